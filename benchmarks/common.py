@@ -145,8 +145,8 @@ def summarise(runs: Sequence[Usage]) -> Usage:
 def lmplz(text: Path, order: int | str, arpa: Path | None = None) -> Usage:
     """Run `lmplz -S 2G`, text to ARPA. The model is kept only if `arpa` is given."""
     with scratch() as folder:
-        command = [find_peer("lmplz"), "-o", str(order), "-S", "2G", "-T", folder, "--discount_fallback"]
-        return measure(command, stdin=text, stdout=arpa or folder / "model.arpa")
+        options = ["-o", str(order), "-S", "2G", "-T", str(folder), "--discount_fallback"]
+        return measure([find_peer("lmplz"), *options], stdin=text, stdout=arpa or folder / "model.arpa")
 
 
 def train(overrides: Iterable[str], out: Path | None = None) -> tuple[dict[str, Any], Usage]:
