@@ -1,0 +1,53 @@
+from types import SimpleNamespace
+
+import pytest
+
+pytest.register_assert_rewrite("helpers", "reference")
+
+from helpers import make_documents, write_text  # noqa: E402
+
+import torchadapt as ta  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def task(tmp_path_factory):
+    """Plain text files of a small adaptation task: two general corpora, and train, dev and test of a third domain."""
+    folder = tmp_path_factory.mktemp("task")
+    texts = {
+        "background": make_documents(1, domain=0, documents=30),
+        "other": make_documents(2, domain=1),
+        "train": make_documents(3, domain=2),
+        "dev": make_documents(4, domain=2, documents=5),
+        "test": make_documents(5, domain=2, documents=5),
+    }
+    for name in ("dev", "test"):
+        for sentence in texts[name][0][::3]:
+            sentence.insert(1, f"only-in-{name}")
+    return SimpleNamespace(**{name: write_text(folder / f"{name}.txt", text) for name, text in texts.items()})
+
+
+@pytest.fixture(scope="session")
+def adapted(task):
+    """The tuned linear mixture of `task`. Tests must not change it."""
+    return ta.adapt(
+        corpora=[task.background], train=task.train, dev=task.dev, test=task.test, method="linear", device="cpu"
+    )
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Run a command in this process, from an empty working folder."""
+    from torchadapt.cli.main import main
+
+    (tmp_path / "cwd").mkdir()
+    monkeypatch.chdir(tmp_path / "cwd")
+
+    def run(*arguments, ok=True):
+        capfd.readouterr()
+        status = main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        assert (status == 0) == ok, f"exit status {status}\n{err}"
+        assert "Traceback" not in err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
