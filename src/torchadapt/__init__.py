@@ -1,1 +1,45 @@
+"""Adapt an n-gram language model to a new domain. The public API is what `__all__` names."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "BackoffModel",
+    "Corpus",
+    "InputError",
+    "LanguageModel",
+    "Observer",
+    "Result",
+    "adapt",
+    "evaluate",
+    "load",
+    "read_corpus",
+    "save",
+]
+
+if TYPE_CHECKING:
+    from .api import adapt, evaluate, load, read_corpus, save
+    from .errors import InputError
+    from .model import LanguageModel
+    from .ngram.backoff import BackoffModel
+    from .observer import Observer
+    from .pipeline import Result
+    from .text.corpus import Corpus
+
+# Names are imported on first use, so that the command line can answer, and start reading, before torch is loaded.
+_HOMES = {
+    "BackoffModel": "ngram.backoff",
+    "Corpus": "text.corpus",
+    "InputError": "errors",
+    "LanguageModel": "model",
+    "Observer": "observer",
+    "Result": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)

@@ -1,0 +1,1 @@
+"""Files to `Corpus`. Nothing here imports torch, so reading can overlap with that import."""

@@ -1,0 +1,23 @@
+"""What is done to text on its way in."""
+
+from dataclasses import dataclass
+
+from .split import Lines, compose, split
+
+
+@dataclass(frozen=True)
+class TextSettings:
+    """How lines become words. Stored with a model, so that text to score is treated as its training text was."""
+
+    verbatim: bool = False
+
+    def split(self, data: bytes) -> Lines:
+        lines = split(data)
+        return lines if self.verbatim else compose(lines)
+
+
+@dataclass(frozen=True)
+class FileSettings:
+    """How the files of one command were saved. Not stored with a model."""
+
+    encoding: str | None = None

@@ -1,0 +1,97 @@
+"""One entry of the user's input: a file, a folder, a glob, standard input, or a corpus in memory."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from ..errors import InputError
+from .corpus import Corpus
+from .formats import Batch, batches, record_batches
+from .reader import Chunk, join_chunks, read_chunks
+from .settings import FileSettings, TextSettings
+from .stream import STDIN, TextFile
+
+STORED_MODEL = "model.safetensors"
+
+Entry = str | os.PathLike[str] | Corpus
+Kind = Literal["text", "arpa", "stored"]
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if (path / STORED_MODEL).is_file():
+        return [path / STORED_MODEL]
+    found = (file for file in sorted(path.rglob("*")) if file.is_file())
+    return [file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts)]
+
+
+def find_files(entry: str) -> list[Path]:
+    """The files that an entry stands for, sorted. Hidden files in folders are passed over."""
+    if entry == STDIN:
+        return [Path(STDIN)]
+    name = os.path.expanduser(entry)
+    matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
+    if not matches:
+        cause = "no file matches this pattern" if glob.has_magic(name) else "no such file or folder"
+        raise InputError.at(entry or "''", None, f"{cause}. Check the path; it starts from {Path.cwd()}.")
+    files = list(dict.fromkeys(file for match in matches for file in _files_in(Path(match))))
+    if not files:
+        raise InputError.at(entry, None, "this folder is empty. Give one that holds text files.")
+    return files
+
+
+def _kind(file: TextFile) -> Kind:
+    if ".safetensors" in file.suffixes or (file.raw_head[4:10] == b'\0\0\0\0{"'):
+        return "stored"
+    is_arpa = re.search(rb"^[ \t]*\\data\\\s*^\s*ngram\s", file.head, re.MULTILINE) or re.search(
+        rb"^\\1-grams:\s*^\s*-?\d", file.head, re.MULTILINE
+    )
+    return "arpa" if is_arpa or ".arpa" in file.suffixes[-1:] or file.suffixes == [".arpa", ".gz"] else "text"
+
+
+class Source:
+    """Finds an entry's files at once, so that a wrong path is reported before any work."""
+
+    def __init__(self, entry: Entry, settings: FileSettings | None = None) -> None:
+        self.settings = settings or FileSettings()
+        self.corpus = entry if isinstance(entry, Corpus) else None
+        self.name = entry.name if isinstance(entry, Corpus) else os.fspath(entry)
+        self.files = [] if self.corpus else [TextFile(path, self.settings.encoding) for path in find_files(self.name)]
+        if self.name == STDIN:
+            self.name = self.files[0].name
+
+    @cached_property
+    def kind(self) -> Kind:
+        if len(self.files) == 1 and not self.files[0].raw_head:
+            raise InputError.at(self.name, None, "is empty. Give text with one sentence a line, or a model.")
+        models = [(file, kind) for file in self.files if (kind := _kind(file)) != "text"]
+        if models and len(self.files) > 1:
+            raise InputError.at(
+                models[0][0].name, None, f"is a model, and {self.name} pools text only. Give it as an entry of its own."
+            )
+        return models[0][1] if models else "text"
+
+    def require_text(self, purpose: str) -> None:
+        if self.kind != "text":
+            raise InputError.at(self.name, None, f"is a model, but {purpose} needs text. Give a text file.")
+
+    def _batches(self) -> Iterator[Batch]:
+        if self.corpus:
+            texts = ("\n".join(map(" ".join, document)) for document in self.corpus.to_documents())
+            fields = self.corpus.metadata.items()
+            records = ((d + 1, text, {key: values[d] for key, values in fields}) for d, text in enumerate(texts))
+            yield from record_batches(self.name, records)
+        for file in self.files:
+            yield from batches(file, self.settings)
+
+    def chunks(self, settings: TextSettings) -> Iterator[Chunk]:
+        self.require_text("this")
+        return read_chunks(self._batches(), settings)
+
+    def read(self, settings: TextSettings) -> Corpus:
+        return self.corpus or join_chunks(self.name, self.chunks(settings))

@@ -1,0 +1,136 @@
+"""Cutting UTF-8 bytes into words, and rewriting words, without a loop over them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_IS_SEPARATOR = np.zeros(256, bool)
+_IS_SEPARATOR[list(b"\0\t\n\r ")] = True
+_OTHER_SPACE = re.compile(r"[^\S\n]")
+_CONTROL_SPACES = (b"\x0b", b"\x0c", b"\x1c", b"\x1d", b"\x1e", b"\x1f")
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines of words. Word `i` of the text is `words[ids[i]]`; line `j` ends before word `ends[j]`."""
+
+    words: pa.Array
+    ids: np.ndarray
+    ends: np.ndarray
+
+    def without(self, dropped: np.ndarray) -> "Lines":
+        """The same lines, less the words at the sorted positions `dropped`."""
+        if not len(dropped):
+            return self
+        return Lines(self.words, np.delete(self.ids, dropped), self.ends - np.searchsorted(dropped, self.ends))
+
+    def rewrite(self, replacements: "Lines") -> "Lines":
+        """Replace every `words[k]` by line `k` of `replacements`, which may hold any number of words."""
+        lengths = np.diff(replacements.ends, prepend=0)
+        if (lengths == 1).all():
+            return Lines(replacements.words, replacements.ids[self.ids], self.ends)
+        counts = lengths[self.ids]
+        ids = replacements.ids[span_positions((replacements.ends - lengths)[self.ids], counts)]
+        return Lines(replacements.words, ids, offsets(counts)[self.ends])
+
+
+def offsets(lengths: np.ndarray) -> np.ndarray:
+    """0 and the running sums of `lengths`."""
+    result = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=result[1:])
+    return result
+
+
+def span_positions(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Every position of the ranges `starts[i] : starts[i] + lengths[i]`."""
+    bounds = offsets(lengths)
+    return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], lengths)
+
+
+def cut(data: bytes) -> tuple[pa.Array, np.ndarray]:
+    """Cut `data` after each ASCII separator, copying nothing. Gives the pieces and the offsets between them."""
+    buffer = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(buffer <= 32)
+    separates = _IS_SEPARATOR[buffer[ends]]
+    if not separates.all():
+        ends = ends[separates]
+    bounds = np.zeros(len(ends) + 1, np.int64)
+    np.add(ends, 1, out=bounds[1:])
+    return pa.Array.from_buffers(pa.large_binary(), len(ends), [None, pa.py_buffer(bounds), pa.py_buffer(data)]), bounds
+
+
+def trimmed(pieces: pa.Array) -> pa.Array:
+    """Pieces of `cut` as strings, without their separators."""
+    return pc.binary_replace_slice(pieces, -1, 1 << 40, b"").view(pa.large_string())
+
+
+def numbers(array: pa.Array) -> np.ndarray:
+    """An Arrow array of integers or floats, without nulls, as NumPy's. `to_numpy` would import pandas."""
+    return np.from_dlpack(array) if len(array) else np.zeros(0, array.type.to_pandas_dtype())
+
+
+def column(values: np.ndarray) -> pa.Array:
+    """A NumPy array of numbers as Arrow's. `pa.array` would import pandas."""
+    values = np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(values)])
+
+
+def strings(texts: list[str]) -> pa.Array:
+    """Python strings as an Arrow array."""
+    encoded = [text.encode() for text in texts]
+    bounds = offsets(np.fromiter(map(len, encoded), np.int64, len(encoded)))
+    buffers = [None, pa.py_buffer(bounds), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
+
+
+def contents(array: pa.Array) -> memoryview:
+    """All strings of an array of large strings, one after another."""
+    if not len(array):
+        return memoryview(b"")
+    bounds = np.frombuffer(array.buffers()[1], np.int64)
+    return memoryview(array.buffers()[2] or b"")[bounds[array.offset] : bounds[array.offset + len(array)]]
+
+
+def suffixed(words: pa.Array, end: str) -> pa.Array:
+    """Each of `words` with `end` after it."""
+    return pc.binary_replace_slice(words.view(pa.large_binary()), 1 << 40, 1 << 40, end.encode()).view(words.type)
+
+
+def encode(words: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """The distinct `words` in order of first appearance, and each one's place among them."""
+    encoded = pc.dictionary_encode(words)
+    return encoded.dictionary, numbers(encoded.indices)
+
+
+def places(words: pa.Array, known: pa.Array) -> np.ndarray:
+    """The place of each of `words` in `known`, or -1."""
+    return numbers(pc.coalesce(pc.index_in(words, value_set=known), column(np.full(1, -1, np.int32))[0]))
+
+
+def split(data: bytes) -> Lines:
+    """The words of `data`, which ends in a line feed, between ASCII separators."""
+    pieces, bounds = cut(data)
+    distinct, piece_ids = encode(pieces)
+    words, word_ids = encode(trimmed(distinct))
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[bounds[1:] - 1] == 10) + 1
+    lines = Lines(words, word_ids[piece_ids], ends)
+    empty = np.flatnonzero(numbers(pc.binary_length(words)) == 0)
+    if not len(empty):
+        return lines
+    lines = lines.without(np.flatnonzero(lines.ids == empty[0]))
+    words = pa.concat_arrays([words[: empty[0]], words[empty[0] + 1 :]])
+    return Lines(words, lines.ids - (lines.ids > empty[0]), lines.ends)
+
+
+def compose(lines: Lines) -> Lines:
+    """Compose accents and split at Unicode spaces. Only the distinct words are looked at."""
+    spelling = bytes(contents(lines.words))
+    if spelling.isascii() and not any(space in spelling for space in _CONTROL_SPACES):
+        return lines
+    before = str(contents(suffixed(lines.words, "\n")), "utf-8")
+    after = _OTHER_SPACE.sub(" ", unicodedata.normalize("NFC", before))
+    return lines if after == before else lines.rewrite(split(after.encode()))

@@ -1,0 +1,138 @@
+"""A file as chunks of whole UTF-8 lines, however it was compressed, encoded or ended."""
+
+import lzma
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..errors import InputError
+from .encoding import Decoder
+
+CHUNK_BYTES = 1 << 22
+HEAD_BYTES = 1 << 18
+STDIN = "-"
+
+_COMPRESSED = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"} | {
+    b"BZh%d%s" % (level, block): "bz2" for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8P\x90")
+}
+_NOT_TEXT = {
+    b"mmap lm ": "a KenLM binary model. Give the ARPA file that it was built from",
+    b"Trie Language Model": "a Sphinx binary model. Give the ARPA file that it was built from",
+    b"\x11\x00\x00\x00Darpa Trigram LM": "a Sphinx DMP model. Give the ARPA file that it was built from",
+    b"blmt ": "an IRSTLM binary model. Convert it with `compile-lm --text=yes`",
+    b"Qblmt ": "an IRSTLM binary model. Convert it with `compile-lm --text=yes`",
+    b"iARPA\n": "IRSTLM's intermediate iARPA format. Convert it with `compile-lm --text=yes`",
+    b"qARPA ": "IRSTLM's quantised qARPA format. Convert it with `compile-lm --text=yes`",
+    b"%PDF-": "a PDF file. Extract its text first, for example with pdftotext",
+    b"PK\x03\x04": "a zip archive, such as a Word, Excel or PyTorch file. Unpack it, or save it as plain text",
+    b"\xd0\xcf\x11\xe0": "a Word or Excel file. Save it as plain text",
+    b"{\\rtf": "an RTF document. Save it as plain text",
+}
+
+
+class TextFile:
+    """One input file, which can be read any number of times. A pipe is first copied to a temporary file."""
+
+    def __init__(self, path: str | Path, encoding: str | None = None) -> None:
+        self.path = Path(path)
+        self.name = "standard input" if str(path) == STDIN else str(path)
+        self.encoding = encoding
+        self._is_stdin = str(path) == STDIN
+        self._announced = False
+
+    @cached_property
+    def _spool(self) -> IO[bytes]:
+        spool = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as this object)
+        with ExitStack() as stack:
+            shutil.copyfileobj(sys.stdin.buffer if self._is_stdin else stack.enter_context(self.path.open("rb")), spool)
+        return spool
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The decompressed bytes."""
+        with ExitStack() as stack:
+            try:
+                regular = not self._is_stdin and self.path.is_file()
+                file = stack.enter_context(self.path.open("rb")) if regular else self._spool
+            except OSError as error:
+                raise InputError.at(self.name, None, f"cannot be read ({error.strerror}). Check the path.") from None
+            file.seek(0)
+            magic = file.read(16)
+            file.seek(0)
+            kind: Any = next((kind for start, kind in _COMPRESSED.items() if magic.startswith(start)), None)
+            if kind:
+                from xopen import xopen
+
+                handle = stack.enter_context(open(file.fileno(), "rb", closefd=False))
+                handle.seek(0)
+                file = stack.enter_context(xopen(handle, "rb", format=kind, threads=0))
+            yield file
+
+    def _read(self, file: IO[bytes], size: int) -> bytes:
+        try:
+            return file.read(size)
+        except Exception as error:  # each decompressor has an error class of its own
+            if not isinstance(error, EOFError | OSError | lzma.LZMAError) and type(error).__module__ == "builtins":
+                raise
+            raise InputError.at(self.name, None, f"is cut short or damaged ({error}). Copy or make it again.") from None
+
+    @cached_property
+    def raw_head(self) -> bytes:
+        with self.open() as file:
+            return self._read(file, HEAD_BYTES)
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first lines, good enough to tell the format by."""
+        for start, what in _NOT_TEXT.items():
+            if self.raw_head.startswith(start):
+                raise InputError.at(self.name, None, f"is not text but {what}.")
+        return Decoder(self.name, self.encoding, self.raw_head).preview().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+    @cached_property
+    def first_line(self) -> bytes:
+        return self.head.lstrip().partition(b"\n")[0].strip()
+
+    @property
+    def suffixes(self) -> list[str]:
+        return [suffix.lower() for suffix in self.path.suffixes[-2:]]
+
+    def chunks(self) -> Iterator[tuple[bytes, int]]:
+        """Pieces that end in a line feed, each with the number of its first line."""
+        self.head  # noqa: B018 (refuses what is not text)
+        decoder = Decoder(self.name, self.encoding, self.raw_head, announce=not self._announced)
+        self._announced = True
+        line = 1
+        for data in self._whole_lines(decoder):
+            yield decoder.to_utf8(data, line), line
+            line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+
+    def _whole_lines(self, decoder: Decoder) -> Iterator[bytes]:
+        only_cr = b"\n" not in self.raw_head and b"\r" in self.raw_head
+        pending: list[bytes] = []
+        with self.open() as file:
+            while data := self._read(file, CHUNK_BYTES):
+                data = decoder.to_bytewise(data)
+                if only_cr:
+                    data = data.replace(b"\r", b"\n")
+                end = data.rfind(b"\n") + 1
+                if end:
+                    yield b"".join([*pending, memoryview(data)[:end]])
+                    pending = []
+                pending.append(data[end:])
+        if rest := b"".join(pending) + decoder.to_bytewise(b"", final=True):
+            yield rest + b"\n"
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, without their ends, for formats with a record a line."""
+        for data, first in self.chunks():
+            for number, line in enumerate(data.decode().split("\n"), first):
+                if line.strip(" \t\r"):
+                    yield number, line.rstrip("\r")

@@ -1,0 +1,43 @@
+"""Words and their ids."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from .split import encode, places, strings
+
+EOS, BOS, UNK = 0, 1, 2
+MARKS = ["</s>", "<s>", "<unk>"]
+
+
+class Vocabulary:
+    """`</s>`, `<s>`, `<unk>`, then the words. In a closed vocabulary `<unk>` keeps its id but has no probability."""
+
+    def __init__(self, array: pa.Array, closed: bool = False) -> None:
+        self.array = array
+        self.closed = closed
+
+    @classmethod
+    def union(cls, word_lists: Iterable[pa.Array], closed: bool = False) -> "Vocabulary":
+        """The marks, and all words in order of first appearance."""
+        return cls(encode(pa.concat_arrays([strings(MARKS), *word_lists]))[0], closed)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    @cached_property
+    def words(self) -> list[str]:
+        return self.array.to_pylist()
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:
+        return {word: id_ for id_, word in enumerate(self.words)}
+
+    def ids(self, words: pa.Array, missing: int = UNK) -> np.ndarray:
+        """The id of each of `words`, as int32."""
+        if len(words) <= 256:  # Arrow would hash the whole vocabulary again for each typed sentence
+            return np.array([self._ids.get(word, missing) for word in words.to_pylist()], np.int32)
+        found = places(words, self.array)
+        return np.where(found < 0, np.int32(missing), found)
