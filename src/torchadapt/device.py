@@ -1,0 +1,81 @@
+"""Choosing the device, and the sums that need float64 on any of them."""
+
+import re
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .errors import InputError
+
+
+def choose_device(name: str | torch.device) -> torch.device:
+    """The device called `name`, checked to be present. `auto` is CUDA where there is one, else the CPU."""
+    if isinstance(name, torch.device):
+        return name
+    if name == "auto":
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    if not re.fullmatch(r"cpu|mps|cuda(:(0|[1-9]\d?))?", str(name)):
+        raise InputError(f"device={name} is not known. Use auto, cpu, cuda, cuda:N or mps.")
+    device = torch.device(name)
+    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+        raise InputError(f"device={name}: PyTorch sees {torch.cuda.device_count()} CUDA devices here. Use device=cpu.")
+    if device.type == "mps" and not torch.backends.mps.is_available():
+        raise InputError("device=mps: PyTorch sees no Apple GPU here. Use device=cpu.")
+    return device
+
+
+@cache
+def wide_device(device: torch.device) -> torch.device:
+    """Where float64 work for `device` is done: on it, or on the CPU if it has no float64 (MPS)."""
+    try:
+        torch.zeros(1, dtype=torch.float64, device=device)
+    except TypeError:
+        return torch.device("cpu")
+    return device
+
+
+def wide(values: Tensor) -> Tensor:
+    return values.to(wide_device(values.device)).double()
+
+
+def narrow(values: Tensor, like: Tensor) -> Tensor:
+    """Bring a float64 result back to the type and device of `like`."""
+    return values.to(like.dtype).to(like.device)
+
+
+def wide_sum(values: Tensor, segment: Tensor, size: int) -> Tensor:
+    """Sums of `values` [N] by `segment` [N], as float64 [size] on the wide device."""
+    values = wide(values)
+    return values.new_zeros(size).index_add_(0, segment.to(values.device), values)
+
+
+def segment_sum(values: Tensor, segment: Tensor, size: int) -> Tensor:
+    """Sums of `values` [N] by `segment` [N], added up in float64, in the type and on the device of `values`."""
+    return narrow(wide_sum(values, segment, size), values)
+
+
+def take(values: Tensor, rows: Tensor) -> Tensor:
+    """`values[rows]`, by the faster kernel."""
+    return values.index_select(0, rows)
+
+
+def true_rows(mask: Tensor) -> Tensor:
+    return mask.nonzero().squeeze(1)
+
+
+def spans(starts: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+    """Every position of the ranges `starts[i] : starts[i] + lengths[i]`, and the `i` that each belongs to."""
+    lengths = lengths.long()
+    owner = torch.repeat_interleave(lengths)
+    shift = starts - (lengths.cumsum(0) - lengths)
+    return torch.arange(len(owner), device=owner.device) + take(shift, owner), owner
+
+
+def to_device(array: np.ndarray, device: torch.device) -> Tensor:
+    return torch.from_numpy(array if array.flags.writeable else array.copy()).to(device)
+
+
+def to_numpy(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().numpy()

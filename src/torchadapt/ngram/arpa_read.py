@@ -1,0 +1,186 @@
+"""Parsing ARPA files into columns. Imports no torch, so that it can overlap with that import."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError, log, quote
+from ..parallel import ordered_map
+from ..text.split import column, cut, encode, numbers, places, strings, trimmed
+from ..text.stream import TextFile
+
+LOG_ZERO = -99.0
+MAX_ORDER = 64
+
+_DATA = re.compile(rb"^[ \t]*\\data\\[ \t\r]*\n", re.MULTILINE)
+_MARKER = re.compile(rb"\\(?:(\d{1,9})-grams:|end\\)[ \t\r]*\n")
+_COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})")
+_END = -1
+
+
+@dataclass(frozen=True)
+class Section:
+    """The N entries of one order n: `ngrams` [N, n] of word ids, and log10 values and line numbers [N]."""
+
+    ngrams: np.ndarray
+    log_probs: np.ndarray
+    backoffs: np.ndarray
+    lines: np.ndarray
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A back-off model as its file lists it: unsorted, and perhaps without some contexts and suffixes."""
+
+    name: str
+    words: pa.Array
+    sections: list[Section]
+
+
+def _pieces(file: TextFile) -> Iterator[tuple[int, bytes, int]]:
+    """Runs of lines as (order, lines, first line's number). Order 0 is the header."""
+    order, line = None, 1
+    for data, line in file.chunks():
+        start = 0
+        if order is None:
+            if not (found := _DATA.search(data)):
+                continue
+            order, start = 0, found.end()
+            line += data.count(b"\n", 0, start)
+        for marker in _MARKER.finditer(data, start):
+            begin = data.rfind(b"\n", 0, marker.start()) + 1
+            if data[begin : marker.start()].strip():
+                continue
+            yield order, data[start:begin], line
+            line += data.count(b"\n", start, marker.end())
+            following = int(marker[1]) if marker[1] else _END
+            if following == _END:
+                return
+            if not order < following <= MAX_ORDER:
+                message = f"a section of order {following} is out of place. Orders must rise, up to {MAX_ORDER}."
+                raise InputError.at(file.name, line - 1, message)
+            order, start = following, marker.end()
+        rest = data[start:]
+        yield order, rest, line
+    if order is None:
+        raise InputError.at(file.name, 1, "no line holds just \\data\\, so this is no ARPA file. Check the path.")
+    raise _cut_short(file.name, line + rest.count(b"\n") - 1)
+
+
+def _cut_short(name: str, line: int) -> InputError:
+    return InputError.at(name, line, "the file stops without \\end\\, so it is cut short. Copy or make it again.")
+
+
+def _floats(fields: pa.Array, name: str, lines: np.ndarray) -> np.ndarray:
+    try:
+        values = numbers(pc.cast(fields, pa.float32()))
+        bad = np.flatnonzero(np.isnan(values) | (values == np.inf))
+    except pa.ArrowInvalid:
+        if len(fields) > 1:  # find the entry by halving
+            half = len(fields) // 2
+            return np.append(_floats(fields[:half], name, lines[:half]), _floats(fields[half:], name, lines[half:]))
+        bad = np.zeros(1, int)
+    if len(bad):
+        message = f"{quote(fields[bad[0]].as_py())} stands where a number belongs. Mend or remove this entry."
+        raise InputError.at(name, int(lines[bad[0]]), message)
+    return np.maximum(values, np.float32(LOG_ZERO * 10))
+
+
+def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Section]:
+    """Entries of one order, with ids into the words that are returned beside them."""
+    pieces, bounds = cut(data)
+    filled = np.flatnonzero(np.diff(bounds) > 1)
+    ends = np.searchsorted(filled, np.flatnonzero(np.frombuffer(data, np.uint8)[bounds[1:] - 1] == 10), "right")
+    widths = np.diff(ends, prepend=0)
+    lines = np.flatnonzero(widths)
+    first, widths, lines = (ends - widths)[lines], widths[lines], lines + line
+    wrong = np.flatnonzero((widths <= order) | (widths > order + 2))
+    if len(wrong):
+        raise InputError.at(
+            name,
+            int(lines[wrong[0]]),
+            f"a {order}-gram needs {order + 1} or {order + 2} fields, and this line has {widths[wrong[0]]}. "
+            "Mend it or, if the file is cut short here, copy it again.",
+        )
+
+    def fields(positions: np.ndarray) -> pa.Array:
+        return pieces.take(column(filled[positions]))
+
+    distinct, ids = encode(fields((first[:, None] + np.arange(1, order + 1)).ravel()))
+    backs_off = widths == order + 2
+    backoffs = np.zeros(len(first), np.float32)
+    backoffs[backs_off] = _floats(trimmed(fields(first[backs_off] + order + 1)), name, lines[backs_off])
+    log_probs = _floats(trimmed(fields(first)), name, lines)
+    return trimmed(distinct), Section(ids.reshape(-1, order), log_probs, backoffs, lines)
+
+
+def _header(name: str, data: bytes, line: int) -> Iterator[tuple[int, int]]:
+    for number, text in enumerate(data.split(b"\n"), line):
+        if count := _COUNT.fullmatch(text.strip()):
+            if not 1 <= int(count[1]) <= MAX_ORDER:
+                raise InputError.at(name, number, f"orders go from 1 to {MAX_ORDER}. Mend the header.")
+            yield int(count[1]), int(count[2])
+        elif text.strip():
+            raise InputError.at(name, number, f"expected 'ngram N=count', found {quote(text.decode())}. Mend it.")
+
+
+def _unigram_words(name: str, parts: list[tuple[pa.Array, Section]]) -> pa.Array:
+    listed = pa.concat_arrays([strings([]), *(words.take(column(part.ngrams[:, 0])) for words, part in parts)])
+    words = encode(listed)[0]
+    for mark, place in zip(("<s>", "</s>"), places(strings(["<s>", "</s>"]), words), strict=True):
+        if place < 0:
+            line = int(np.concatenate([[1], *(part.lines for _, part in parts)]).max())
+            raise InputError.at(name, line, f"the unigrams end without {mark}. Add it, or build the model with it.")
+    return words
+
+
+def _section(name: str, order: int, parts: list[tuple[pa.Array, Section]], words: pa.Array) -> Section:
+    """One order's parts joined, with ids into `words`."""
+    if not parts:
+        return Section(
+            np.zeros((0, order), np.int32), np.zeros(0, np.float32), np.zeros(0, np.float32), np.zeros(0, int)
+        )
+    known = places(pa.concat_arrays([own for own, _ in parts]), words)
+    ngrams, start = [], 0
+    for own, part in parts:
+        ngrams.append(known[start:][part.ngrams])
+        start += len(own)
+        if (ngrams[-1] < 0).any():
+            entry, place = np.argwhere(ngrams[-1] < 0)[0]
+            word = quote(own[part.ngrams[entry, place]].as_py())
+            raise InputError.at(name, int(part.lines[entry]), f"{word} is not among the unigrams. Add it there.")
+    log_probs, backoffs, lines = (
+        np.concatenate([getattr(part, key) for _, part in parts]) for key in ("log_probs", "backoffs", "lines")
+    )
+    if (log_probs > 0).any():
+        log.warning(f"{name}, line {lines[np.argmax(log_probs > 0)]}: a positive log probability is read as 0.")
+    return Section(np.concatenate(ngrams), np.minimum(log_probs, 0), backoffs, lines)
+
+
+def read_arpa(file: TextFile) -> Listing:
+    name = file.name
+    claimed: dict[int, int] = {}
+
+    def entries() -> Iterator[tuple[int, bytes, int]]:
+        for order, data, line in _pieces(file):
+            if order == 0:
+                claimed.update(_header(name, data, line))
+            elif data:
+                yield order, data, line
+
+    parts: dict[int, list[tuple[pa.Array, Section]]] = {}
+    for own, part in ordered_map(lambda piece: _parse(name, *piece), entries()):
+        parts.setdefault(part.ngrams.shape[1], []).append((own, part))
+    words = _unigram_words(name, parts.get(1, []))
+    sections = [_section(name, n, parts.pop(n, []), words) for n in range(1, max([*claimed, *parts]) + 1)]
+    for n, section in enumerate(sections, 1):
+        if claimed.get(n, 0) != len(section.lines):
+            log.warning(f"{name}: the header counts {claimed.get(n, 0)} {n}-grams, but {len(section.lines)} follow.")
+    lower, upper = places(strings(["<unk>", "<UNK>"]), words)
+    if lower < 0 <= upper:
+        words = pa.concat_arrays([words[:upper], strings(["<unk>"]), words[upper + 1 :]])
+    return Listing(name, words, sections)

@@ -1,0 +1,166 @@
+"""The back-off model: what an ARPA file holds."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..device import spans, take, to_numpy
+from ..model import LanguageModel, StoredModel
+from ..text.settings import TextSettings
+from ..text.vocabulary import BOS, UNK, Vocabulary
+from .arpa_read import LOG_ZERO, Listing, Section
+from .index import NgramIndex
+
+LOG_UNKNOWN = -100.0  # KenLM's score for an unknown word in a model without <unk>
+
+
+def back_off(
+    matches: Sequence[Tensor],
+    values: Sequence[Tensor],
+    backoffs: Sequence[Tensor],
+    log: Callable[[Tensor], Tensor] = lambda values: values,
+) -> Tensor:
+    """The log probability [T] of each token, from the rows that `NgramIndex.match` gave.
+
+    `values[n]` and `backoffs[n]` are aligned with order n. `log` is applied only to the entries that are used.
+    """
+    tokens = matches[1]
+    scores = log(take(values[1], tokens.clamp(min=0)))
+    for n in range(2, len(matches)):
+        if len(values[n - 1]):
+            history = matches[n - 1].roll(1)
+            scores = scores + log(take(backoffs[n - 1], history.clamp(min=0))).masked_fill(history < 0, 0)
+        if len(values[n]):
+            scores = torch.where(matches[n] >= 0, log(take(values[n], matches[n].clamp(min=0))), scores)
+    return scores.masked_fill((tokens == BOS) | (tokens < 0), 0)
+
+
+class BackoffModel(LanguageModel):
+    """log10 p(w|h) is `log_probs` of hw if that is in the index, else `backoffs` of h plus log10 p(w|h').
+
+    Both lists are indexed by order, as the index is; `backoffs` stops before the top order.
+    """
+
+    kind = "backoff"
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        text: TextSettings,
+        index: NgramIndex,
+        log_probs: Sequence[Tensor],
+        backoffs: Sequence[Tensor],
+    ) -> None:
+        super().__init__(vocabulary, text)
+        self.order = index.order
+        self._index = index
+        self._anchor = self._anchor.to(index.device)
+        for n in index.orders:
+            self.register_buffer(f"log_prob_{n}", log_probs[n])
+            if n < self.order:
+                self.register_buffer(f"backoff_{n}", backoffs[n])
+
+    @classmethod
+    def from_probabilities(
+        cls,
+        vocabulary: Vocabulary,
+        text: TextSettings,
+        index: NgramIndex,
+        probabilities: Sequence[Tensor],
+        backoffs: Sequence[Tensor],
+    ) -> Self:
+        """Takes logarithms in place."""
+        log_probs = [values.log10_().clamp_(LOG_ZERO, 0).float() for values in probabilities]
+        log_backoffs = [values.log10_().clamp_(LOG_ZERO, -LOG_ZERO).float() for values in backoffs]
+        if vocabulary.closed:
+            log_probs[1][UNK] = LOG_UNKNOWN
+        return cls(vocabulary, text, index, log_probs, log_backoffs)
+
+    @property
+    def index(self) -> NgramIndex:
+        if self._index.word[1].device != self.device:  # the module was moved
+            old, self._index = self._index, NgramIndex(len(self.vocabulary), self.device)
+            for n in old.orders[1:]:
+                self._index.append(old.history[n].to(self.device), old.word[n].to(self.device))
+        return self._index
+
+    @property
+    def log_probs(self) -> list[Tensor]:
+        return [self._anchor, *(self.get_buffer(f"log_prob_{n}") for n in range(1, self.order + 1))]
+
+    @property
+    def backoffs(self) -> list[Tensor]:
+        return [self._anchor, *(self.get_buffer(f"backoff_{n}") for n in range(1, self.order))]
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of n-grams of each order, as in the ARPA header."""
+        return [self._index.size(n) - (n == 1 and self.vocabulary.closed) for n in self._index.orders]
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        return back_off(self.index.match(tokens), self.log_probs, self.backoffs)
+
+    def next_token(self, histories: Tensor) -> Tensor:
+        index, log_probs, backoffs = self.index, self.log_probs, self.backoffs
+        scores = log_probs[1].repeat(len(histories), 1)
+        for n in index.orders[1:]:
+            if not index.size(n - 1):
+                break
+            history = index.lookup(histories[:, 1 - n :])
+            scores += take(backoffs[n - 1], history.clamp(min=0)).masked_fill(history < 0, 0)[:, None]
+            first = torch.searchsorted(index.history[n], history)
+            rows, owner = spans(first, torch.searchsorted(index.history[n], history, right=True) - first)
+            scores[owner, take(index.word[n], rows).long()] = take(log_probs[n], rows)
+        scores[:, BOS] = LOG_ZERO
+        return scores
+
+    def listing(self, name: str) -> Listing:
+        sections = []
+        for n in self.index.orders:
+            rows = np.arange(self.index.size(n))
+            rows = rows[rows != UNK] if n == 1 and self.vocabulary.closed else rows
+            backoffs = to_numpy(self.backoffs[n]) if n < self.order else np.zeros(self.index.size(n), np.float32)
+            columns = (to_numpy(self.index.ngrams(n)), to_numpy(self.log_probs[n]), backoffs)
+            sections.append(Section(columns[0][rows], columns[1][rows], columns[2][rows], rows))
+        return Listing(name, self.vocabulary.array, sections)
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
+        parts: dict[str, Tensor | StoredModel] = dict(index_state(self.index))
+        parts.update({name: values.float() for name, values in self.state_dict().items()})
+        return {"order": self.order}, parts
+
+    @classmethod
+    def from_state(
+        cls, vocabulary: Vocabulary, text: TextSettings, header: dict[str, Any], parts: dict[str, Any]
+    ) -> Self:
+        index = index_from_state(len(vocabulary), header["order"], parts)
+        log_probs, backoffs = (
+            [torch.zeros(0), *(aligned(parts[f"{name}_{n}"], index.size(n)) for n in orders)]
+            for name, orders in (("log_prob", index.orders), ("backoff", index.orders[:-1]))
+        )
+        return cls(vocabulary, text, index, log_probs, backoffs)
+
+
+def aligned(values: Tensor, size: int) -> Tensor:
+    if values.shape != (size,):
+        raise ValueError("a column does not fit its index")
+    return values
+
+
+def index_state(index: NgramIndex) -> dict[str, Tensor]:
+    words = {f"word_{n}": index.word[n] for n in index.orders[1:]}
+    return words | {f"followers_{n - 1}": index.followers(n) for n in index.orders[1:]}
+
+
+def index_from_state(vocabulary_size: int, order: int, parts: dict[str, Any]) -> NgramIndex:
+    index = NgramIndex(vocabulary_size, torch.device("cpu"))
+    for n in range(2, order + 1):
+        followers = aligned(parts[f"followers_{n - 1}"], index.size(n - 1))
+        word = aligned(parts[f"word_{n}"], int(followers.sum()))
+        if len(word) and (followers.min() < 0 or word.min() < 0 or word.max() >= vocabulary_size):
+            raise ValueError("the index is out of range")
+        index.append(torch.repeat_interleave(followers, output_size=len(word)), word)
+    return index

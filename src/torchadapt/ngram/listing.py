@@ -1,0 +1,110 @@
+"""From the entries of an ARPA file to a model, or to a component over another vocabulary."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..device import take, to_device, true_rows
+from ..errors import InputError, log
+from ..text.settings import TextSettings
+from ..text.vocabulary import BOS, EOS, UNK, Vocabulary
+from .arpa_read import LOG_ZERO, Listing, Section
+from .backoff import LOG_UNKNOWN, BackoffModel
+from .index import NgramIndex, distinct_keys
+from .normalise import normalise
+from .table import NgramTable
+
+
+def index_ngrams(ngrams: list[Tensor], vocabulary_size: int) -> tuple[NgramIndex, list[Tensor], int]:
+    """Index `ngrams[n - 1]` [N, n] of each order, adding the contexts and suffixes that they lack.
+
+    Also gives the row of each entry, per order from 1, and how many entries had no context.
+    """
+    index = NgramIndex(vocabulary_size, ngrams[0].device)
+    closed, rows, orphans = list(ngrams), [ngrams[0][:, 0]], 0
+    while index.order < len(ngrams):
+        n = index.order + 1
+        entries = closed[n - 1]
+        history = index.lookup(entries[:, :-1])
+        lacking = entries[history < 0, :-1]
+        orphans += len(lacking)
+        if not len(lacking):
+            keys, own = distinct_keys(index.key(history, entries[:, -1]))
+            index.append(keys // vocabulary_size, keys % vocabulary_size)
+            lacking = index.ngrams(n, true_rows(index.suffix(n) < 0))[:, 1:]
+            rows[n - 1 :] = [own[: len(ngrams[n - 1])]]
+        if len(lacking):  # add them, and build the order below again
+            closed[n - 2] = torch.cat([closed[n - 2], lacking])
+            index.truncate(n - 2)
+    return index, rows, orphans
+
+
+def _usable(section: Section, ids: np.ndarray) -> Section:
+    """The entries, with new ids, that a sentence over the new vocabulary can meet."""
+    ngrams = ids[section.ngrams]
+    keep = (ngrams >= 0).all(1) & (ngrams[:, 1:] != BOS).all(1) & (ngrams[:, :-1] != EOS).all(1)
+    rows = slice(None) if keep.all() else keep
+    return Section(ngrams[rows], section.log_probs[rows], section.backoffs[rows], section.lines[rows])
+
+
+def _arrange(
+    listing: Listing, ids: np.ndarray, size: int, order: int, device: torch.device
+) -> tuple[NgramIndex, list[Tensor], list[Tensor], list[Tensor]]:
+    """The index, and aligned with it log probabilities, back-offs and whether each row was listed."""
+    sections = [_usable(section, ids) for section in listing.sections[:order]]
+    index, rows, orphans = index_ngrams([to_device(section.ngrams, device) for section in sections], size)
+    if orphans:
+        log.warning(f"{listing.name}: {orphans} n-grams lack their context. It is added, with its backed-off score.")
+    while index.order < order:
+        index.append(*[index.word[1][:0]] * 3)
+    log_probs, backoffs = ([torch.zeros(index.size(n), device=device) for n in range(order + 1)] for _ in range(2))
+    listed = [values > 0 for values in log_probs]
+    for n, (section, own) in enumerate(zip(sections, rows, strict=True), 1):
+        own = own.long()
+        if int(listed[n].index_fill_(0, own, True).sum()) < len(own):
+            ordered, places = own.sort(stable=True)
+            line = int(section.lines[int(places[1:][ordered[1:] == ordered[:-1]].min())])
+            raise InputError.at(listing.name, line, f"this {n}-gram is a duplicate. Remove one of the two entries.")
+        if n == 1:
+            log_probs[n].fill_(LOG_UNKNOWN)
+        elif len(own) < index.size(n):
+            log_probs[n] = take(backoffs[n - 1], index.history[n]) + take(log_probs[n - 1], index.suffix(n))
+        log_probs[n].index_copy_(0, own, to_device(section.log_probs, device))
+        if n < len(sections):
+            backoffs[n].index_copy_(0, own, to_device(section.backoffs, device))
+    return index, log_probs, backoffs, listed
+
+
+def model_of(listing: Listing, text: TextSettings, device: torch.device) -> BackoffModel:
+    """The model that scores as its file says, normalised or not."""
+    vocabulary = Vocabulary.union([listing.words])
+    ids = vocabulary.ids(listing.words)
+    index, log_probs, backoffs, listed = _arrange(listing, ids, len(vocabulary), len(listing.sections), device)
+    vocabulary.closed = not bool(listed[1][UNK])
+    return BackoffModel(vocabulary, text, index, log_probs, backoffs)
+
+
+def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: torch.device) -> NgramTable:
+    """The model as a proper distribution over those words of `vocabulary` that it has.
+
+    Its words outside the vocabulary give their unigram probability to `<unk>`. Each history is scaled to sum to one.
+    """
+    if any(len(section.lines) for section in listing.sections[order:]):
+        top = len(listing.sections)
+        log.warning(f"{listing.name}: its n-grams above order {order} are left out. order={top} keeps them.")
+    ids = vocabulary.ids(listing.words, missing=-1)
+    if vocabulary.closed:
+        ids[ids == UNK] = -1
+    index, log_probs, log_backoffs, listed = _arrange(listing, ids, len(vocabulary), order, device)
+    probabilities = [10**values for values in log_probs]
+    backoffs = [10 ** values.clamp(LOG_ZERO, 20) for values in log_backoffs]
+    unigrams = listing.sections[0]
+    own, own_ids = 10 ** unigrams.log_probs.astype(float), ids[unigrams.ngrams[:, 0]]
+    probabilities[1][UNK] += float(own[own_ids < 0].sum())
+    probabilities[1][BOS] = 0
+    if vocabulary.closed:
+        probabilities[1][UNK] = 0
+    if not probabilities[1].sum() > 0:
+        raise InputError.at(listing.name, None, "gives no word of the vocabulary a probability. Check it and vocab=.")
+    normalise(index, probabilities, backoffs)
+    return NgramTable(listing.name, index, {"probability": probabilities, "backoff": backoffs, "listed": listed})

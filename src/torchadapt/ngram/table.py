@@ -1,0 +1,44 @@
+"""An index with named columns: the data of one component."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from torch import Tensor
+
+from ..device import take
+from .index import NgramIndex
+
+
+@dataclass(frozen=True, eq=False)
+class NgramTable:
+    """`columns[name][n]` is aligned with the rows of order n.
+
+    Counted text has `count` (raw), `adjusted` (Kneser-Ney's) and, after a cut-off, `cut` (the adjusted count that each
+    history lost). A finished model has `probability` and `backoff`, not as logarithms, and `listed` (whether its source
+    had the n-gram). `tallies[n][k]` is the number of n-grams with adjusted count k in the whole text.
+    """
+
+    name: str
+    index: NgramIndex
+    columns: dict[str, list[Tensor]]
+    tallies: list[list[int]] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> list[Tensor]:
+        return self.columns[name]
+
+    @property
+    def has_counts(self) -> bool:
+        return "count" in self.columns
+
+    def knows(self) -> Tensor:
+        """Whether the source had each word [V]."""
+        return self["count"][1] > 0 if self.has_counts else self["listed"][1]
+
+    def select(self, keep: Sequence[Tensor]) -> "NgramTable":
+        index, rows = self.index.select(keep)
+        columns = {name: list(map(take, values, rows)) for name, values in self.columns.items()}
+        return replace(self, index=index, columns=columns)
+
+    def restrict(self, tokens: Tensor) -> "NgramTable":
+        """Only the rows on which the scores of `tokens` depend."""
+        return self.select(self.index.needed_by(tokens))

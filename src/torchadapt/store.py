@@ -1,0 +1,141 @@
+"""The stored format: a safetensors file whose header gives the format version and the model's kind."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import torch
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from . import __version__
+from .device import to_numpy
+from .errors import InputError, quote
+from .model import StoredModel
+from .ngram import index as indexing
+from .text.settings import TextSettings
+from .text.split import contents, cut, suffixed, trimmed
+from .text.vocabulary import MARKS, Vocabulary
+
+FORMAT_VERSION = 1
+
+# A file can name only these classes, so opening one never runs other code.
+_KINDS = {"backoff": ("ngram.backoff", "BackoffModel")}
+_DTYPES = {torch.int64: "I64", torch.float32: "F32", torch.int32: "I32", torch.uint8: "U8"}
+
+
+def bytes_tensor(data: bytes | memoryview) -> Tensor:
+    return torch.from_numpy(np.frombuffer(data, np.uint8).copy())
+
+
+def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dict[str, Any]:
+    """Add the model's tensors, and those of the models within it, and give its description."""
+    header, parts = model.state()
+    tensors[prefix + "vocabulary"] = bytes_tensor(contents(suffixed(model.vocabulary.array, "\n")))
+    inner = {}
+    for name, part in parts.items():
+        if isinstance(part, StoredModel):
+            inner[name] = _flatten(part, f"{prefix}{name}/", tensors)
+        else:
+            tensors[prefix + name] = part
+    return {
+        "kind": model.kind,
+        "text": asdict(model.text),
+        "closed_vocabulary": model.vocabulary.closed,
+        "settings": header,
+        "models": inner,
+    }
+
+
+def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tensor]) -> StoredModel:
+    module, name = _KINDS[description["kind"]]
+    parts: dict[str, Any] = {
+        key.removeprefix(prefix): value for key, value in tensors.items() if key.startswith(prefix)
+    }
+    words = trimmed(cut(parts["vocabulary"].numpy().tobytes())[0])
+    if words[: len(MARKS)].to_pylist() != MARKS:
+        raise ValueError("the vocabulary lacks its marks")
+    parts |= {key: _assemble(inner, f"{prefix}{key}/", tensors) for key, inner in description["models"].items()}
+    vocabulary, text = Vocabulary(words, description["closed_vocabulary"]), TextSettings(**description["text"])
+    return getattr(import_module(f".{module}", __package__), name).from_state(
+        vocabulary, text, description["settings"], parts
+    )
+
+
+def _ordered(tensors: dict[str, Tensor]) -> list[tuple[str, Tensor]]:
+    """Widest type first, which keeps every tensor aligned."""
+    return sorted(tensors.items(), key=lambda item: (-item[1].element_size(), item[0]))
+
+
+def _blocks(tensors: dict[str, Tensor]) -> Iterator[np.ndarray]:
+    for _, values in _ordered(tensors):
+        for block in values.detach().flatten().split(indexing.BLOCK_ROWS):
+            yield np.ascontiguousarray(to_numpy(block))
+
+
+def write_stored(model: StoredModel, file: IO[bytes]) -> None:
+    """Write block by block. The library's own writer wants the whole model in host memory twice."""
+    tensors: dict[str, Tensor] = {}
+    description = json.dumps(_flatten(model, "", tensors))
+    metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
+    metadata |= {"kind": model.kind, "text": json.dumps(asdict(model.text)), "model": description}
+    entries, offset = {}, 0
+    for name, values in _ordered(tensors):
+        end = offset + values.numel() * values.element_size()
+        entries[name] = {"dtype": _DTYPES[values.dtype], "shape": list(values.shape), "data_offsets": [offset, end]}
+        offset = end
+
+    def write_header(checksum: int) -> None:
+        header = json.dumps({"__metadata__": metadata | {"crc32": f"{checksum:08x}"}} | entries).encode()
+        header += b" " * (-len(header) % 8)
+        file.write(len(header).to_bytes(8, "little") + header)
+
+    checksum = zlib.crc32(description.encode())
+    write_header(0)
+    for block in _blocks(tensors):
+        if block.dtype.kind == "f" and not np.isfinite(block).all():
+            raise FloatingPointError("the model holds a value that is not finite")
+        checksum = zlib.crc32(block.data, checksum)
+        file.write(block.data)
+    file.seek(0)
+    write_header(checksum)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, str]]]:
+    try:
+        with safe_open(path, "pt") as file:
+            metadata = file.metadata() or {}
+            if metadata.get("format") != "torchadapt":
+                raise InputError.at(path, None, "was not written by torchadapt. Give a run folder or an ARPA file.")
+            if int(metadata["format_version"]) > FORMAT_VERSION or metadata["kind"] not in _KINDS:
+                what = f"format version {int(metadata['format_version'])} and kind {quote(metadata['kind'])}"
+                raise InputError.at(path, None, f"has {what}, from a later torchadapt. Upgrade torchadapt.")
+            yield file, metadata
+    except InputError:
+        raise
+    except (SafetensorError, OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError.at(path, None, f"is damaged or cut short ({error}). Copy or train it again.") from None
+
+
+def stored_text_settings(path: Path) -> TextSettings:
+    with _opened(path) as (_, metadata):
+        return TextSettings(**json.loads(metadata["text"]))
+
+
+def read_stored(path: Path, device: torch.device) -> StoredModel:
+    with _opened(path) as (file, metadata):
+        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+        checksum = zlib.crc32(metadata["model"].encode())
+        for block in _blocks(tensors):
+            checksum = zlib.crc32(block.data, checksum)
+        if f"{checksum:08x}" != metadata["crc32"]:
+            raise ValueError("its checksum is wrong")
+        model = _assemble(json.loads(metadata["model"]), "", tensors)
+    return model.to(device)
