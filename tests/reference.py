@@ -163,10 +163,11 @@ def discounts(adjusted_counts):
     return result if all(0 <= d <= k for k, d in enumerate(result, 1)) else FALLBACK_DISCOUNTS
 
 
-def kneser_ney(sentences, order, vocabulary=None, cutoffs=(0,)):
+def kneser_ney(sentences, order, vocabulary=None, cutoffs=(0,), foreign=()):
     """Interpolated modified Kneser-Ney as `lmplz --prune *cutoffs`, without its irregular discount statistics.
 
     Words outside `vocabulary` count as `<unk>`; its unseen words get their share of the uniform distribution.
+    The `foreign` words, which only other components of a mixture have, get one such share together.
     """
     if vocabulary is not None:
         vocabulary = set(vocabulary)
@@ -176,7 +177,9 @@ def kneser_ney(sentences, order, vocabulary=None, cutoffs=(0,)):
     predecessors = Counter(gram[1:] for gram in raw)
     adjusted = {gram: raw[gram] if len(gram) == order or gram[0] == BOS else predecessors[gram] for gram in raw}
     kept = {gram for gram in raw if raw[gram] > cutoffs[min(len(gram), len(cutoffs)) - 1] or gram in [(EOS,), (UNK,)]}
-    words = ({gram[0] for gram in kept if len(gram) == 1} | (vocabulary or set()) | {UNK}) - {BOS}
+    words = ({gram[0] for gram in kept if len(gram) == 1} | (vocabulary or set()) | {UNK, *foreign}) - {BOS}
+    shares = {word: 1 / len(foreign) if word in foreign else 1 for word in words}
+    all_shares = sum(shares.values())
 
     model = Model(order, {(BOS,): ZERO})
     for n in range(1, order + 1):
@@ -190,7 +193,7 @@ def kneser_ney(sentences, order, vocabulary=None, cutoffs=(0,)):
             freed[gram[:-1]] += count - own[gram]
         for gram in [(word,) for word in sorted(words)] if n == 1 else filter(kept.__contains__, grams):
             history = gram[:-1]
-            lower = 10 ** model.logp[gram[1:]] if history else 1 / len(words)
+            lower = 10 ** model.logp[gram[1:]] if history else shares[gram[0]] / all_shares
             model.logp[gram] = log10((own.get(gram, 0) + freed[history] * lower) / total[history])
             if history:
                 model.backoff[history] = log10(freed[history] / total[history])

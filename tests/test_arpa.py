@@ -236,7 +236,8 @@ def test_word_scores_that_the_origins_assert(name, text, bos, last_scores):
     [
         ("kenlm_test", {"looking on a little the biarritz zz more .": -30.916813}),
         ("kaldi_input", {"b b b a": -25.7384, "a b": -1.89388}),
-        ("kaldilm_test", {"a b": -2.0894812, "b d": -5.7303600}),
+        # Its origin gives -5.73036 for "b d", with d's back-off in place of its probability. This is KenLM's score.
+        ("kaldilm_test", {"a b": -2.0894812, "b d": -5.270967}),
     ],
 )
 def test_sentence_scores_that_the_origins_assert(name, totals):

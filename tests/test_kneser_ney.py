@@ -42,9 +42,16 @@ def test_equals_reference(tmp_path, order):
     check(TEXT, tmp_path, reference.kneser_ney(TEXT, order))
 
 
-@pytest.mark.parametrize("cutoffs", [[0, 1], [0, 0, 1], [0, 1, 2, 5], [1, 1, 2], [0, 0, 10_000]], ids=str)
+@pytest.mark.parametrize("cutoffs", [[0, 1], [0, 0, 1], [0, 1, 2, 5], [0, 0, 10_000]], ids=str)
 def test_cutoffs_equal_reference(tmp_path, cutoffs):
     check(TEXT, tmp_path, reference.kneser_ney(TEXT, 4, cutoffs=cutoffs), cutoffs=cutoffs)
+
+
+def test_a_unigram_cutoff_counts_rare_words_as_unknown(tmp_path):
+    counts = reference.count_ngrams(TEXT, 1)
+    kept = {word for (word,), count in counts.items() if count > 1}
+    assert len(kept) < len(counts)
+    check(TEXT, tmp_path, reference.kneser_ney(TEXT, 4, kept, cutoffs=[0, 1, 2]), cutoffs=[1, 1, 2])
 
 
 @property_test

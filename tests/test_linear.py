@@ -26,7 +26,10 @@ def linear(corpora, weights=None, **options):
 
 def components(paths, orders):
     texts = [read_sentences(path) for path in paths]
-    return [reference.kneser_ney(text, order, words_of(*texts)) for text, order in zip(texts, orders, strict=True)]
+    return [
+        reference.kneser_ney(text, order, foreign=words_of(*texts) - words_of(text))
+        for text, order in zip(texts, orders, strict=True)
+    ]
 
 
 def weights_of(result):
@@ -46,7 +49,9 @@ def test_given_weights_equal_reference(task, tmp_path, order):
 
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_arpa_components_of_other_orders(task, tmp_path, order):
-    models = components([task.background, task.other, task.train], [2, 4, order])
+    texts = [read_sentences(path) for path in (task.background, task.other, task.train)]
+    models = [reference.kneser_ney(text, n, words_of(*texts)) for text, n in zip(texts, [2, 4], strict=False)]
+    models.append(reference.kneser_ney(texts[2], order, foreign=words_of(*texts) - words_of(texts[2])))
     files = [reference.write_arpa(model, tmp_path / f"{i}.arpa") for i, model in enumerate(models[:2])]
     result = linear(files, [0.3, 0.3, 0.4], train=task.train, order=order)
     assert result.model.order == order
@@ -63,13 +68,13 @@ def test_any_mixture_is_normalised(tmp_path_factory, first, second, stock_order,
     assert_normalised(model)
 
 
-@pytest.mark.parametrize(("new_words", "share"), [(2, 0.01), (50, 0.1 / 50)])
+@pytest.mark.parametrize(("new_words", "share"), [(1, 0.01), (50, 0.01 / 50)])
 def test_what_an_arpa_component_gives_a_word_that_it_lacks(tmp_path, new_words, share):
     unigrams = {EOS: 0.3, BOS: 0, UNK: 0.09, "a": 0.6, "b": 0.01}
     stock = reference.Model(1, {(word,): reference.log10(p) for word, p in unigrams.items()})
     text = [["a", *(f"new{i}" for i in range(new_words))]]
     result = linear([reference.write_arpa(stock, tmp_path / "stock.arpa"), as_corpus(text)], [0.5, 0.5], order=1)
-    model, own = exported(result.model, tmp_path), reference.kneser_ney(text, 1, words_of(text) | {"b"})
+    model, own = exported(result.model, tmp_path), reference.kneser_ney(text, 1, foreign={"b"})
     for word in ("a", "b", "new0"):
         from_stock = unigrams.get(word, share) / (1 + new_words * share)
         assert model.prob((), word) == pytest.approx((from_stock + own.prob((), word)) / 2, rel=1e-4)

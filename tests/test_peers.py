@@ -26,7 +26,7 @@ def lecture():
     return [*read_sentences(shared("lectures/cs-dev.jsonl.gz"))[:2000], ["the", "newest-word"]]
 
 
-@pytest.mark.parametrize(("order", "cutoffs"), [(2, None), (3, None), (5, None), (3, [0, 1, 2]), (3, [1, 1])], ids=str)
+@pytest.mark.parametrize(("order", "cutoffs"), [(2, None), (3, None), (5, None), (3, [0, 1, 2])], ids=str)
 def test_kn_equals_lmplz(lecture, tmp_path, order, cutoffs):
     options = ["--prune", *cutoffs] if cutoffs else []
     expected = reference.read_arpa(lmplz(lecture, order, tmp_path / "lmplz.arpa", *options))

@@ -1,0 +1,53 @@
+"""The commands' help, each one screen."""
+
+OVERVIEW = """\
+torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out=run
+
+Adapts an n-gram language model to your domain.
+
+  train       make a model and its run folder
+  evaluate    score a text with a model
+  demo        a real adaptation on text that is already on this machine
+
+Arguments are key=value. `torchadapt COMMAND --help` lists the keys.
+"""
+
+COMMANDS = {
+    "train": """\
+torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out=run
+
+  corpora.files  background text, JSON Lines or ARPA files; each entry is one
+                 component, and a folder or glob is pooled; - is standard input
+  domain.train   your own text
+  domain.dev     text to tune on (default: held out of domain.train)
+  domain.test    text to report on
+  method         linear (default), kn
+  order          3
+  vocab          a file of words, or a number of words (default: all)
+  closed_vocab   true: no <unk>
+  cutoffs        [0,0,1] drops the trigrams seen once
+  verbatim       true: change no character of the text
+  device         auto, cpu, cuda, cuda:N, mps
+  out            the run folder (default: a new one under runs/)
+  overwrite      true: replace an earlier run in out
+
+  --cfg job      show all keys, with the method's own (method.*)
+  -m             sweep: -m order=2,3,4
+  --config-dir   a folder with your own method/, domain/ or corpora/ configs
+""",
+    "evaluate": """\
+torchadapt evaluate model=run text=heldout.txt
+
+  model     a run folder, a model.safetensors or anybody's ARPA file
+  text      text or JSON Lines: a file, folder or glob; - is standard input
+  json      true: print only one JSON object
+  verbatim  true: change no character (a run folder knows its own setting)
+  device    auto, cpu, cuda, cuda:N, mps
+""",
+    "demo": """\
+torchadapt demo out=demo
+
+Adapts a model of Python's and NumPy's docstrings to those of torch.nn.
+It downloads nothing, and takes the keys of `torchadapt train`.
+""",
+}

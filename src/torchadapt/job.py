@@ -1,0 +1,94 @@
+"""What a method is given: the user's sources, found but not yet read, and the settings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+from .errors import InputError
+from .ngram.arpa_read import Listing, read_arpa
+from .observer import Observer, Stages
+from .parallel import in_background
+from .settings import Settings
+from .text.corpus import Corpus
+from .text.source import Entry, Source
+
+if TYPE_CHECKING:
+    import torch
+
+    from .task import Task
+
+T = TypeVar("T")
+
+
+@dataclass
+class Job:
+    corpora: list[Source]
+    train: Source | None
+    dev: Source | None
+    test: Source | None
+    settings: Settings
+    observer: Observer
+
+    @classmethod
+    def of(
+        cls,
+        corpora: Sequence[Entry],
+        domain: Sequence[Entry | None],
+        settings: Settings,
+        observer: Observer | None = None,
+    ) -> "Job":
+        """`domain` is the train, dev and test entries."""
+        if not corpora and domain[0] is None:
+            raise InputError("There is nothing to train on. Give corpora.files=[...], domain.train=... or both.")
+        if [*corpora, *domain].count("-") > 1:
+            raise InputError("Standard input (-) can be only one of the inputs. Save the others as files.")
+        train, dev, test = (None if entry is None else Source(entry, settings.files) for entry in domain)
+        sources = [Source(entry, settings.files) for entry in corpora]
+        return cls(sources, train, dev, test, settings, observer or Observer())
+
+    def __post_init__(self) -> None:
+        self.stage = Stages(self.observer)
+
+    @property
+    def sources(self) -> list[Source]:
+        """The training sources, in the order of the components."""
+        return self.corpora + ([self.train] if self.train else [])
+
+    @cached_property
+    def device(self) -> "torch.device":
+        from .device import choose_device
+
+        return choose_device(self.settings.device)
+
+    def read(self, function: Callable[[], T]) -> T:
+        """Run `function`, which reads files, while torch is imported and the device is checked."""
+        with self.stage("read"):
+            reading = in_background(function)
+            self.device  # noqa: B018
+            return reading.result()
+
+    def _component(self, source: Source) -> Corpus | Listing | Source:
+        self.observer.progress(source.name)
+        if source.kind == "text":
+            return source.read(self.settings.text)
+        return read_arpa(source.files[0]) if source.kind == "arpa" else source
+
+    @cached_property
+    def task(self) -> "Task":
+        """All sources read into memory."""
+        for source in self.sources:
+            source.kind  # noqa: B018 (an empty or binary file is refused before the others are read)
+        for key, text in (("domain.dev", self.dev), ("domain.test", self.test)):
+            if text:
+                text.require_text(key)
+
+        def read() -> tuple[list[Corpus | Listing | Source], list[Corpus | None]]:
+            texts = [source.read(self.settings.text) if source else None for source in (self.dev, self.test)]
+            return [self._component(source) for source in self.sources[::-1]][::-1], texts  # small files first
+
+        components, (dev, test) = self.read(read)
+        from .task import Task
+
+        with self.stage("read"):
+            return Task.of(self, components, dev, test)

@@ -1,0 +1,59 @@
+"""Perplexity, with KenLM's conventions."""
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..device import wide
+from ..model import LanguageModel
+from ..ngram.backoff import LOG_UNKNOWN
+from ..text.corpus import Corpus
+from ..text.vocabulary import BOS, UNK
+
+
+def counted(tokens: Tensor) -> Tensor:
+    """Which tokens enter the perplexity: known words and `</s>`."""
+    return (tokens != BOS) & (tokens != UNK)
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    """Sums of log10 probabilities over a text. `tokens` counts its words, OOV ones too, and one `</s>` a sentence."""
+
+    known: float = 0.0
+    unknown: float = 0.0
+    tokens: int = 0
+    oov: int = 0
+    sentences: int = 0
+
+    @classmethod
+    def of(cls, scores: Tensor, tokens: Tensor, closed: bool = False) -> "Perplexity":
+        masks = (counted(tokens), tokens == UNK, tokens == BOS)
+        sums = [wide(values).sum() for values in (scores.masked_fill(~masks[0], 0), scores * masks[1], *masks[1:])]
+        known, unknown, oov, sentences = torch.stack(sums).tolist()
+        return cls(
+            known, oov * LOG_UNKNOWN if closed else unknown, len(tokens) - int(sentences), int(oov), int(sentences)
+        )
+
+    def __add__(self, other: "Perplexity") -> "Perplexity":
+        return Perplexity(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def value(self) -> float:
+        return 10 ** min(-self.known / (self.tokens - self.oov), 300)
+
+    def fields(self) -> dict[str, Any]:
+        return {
+            "perplexity": self.value,
+            "perplexity_with_oov": 10 ** min(-(self.known + self.unknown) / self.tokens, 300),
+            "oov": self.oov,
+            "tokens": self.tokens,
+            "sentences": self.sentences,
+        }
+
+
+@torch.no_grad()
+def perplexity(model: LanguageModel, corpus: Corpus) -> Perplexity:
+    return sum((Perplexity.of(model(tokens), tokens) for tokens in model.batches(corpus)), Perplexity())

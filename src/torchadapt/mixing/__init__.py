@@ -1,0 +1,1 @@
+"""Several components made into one back-off model, with parameters tuned on dev text."""

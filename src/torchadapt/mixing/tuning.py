@@ -1,0 +1,68 @@
+"""Tuning a mixture on the dev perplexity of its back-off model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..device import wide
+from ..metrics.perplexity import counted
+from ..observer import Observer
+from ..optimise import Lbfgs
+from .components import View
+from .mixture import Mixture
+
+MAX_STEPS = 100
+TOLERANCE = 2e-5  # nats per token and step
+_WIDE_PRIOR = 0.01  # keeps a weight that the dev text does not need from falling to zero
+
+
+def flatten(value: Any, name: str = "") -> Iterator[tuple[str, float]]:
+    """Nested dicts and lists of numbers as named numbers."""
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from flatten(inner, f"{name}/{key}" if name else str(key))
+    elif isinstance(value, int | float):
+        yield name, value
+
+
+def dev_loss(mixture: Mixture, views: Sequence[View]) -> Tensor:
+    """The negative log likelihood of the views' text, in nats, without OOV words."""
+    losses = [wide(mixture.score(view).masked_fill(~counted(view.tokens), 0)).sum() for view in views]
+    return -math.log(10) * torch.stack(losses).sum()
+
+
+@torch.enable_grad()
+def tune(mixture: Mixture, views: Sequence[View], observer: Observer) -> None:
+    """Move the mixture's parameters to where dev perplexity is lowest."""
+    parameters = [parameter for parameter in mixture.parameters() if parameter.requires_grad]
+    tokens = sum(int(counted(view.tokens).sum()) for view in views)
+    if not parameters or not tokens:
+        return
+    latest = {}
+
+    def assign(point: Tensor) -> None:
+        pieces = point.to(parameters[0].dtype).to(parameters[0].device).split([p.numel() for p in parameters])
+        with torch.no_grad():
+            for parameter, values in zip(parameters, pieces, strict=True):
+                parameter.copy_(values.view_as(parameter))
+
+    def objective(point: Tensor) -> tuple[float, Tensor]:
+        assign(point)
+        loss = dev_loss(mixture, views)
+        gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
+        gradient = torch.cat([g.flatten() for g in gradients]).cpu().double()
+        latest["dev/perplexity"] = math.exp(min((value := loss.item()) / tokens, 700))
+        return (value + _WIDE_PRIOR / 2 * float(point.dot(point))) / tokens, (gradient + _WIDE_PRIOR * point) / tokens
+
+    search = Lbfgs(objective, torch.cat([p.detach().flatten() for p in parameters]).cpu().double())
+    values = [search.value]
+    for step in range(MAX_STEPS):
+        observer.scalars(step, latest | dict(flatten(mixture.describe(), "parameters")))
+        observer.progress(f"step {step}, dev perplexity {latest['dev/perplexity']:.2f}")
+        if (step >= 2 and values[-3] - values[-1] < 2 * TOLERANCE) or not search.step():
+            break
+        values.append(search.value)
+    assign(search.point)

@@ -1,0 +1,23 @@
+"""What a method hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+from .metrics.perplexity import Perplexity
+from .model import LanguageModel
+
+Figures = dict[str, Perplexity]
+"""By text: `dev`, `test`."""
+
+Writer = Callable[[IO[bytes]], object]
+
+
+@dataclass
+class Outcome:
+    """`held_out` is the figure on text held out of `domain.train`, before that was counted in again."""
+
+    model: LanguageModel
+    parameters: dict[str, Any] = field(default_factory=dict)
+    held_out: Perplexity | None = None
+    is_linear: bool = False

@@ -1,0 +1,97 @@
+"""The run folder: claimed before the work, and filled only when all of the result is written."""
+
+import os
+import shutil
+import time
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from types import TracebackType
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+
+METRICS = "metrics.json"
+RUN_FILES = (METRICS, "model.arpa", "model.safetensors", "config.yaml", "tensorboard", "new_words.txt")
+_PARTIAL, _LOCK = ".partial", ".lock"
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError.at(path, None, f"cannot be written ({error.strerror}). Make room, or choose another out=.")
+
+
+def new_folder(label: str) -> Path:
+    """Make a folder under `runs/` that no other run has."""
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}"
+    for number in count(1):
+        path = Path("runs", stem if number == 1 else f"{stem}_{number}")
+        try:
+            path.parent.mkdir(exist_ok=True)
+            with suppress(FileExistsError):
+                path.mkdir()
+                break
+        except OSError as error:
+            raise _unwritable(path, error) from None
+    return path
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+class RunFolder:
+    """Write into `partial`, then `commit`. Leaving without a commit takes away all that was made."""
+
+    def __init__(self, out: str | Path | None, label: str, overwrite: bool = False) -> None:
+        self._made: list[Path] = []
+        if out is None:
+            self._made = [] if Path("runs").exists() else [Path("runs")]
+            out = new_folder(label)
+            self._made.insert(0, out)
+        self.path = Path(out).expanduser()
+        self.partial = self.path / _PARTIAL
+        self._overwrite = overwrite
+        self._lock = FileLock(self.path / _LOCK, timeout=0)
+
+    def __enter__(self) -> "RunFolder":
+        try:
+            self._made += [path for path in (self.path, *self.path.parents) if not path.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise InputError.at(self.path, None, "another run is writing here. Choose another out=.") from None
+        except OSError as error:
+            raise _unwritable(self.path, error) from None
+        earlier = [name for name in RUN_FILES if (self.path / name).exists()]
+        if earlier and not self._overwrite:
+            self._release()
+            raise InputError.at(self.path, None, f"already holds {earlier[0]}. Choose another out=, or overwrite=true.")
+        _remove(self.partial)
+        self.partial.mkdir()
+        return self
+
+    def commit(self) -> None:
+        """Move the files into place. `metrics.json` goes first and comes last, so a folder with it is whole."""
+        names = sorted((path.name for path in self.partial.iterdir()), key=lambda name: name == METRICS)
+        for name in RUN_FILES:
+            _remove(self.path / name)
+        for name in names:
+            os.replace(self.partial / name, self.path / name)
+
+    def _release(self) -> None:
+        with suppress(OSError):
+            (self.path / _LOCK).unlink()
+        self._lock.release()
+        for path in self._made:
+            with suppress(OSError):
+                path.rmdir()
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        shutil.rmtree(self.partial, ignore_errors=True)
+        self._release()
+        if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+            raise _unwritable(self.path, error) from None

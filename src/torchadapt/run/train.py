@@ -1,0 +1,108 @@
+"""One run: from a resolved config to a filled run folder."""
+
+import json
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from ..api import adapt, save
+from ..errors import InputError, log
+from ..observer import Observer, Observers
+from ..parallel import ordered_map
+from ..text.corpus import Corpus
+from ..text.source import STORED_MODEL
+from ..text.stream import STDIN
+from .board import Board
+from .folder import METRICS, RunFolder
+
+if TYPE_CHECKING:
+    from ..pipeline import Result
+
+CONFIG_VERSION = 1
+DOMAIN = ("train", "dev", "test")
+_NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
+
+
+def flat_items(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping) and value:
+            yield from flat_items(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
+    corpora = [str(entry) for entry in as_list(config["corpora"]["files"])]
+    domain = [config["domain"].get(key) for key in DOMAIN]
+    for key, entry in zip(DOMAIN, domain, strict=True):
+        if isinstance(entry, list | dict):
+            raise InputError(f"domain.{key} takes one entry. To pool files, give a folder or a quoted glob.")
+    if corpora or any(entry is not None for entry in domain):
+        return corpora, [None if entry is None else str(entry) for entry in domain]
+    from ..text.demo import demo_texts
+
+    log.warning("No files were given, so this is the demo: Python's docstrings, adapted to those of torch.nn.")
+    texts = demo_texts()
+    background = Corpus.from_documents(texts["background"], name="Python and NumPy docstrings")
+    return [background], [Corpus.from_documents(texts[key], name=f"torch.nn docstrings ({key})") for key in DOMAIN]
+
+
+def _portable(value: Any, is_path: bool = False) -> Any:
+    """A config that gives the same run from any folder: absolute paths, and nothing for Hydra to interpolate."""
+    if isinstance(value, Mapping):
+        return {k: _portable(v, is_path or k in ("corpora", "domain", "vocab")) for k, v in value.items()}
+    if isinstance(value, list):
+        return [_portable(item, is_path) for item in value]
+    if not isinstance(value, str):
+        return value
+    return (os.path.abspath(os.path.expanduser(value)) if is_path and value != STDIN else value).replace("${", "\\${")
+
+
+def _write(result: "Result", folder: Path) -> None:
+    from ..ngram.backoff import BackoffModel
+
+    names = ["model.arpa"] * isinstance(result.model, BackoffModel) + [STORED_MODEL]
+    list(ordered_map(lambda name: save(result.model, folder / name), names))
+    for name, write in result.files.items():
+        with (folder / name).open("wb") as file:
+            write(file)
+
+
+def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str, Any]]:
+    """Run `config`, which has the keys of `conf/train.yaml`. Gives the run folder and the metrics."""
+    if config.get("format_version", CONFIG_VERSION) != CONFIG_VERSION:
+        raise InputError(f"The config has format version {config['format_version']}. Upgrade torchadapt.")
+    options = dict(config["method"])
+    method = options.pop("name")
+    settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
+    out = None if config.get("out") is None else str(config["out"])
+    with RunFolder(out, method, config.get("overwrite") is True) as folder:
+        with closing(Board(folder.partial / "tensorboard")) as board:
+            corpora, domain = _sources(config)
+            both = Observers(observer, board)
+            result = adapt(corpora, *domain, method=method, options=options, observer=both, **settings)
+            observer.stage("write")
+            started = time.perf_counter()
+            _write(result, folder.partial)
+            metrics = result.metrics
+            metrics["seconds"]["write"] = time.perf_counter() - started
+            figures = flat_items({key: metrics[key] for key in ("dev", "test") if key in metrics})
+            final = {f"final/{key.replace('.', '_')}": value for key, value in figures}
+            board.conclude(dict(flat_items(config)), final | {"final/seconds": sum(metrics["seconds"].values())})
+        repeatable = _portable(dict(config) | {"out": None, "overwrite": False})
+        (folder.partial / "config.yaml").write_bytes(
+            yaml.safe_dump(repeatable, sort_keys=False, allow_unicode=True, encoding="utf-8")
+        )
+        (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")
+        folder.commit()
+        observer.stage(None)
+    return folder.path, metrics

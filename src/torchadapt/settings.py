@@ -1,0 +1,104 @@
+"""The settings that all methods share, and checking values against their declared types."""
+
+import math
+import types
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from .errors import InputError
+from .ngram.arpa_read import MAX_ORDER
+from .text.settings import FileSettings, TextSettings
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+D = TypeVar("D", bound="DataclassInstance")
+
+_NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a word", type(None): "null"}
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin in (Union, types.UnionType):
+        return any(_fits(value, one) for one in arguments)
+    if origin is Literal:
+        return value in arguments
+    if origin is list:
+        return isinstance(value, list | tuple) and all(_fits(item, arguments[0]) for item in value)
+    if origin is dict:
+        return isinstance(value, Mapping) and all(_fits(item, arguments[1]) for item in value.values())
+    if kind in (int, float):
+        return isinstance(value, int | kind) and not isinstance(value, bool) and math.isfinite(value)
+    return kind is Any or isinstance(value, kind)
+
+
+def _expected(kind: Any) -> str:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is Literal:
+        return "one of " + ", ".join(map(str, arguments))
+    if origin in (list, dict):
+        return f"{'a list [a,b]' if origin is list else 'a mapping {a:b}'} with each item {_expected(arguments[-1])}"
+    return " or ".join(map(_expected, arguments)) if arguments else _NAMES.get(kind, "something else")
+
+
+def unknown_key(key: str, known: list[str], noun: str = "key") -> InputError:
+    close = get_close_matches(key, known, 1) or [name for name in known if name.endswith("." + key)]
+    remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
+    return InputError(f"Unknown {noun} {key}. {remedy}")
+
+
+def checked(cls: type[D], values: Mapping[str, Any], prefix: str = "") -> D:
+    """The dataclass made of `values`, or a message about the first key or value that does not fit it."""
+    kinds = get_type_hints(cls)
+    for key, value in values.items():
+        if key not in kinds:
+            raise unknown_key(prefix + key, [prefix + known.name for known in fields(cls)])
+        if not _fits(value, kinds[key]):
+            raise InputError(f"{prefix}{key}={value} is not valid. Give {_expected(kinds[key])}.")
+    return cls(**values)
+
+
+def require(holds: object, message: str) -> None:
+    if not holds:
+        raise InputError(message)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keys are described in `conf/train.yaml`."""
+
+    order: int = 3
+    vocab: int | str | None = None
+    closed_vocab: bool = False
+    cutoffs: list[int] | None = None
+    verbatim: bool = False
+    encoding: str | None = None
+    device: Any = "auto"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require(1 <= self.order <= MAX_ORDER, f"order={self.order} is not valid. Give 1 to {MAX_ORDER}.")
+        require(
+            not isinstance(self.vocab, int) or self.vocab > 0, f"vocab={self.vocab}: give a size above 0 or a file."
+        )
+        require(0 <= self.seed < 2**63, f"seed={self.seed} is not valid. Give a whole number from 0 up.")
+        cutoffs = list(self.cutoffs or [])
+        require(
+            cutoffs == sorted(cutoffs) and min(cutoffs, default=0) >= 0,
+            f"cutoffs={cutoffs} is not valid. Give a count for each order that never falls, such as [0,0,1].",
+        )
+        try:
+            if self.encoding:
+                "a".encode(self.encoding)
+        except LookupError:
+            raise InputError(f"encoding={self.encoding} is not known. Try utf-8, cp1252, gbk or shift_jis.") from None
+
+    @property
+    def text(self) -> TextSettings:
+        return TextSettings(self.verbatim)
+
+    @property
+    def files(self) -> FileSettings:
+        return FileSettings(self.encoding)
