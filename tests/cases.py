@@ -7,6 +7,17 @@ CASES = {
     "linear": {"method": "linear"},
     "linear-held-out": {"method": "linear", "dev": None, "closed_vocab": True, "vocab": 100},
     "linear-arpa": {"method": "linear", "arpa": True},
+    "kn-tuned": {"method": "kn", "dev": None, "options": {"discounts": 5, "tune_discounts": True}},
+    "count_merging": {"method": "count_merging", "arpa": True},
+    "gli": {"method": "gli", "arpa": True, "cutoffs": [0, 1]},
+    "ngram_weighting": {"method": "ngram_weighting"},
+    "ngram_weighting-select": {
+        "method": "ngram_weighting",
+        "order": 2,
+        "options": {"mixing": "linear", "features": ["random", "entropy"], "select": True, "tune_discounts": False},
+    },
+    "map": {"method": "map", "options": {"equation": 2}},
+    "fuzzy_map": {"method": "fuzzy_map", "arpa": True, "order": 2},
 }
 
 

@@ -61,6 +61,10 @@ class Job:
 
         return choose_device(self.settings.device)
 
+    def require_tuning_text(self, what: str) -> None:
+        if not self.dev and not (self.train and self.train.kind == "text"):
+            raise InputError(f"{what} tunes on in-domain text. Give domain.dev, or text as domain.train.")
+
     def read(self, function: Callable[[], T]) -> T:
         """Run `function`, which reads files, while torch is imported and the device is checked."""
         with self.stage("read"):

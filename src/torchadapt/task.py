@@ -1,7 +1,8 @@
 """A job's sources in memory over one vocabulary, with the counts and dev views that methods share."""
 
+import copy
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -9,13 +10,14 @@ import torch
 from torch import Tensor
 
 from .device import take, to_device
-from .errors import InputError
+from .errors import InputError, log
 from .job import Job
 from .mixing.components import View
+from .mixing.ngram_features import annotator
+from .mixing.partitions import features_of
 from .ngram.arpa_read import Listing
 from .ngram.backoff import BackoffModel
 from .ngram.counts import apply_cutoffs, count_ngrams
-from .ngram.kneser_ney import note_fallback
 from .ngram.listing import component_of
 from .ngram.table import NgramTable
 from .store import read_stored
@@ -70,35 +72,68 @@ class Task:
         self.background_size = len(job.corpora)
         self.domain = components[-1] if job.train and isinstance(components[-1], Corpus) else None
         self.vocabulary = _vocabulary(job, components)
+        self.features: list[list[str]] = [[] for _ in components]
 
     @classmethod
     def of(cls, job: Job, components: Sequence[Component | Source], dev: Corpus | None, test: Corpus | None) -> "Task":
         return cls(job, [_stored_listing(c) if isinstance(c, Source) else c for c in components], dev, test)
 
+    def _derived(self, components: list[Component], features: list[list[str]]) -> "Task":
+        task = copy.copy(self)
+        for cached in ("tables", "dev_views", "test_views"):
+            vars(task).pop(cached, None)
+        task.components, task.features, task.names = components, features, [c.name for c in components]
+        return task
+
+    def with_features(self, features: Sequence[str]) -> "Task":
+        """This task with those n-gram features in its tables that each component can have."""
+        for component in self.components:
+            if features and isinstance(component, Listing):
+                log.warning(f"{component.name}: a model has no counts to weight, so its n-gram features are dropped.")
+        alone = len(self.components) == 1
+        own = [features_of(c, features, alone) if isinstance(c, Corpus) else [] for c in self.components]
+        return self._derived(self.components, own)
+
+    def pooled(self) -> "Task":
+        """This task with all its text as one component. The domain's sentences stay the last."""
+        if len(self.components) == 1:
+            return self
+        texts = [component for component in self.components if isinstance(component, Corpus)]
+        return self._derived([Corpus.concatenate("the pooled text", texts)], [[]])
+
     def tokens(self, corpus: Corpus) -> Tensor:
         return to_device(corpus.tokens(self.vocabulary), self.device)
 
-    def table(self, component: Component) -> NgramTable:
+    def _label_topics(self, tokens: Tensor, parts: Tensor) -> Tensor:
+        from .mixing.hmm_lda import topic_probabilities
+
+        with self.stage("topics"):
+            size, seed = len(self.vocabulary), self.settings.seed
+            return topic_probabilities(tokens, parts, size, seed=seed, progress=self.observer.progress)
+
+    def table(self, component: Component, features: Sequence[str] = ()) -> NgramTable:
         settings = self.settings
         if isinstance(component, Listing):
             with self.stage("index"):
                 return component_of(component, self.vocabulary, settings.order, self.device)
         with self.stage("count"):
             self.observer.progress(component.name)
-            table = count_ngrams(component.name, self.tokens(component), len(self.vocabulary), settings.order)
+            tokens = self.tokens(component)
+            label = partial(self._label_topics, tokens)
+            annotate = annotator(component, tokens, features, label, settings.seed) if features else None
+            table = count_ngrams(component.name, tokens, len(self.vocabulary), settings.order, annotate)
             return apply_cutoffs(table, settings.cutoffs or [], settings.closed_vocab)
 
     @cached_property
     def tables(self) -> list[NgramTable]:
-        tables = [self.table(component) for component in self.components]
-        for table in tables:
-            if table.has_counts:
-                note_fallback(table)
-        return tables
+        return list(map(self.table, self.components, self.features))
 
     def _held_out_view(self, domain: Corpus, held_out: np.ndarray) -> View:
         """Words that only the held-out text has count as OOV in it, as they would in a dev file."""
-        tables = [*self.tables[:-1], self.table(domain.select(~held_out))]
+        last = self.components[-1]
+        assert isinstance(last, Corpus)
+        rest = last.select(np.append(np.ones(last.num_sentences - len(held_out), bool), ~held_out))
+        tables = [*self.tables[:-1], self.table(rest, self.features[-1])]
         tokens = self.tokens(domain.select(held_out))
         known = torch.stack([table.knows() for table in tables]).any(0)
         if isinstance(self.settings.vocab, str):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..job import Job
-from ..text.corpus import Corpus
+from ..mixing.recipe import Recipe
+from ._mixing import recipe_of
 
 if TYPE_CHECKING:
     from ..pipeline import Result
@@ -12,24 +13,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Options:
-    pass
+    discounts: int
+    tune_discounts: bool
 
 
 def run(job: Job, options: Options) -> "Result":
+    recipe = recipe_of(options)
     for source in job.sources:
         source.require_text("method=kn (method=linear takes models)")
+    if options.tune_discounts:
+        job.require_tuning_text("method.tune_discounts=true")
     task = job.task
-    from ..mixing.components import Components
-    from ..mixing.mixture import Mixture
-    from ..ngram.kneser_ney import KneserNey, note_fallback
-    from ..outcome import Outcome
+    from ..mixing.fit import build, fit
     from ..pipeline import conclude
 
-    if len(task.components) == 1:
-        table = task.tables[0]
-    else:
-        table = task.table(Corpus.concatenate("the pooled text", [c for c in task.components if isinstance(c, Corpus)]))
-        note_fallback(table)
-    with task.stage("estimate"):
-        model = Mixture([KneserNey()]).to(task.device).model(Components([table], task.vocabulary), job.settings.text)
-    return conclude(task, Outcome(model, is_linear=len(task.components) == 1))
+    pooled = task.pooled()
+    outcome = fit(pooled, build(pooled, recipe))
+    outcome.is_linear = pooled is task and recipe == Recipe()
+    return conclude(task, outcome)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..job import Job
+from ..mixing.recipe import Recipe
 from ..settings import require
 
 if TYPE_CHECKING:
@@ -25,9 +26,9 @@ def run(job: Job, options: Options) -> "Result":
         )
         require(min(weights) >= 0 < sum(weights), "method.weights must be 0 or more, and not all 0.")
     task = job.task
-    from ..mixing.fit import fit, linear_mixture
+    from ..mixing.fit import build, fit
     from ..pipeline import conclude
 
-    outcome = fit(task, linear_mixture(task.tables, weights))
+    outcome = fit(task, build(task, Recipe(weights=weights)))
     outcome.is_linear = weights is None
     return conclude(task, outcome)

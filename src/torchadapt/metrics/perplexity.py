@@ -1,5 +1,6 @@
 """Perplexity, with KenLM's conventions."""
 
+import math
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -43,6 +44,11 @@ class Perplexity:
     @property
     def value(self) -> float:
         return 10 ** min(-self.known / (self.tokens - self.oov), 300)
+
+    @property
+    def nats(self) -> float:
+        """The cross entropy per token."""
+        return math.log(self.value)
 
     def fields(self) -> dict[str, Any]:
         return {

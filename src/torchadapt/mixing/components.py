@@ -80,6 +80,15 @@ class View:
         components = Components([table.restrict(tokens) for table in tables], vocabulary)
         return cls(components, tokens, components.index.match(tokens))
 
+    def own_matches(self, k: int) -> list[Tensor]:
+        """As `matches`, but rows of component k's own index."""
+        return self.components.tables[k].index.match(self.tokens)
+
+    def histories(self, n: int) -> Tensor:
+        """The history of order n of each token that has one in the index."""
+        rows = self.matches[n - 1][:-1]
+        return rows[(rows >= 0) & (self.tokens[1:] != BOS)]
+
     def first(self, size: int) -> "View":
         """The same text under the first `size` components."""
         if size == len(self.components):

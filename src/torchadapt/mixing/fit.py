@@ -6,18 +6,32 @@ import torch
 
 from ..errors import log
 from ..metrics.perplexity import Perplexity
-from ..ngram.table import NgramTable
+from ..ngram.kneser_ney import note_fallback
 from ..observer import Observer
 from ..outcome import Figures, Outcome
 from ..task import Task
 from .components import Components, View
-from .mixture import Mixture, default_smoothers
+from .mixture import Mixture
+from .partitions import is_among
+from .recipe import Recipe
+from .smoothers import KneserNey, Smoother
 from .tuning import tune
-from .weights import Interpolation
+from .weights import Counts, Interpolation
+
+_COUNTS: dict[str, Counts] = {"count_merging": "merge", "presence": "presence"}
 
 
-def linear_mixture(tables: Sequence[NgramTable], weights: Sequence[float] | None = None) -> Mixture:
-    return Mixture(default_smoothers(tables), Interpolation(len(tables), weights)).to(tables[0].index.device)
+def build(task: Task, recipe: Recipe, size: int | None = None) -> Mixture:
+    """The untuned mixture of the task's components, or of the first `size`."""
+    order, smoothers = task.settings.order, []
+    for table, own in list(zip(task.tables, task.features, strict=True))[:size]:
+        features = [name for name in own if is_among(name, recipe.features)]
+        kneser_ney = KneserNey(order, recipe.discounts, recipe.tune_discounts, features, recipe.prior)
+        smoothers.append(kneser_ney if table.has_counts else Smoother())
+    history_features = recipe.history_features if recipe.mixing == "gli" else []
+    counts = _COUNTS.get(recipe.mixing, "none")
+    mixer = Interpolation(len(smoothers), recipe.weights, counts, history_features, order, recipe.prior)
+    return Mixture(smoothers, mixer).to(task.device)
 
 
 @torch.no_grad()
@@ -26,21 +40,29 @@ def measure(mixture: Mixture, views: Sequence[View]) -> Perplexity:
     return sum((Perplexity.of(mixture.score(view), view.tokens, closed) for view in views), Perplexity())
 
 
+def _is_tuned(mixture: Mixture) -> bool:
+    return any(parameter.requires_grad for parameter in mixture.parameters())
+
+
 def fit(task: Task, mixture: Mixture) -> Outcome:
     """Tune `mixture`, then apply it to all training text."""
-    mixture.to(task.device)
-    outcome_dev = None
-    if any(parameter.requires_grad for parameter in mixture.parameters()):
+    if _is_tuned(mixture):
         with task.stage("tune"):
-            if task.dev_views:
-                tune(mixture, task.dev_views, task.observer)
-                outcome_dev = measure(mixture, task.dev_views) if task.dev is None else None
-            else:
+            if not task.dev_views:
                 log.warning("There is no text to tune on, so the weights are equal. Give domain.dev or domain.train.")
-    tables = task.tables
+            tune(mixture, task.dev_views, task.observer)
+    return finish(task, mixture)
+
+
+def finish(task: Task, mixture: Mixture) -> Outcome:
+    """Apply a tuned mixture to all training text."""
+    held_out = measure(mixture, task.dev_views) if _is_tuned(mixture) and not task.dev and task.dev_views else None
+    for table, smoother in zip(task.tables, mixture.smoothers, strict=True):
+        if isinstance(smoother, KneserNey):
+            note_fallback(table, smoother.shifts.shape[1])
     with task.stage("estimate"):
-        model = mixture.model(Components(tables, task.vocabulary), task.settings.text)
-    return Outcome(model, {"components": task.names} | mixture.describe(), held_out=outcome_dev)
+        model = mixture.model(Components(task.tables, task.vocabulary), task.settings.text)
+    return Outcome(model, {"components": task.names} | mixture.describe(), held_out)
 
 
 def baselines(task: Task, outcome: Outcome) -> dict[str, Figures]:
@@ -54,12 +76,12 @@ def baselines(task: Task, outcome: Outcome) -> dict[str, Figures]:
     views = {name: task.dev_views if name == "dev" else task.test_views for name, given in texts.items() if given}
     result = {}
     if size := task.background_size:
-        background = linear_mixture(task.tables[:size], [1.0] * size)
+        background = build(task, Recipe(weights=[1.0] * size), size)
         result["background"] = {
             name: measure(background, [view.first(size) for view in own]) for name, own in views.items()
         }
     if not outcome.is_linear:
-        linear = linear_mixture(task.tables)
+        linear = build(task, Recipe())
         if len(task.tables) > 1:
             tune(linear, task.dev_views, Observer())
         result["linear"] = {name: measure(linear, own) for name, own in views.items()}

@@ -1,7 +1,7 @@
 """The one mechanism of all n-gram methods: smooth each component, mix them, and fit the back-off weights."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import torch
 from torch import Tensor, nn
@@ -9,38 +9,31 @@ from torch import Tensor, nn
 from ..device import take
 from ..ngram.backoff import BackoffModel, back_off
 from ..ngram.index import Block, part
-from ..ngram.kneser_ney import KneserNey
 from ..ngram.normalise import fit_backoff
-from ..ngram.table import NgramTable
 from ..text.settings import TextSettings
 from .components import Components, View
+from .smoothers import Smoother
 
 NEW_WORDS_SHARE = 0.1  # the most that a finished model gives all the words that it lacks
 _RAREST = 1e-12  # anything rarer stands for zero
 _SMALLEST = 1e-37
 
 
-class AsGiven(nn.Module):
-    """Stands in for smoothing where a component is a finished model."""
-
-    def forward(self, table: NgramTable, n: int) -> list[Tensor]:
-        return [table["probability"][n], table["backoff"][n - 1]]
-
-
 class Mixer(nn.Module):
     """Decides how much of each component an n-gram gets."""
 
-    def forward(self, components: Components, n: int, block: Block, probabilities: Sequence[Tensor]) -> Tensor:
-        """The mixed p(w|h) [rows] of a block of order n, from each component's."""
+    OfBlock: TypeAlias = Callable[[Block, Sequence[Tensor]], Tensor]
+
+    def forward(self, components: Components, n: int) -> OfBlock:
+        """A function that gives the mixed p(w|h) [rows] of a block of order n, from each component's."""
         raise NotImplementedError
+
+    def calibrate(self, views: Sequence[View]) -> None:
+        """Look at the dev text before tuning starts."""
 
     def describe(self) -> dict[str, Any]:
         """The parameters as people read them."""
         raise NotImplementedError
-
-
-def default_smoothers(tables: Sequence[NgramTable]) -> list[nn.Module]:
-    return [KneserNey() if table.has_counts else AsGiven() for table in tables]
 
 
 class Mixture(nn.Module):
@@ -49,14 +42,15 @@ class Mixture(nn.Module):
     It holds parameters and no data, so the module that was tuned on a `View` also makes the whole model.
     """
 
-    def __init__(self, smoothers: Sequence[nn.Module], mixer: Mixer | None = None) -> None:
+    def __init__(self, smoothers: Sequence[Smoother], mixer: Mixer | None = None) -> None:
         super().__init__()
-        self.smoothers = nn.ModuleList(smoothers)
+        self.smoothers = list(smoothers)
+        self._registered = nn.ModuleList(smoothers)
         self.mixer = mixer if len(smoothers) > 1 else None
 
     def _unigrams(self, components: Components, k: int) -> Tensor:
         table, floor = components.tables[k], components.memo(("floor", k), lambda: components.floor(k))
-        own, gamma = self.smoothers[k](table, 1)
+        own, gamma = self.smoothers[k](components, k, 1)
         if table.has_counts:
             return own + gamma * floor / floor.sum()
         # A finished model keeps nothing for unseen words. One claim is worth as much as its rarest word.
@@ -70,7 +64,7 @@ class Mixture(nn.Module):
         unigrams = self._unigrams(components, k)
         probabilities, backoffs = [unigrams.new_ones(1), unigrams], [unigrams.new_ones(1)]
         for n in index.orders[1:]:
-            own, gamma = self.smoothers[k](table, n)
+            own, gamma = self.smoothers[k](components, k, n)
             backoffs.append(components.spread(k, n - 1, gamma, 1.0))
 
             def extend(block: Block, n: int = n, own: Tensor = own) -> list[Tensor]:
@@ -98,14 +92,15 @@ class Mixture(nn.Module):
         """Probabilities and back-off weights, not as logarithms, by order as `BackoffModel` has them."""
         if self.mixer is None and components.tables[0].has_counts:
             return self._component(components, 0)
-        index, mixer = components.index, self.mixer
+        index = components.index
         each = [self._probabilities(components, k) for k in range(len(components))]
         probabilities, backoffs = [each[0][0].clone()], []
         for n in index.orders:
+            mixer = self.mixer(components, n) if self.mixer else None
 
-            def mix(block: Block, n: int = n) -> tuple[Tensor, Tensor]:
+            def mix(block: Block, n: int = n, mixer: Mixer.OfBlock | None = mixer) -> tuple[Tensor, Tensor]:
                 rows = [part(own[n], block.rows) for own in each]
-                mixed = mixer(components, n, block, rows) if mixer else rows[0].clone()
+                mixed = mixer(block, rows) if mixer else rows[0].clone()
                 if n == 1:
                     return mixed, mixed.new_ones(1)
                 lower = take(probabilities[n - 1], index.suffix(n)[block.rows])
@@ -125,5 +120,13 @@ class Mixture(nn.Module):
     def model(self, components: Components, text: TextSettings) -> BackoffModel:
         return BackoffModel.from_probabilities(components.vocabulary, text, components.index, *self(components))
 
+    def calibrate(self, views: Sequence[View]) -> None:
+        for k, smoother in enumerate(self.smoothers):
+            smoother.calibrate(views, k)
+        if self.mixer:
+            self.mixer.calibrate(views)
+
     def describe(self) -> dict[str, Any]:
-        return self.mixer.describe() if self.mixer else {"weights": [1.0]}
+        result = self.mixer.describe() if self.mixer else {"weights": [1.0]}
+        smoothing = [smoother.describe() for smoother in self.smoothers]
+        return result | ({"smoothing": smoothing} if any(smoothing) else {})

@@ -16,6 +16,7 @@ from .mixture import Mixture
 
 MAX_STEPS = 100
 TOLERANCE = 2e-5  # nats per token and step
+_SMALL_DEV = 1500
 _WIDE_PRIOR = 0.01  # keeps a weight that the dev text does not need from falling to zero
 
 
@@ -34,13 +35,31 @@ def dev_loss(mixture: Mixture, views: Sequence[View]) -> Tensor:
     return -math.log(10) * torch.stack(losses).sum()
 
 
+def _precisions(mixture: Mixture, tokens: int) -> Tensor:
+    """The prior's precision for each tuned number. A module gives those of its parameters in `precisions`.
+
+    A small dev text is usually from one document, and tells less than its size suggests: the prior is stronger there.
+    """
+    factor = 1 + _SMALL_DEV / tokens
+    return torch.cat(
+        [
+            torch.full((parameter.numel(),), _WIDE_PRIOR + factor * getattr(module, "precisions", {}).get(name, 0.0))
+            for module in mixture.modules()
+            for name, parameter in module.named_parameters(recurse=False)
+            if parameter.requires_grad
+        ]
+    ).double()
+
+
 @torch.enable_grad()
-def tune(mixture: Mixture, views: Sequence[View], observer: Observer) -> None:
-    """Move the mixture's parameters to where dev perplexity is lowest."""
+def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step: int = 0) -> int:
+    """Minimise dev perplexity under the parameters' Gaussian prior. Gives the next step's number."""
     parameters = [parameter for parameter in mixture.parameters() if parameter.requires_grad]
     tokens = sum(int(counted(view.tokens).sum()) for view in views)
     if not parameters or not tokens:
-        return
+        return first_step
+    mixture.calibrate(views)
+    precisions = _precisions(mixture, tokens)
     latest = {}
 
     def assign(point: Tensor) -> None:
@@ -55,14 +74,16 @@ def tune(mixture: Mixture, views: Sequence[View], observer: Observer) -> None:
         gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
         gradient = torch.cat([g.flatten() for g in gradients]).cpu().double()
         latest["dev/perplexity"] = math.exp(min((value := loss.item()) / tokens, 700))
-        return (value + _WIDE_PRIOR / 2 * float(point.dot(point))) / tokens, (gradient + _WIDE_PRIOR * point) / tokens
+        pull = precisions * point
+        return (value + float(pull.dot(point)) / 2) / tokens, (gradient + pull) / tokens
 
     search = Lbfgs(objective, torch.cat([p.detach().flatten() for p in parameters]).cpu().double())
     values = [search.value]
     for step in range(MAX_STEPS):
-        observer.scalars(step, latest | dict(flatten(mixture.describe(), "parameters")))
+        observer.scalars(first_step + step, latest | dict(flatten(mixture.describe(), "parameters")))
         observer.progress(f"step {step}, dev perplexity {latest['dev/perplexity']:.2f}")
         if (step >= 2 and values[-3] - values[-1] < 2 * TOLERANCE) or not search.step():
             break
         values.append(search.value)
     assign(search.point)
+    return first_step + len(values)

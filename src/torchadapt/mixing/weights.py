@@ -1,30 +1,107 @@
-"""Mixing weights."""
+"""Mixing weights that depend on the history: linear, count merging and generalised linear interpolation."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
 
-from ..ngram.index import Block
-from .components import Components
+from ..device import take
+from ..ngram.index import Block, part
+from .components import Components, View
+from .history_features import history_count, history_features
+from .linear_form import LinearForm
 from .mixture import Mixer
+
+Counts = Literal["none", "merge", "presence"]
+
+_ABSENT = -30.0  # the log count of a history that a component lacks
+
+
+def merged_history_count(components: Components, k: int, n: int) -> Tensor:
+    return components.memo(
+        ("count", k, n), lambda: components.spread(k, n - 1, history_count(components.tables[k], n), 0)
+    )
 
 
 class Interpolation(Mixer):
-    """p(w|h) = sum_k lambda_k p_k(w|h), with lambda the softmax of `bias`. Given `weights` are not tuned."""
+    """p(w|h) = sum_k lambda_k(h) p_k(w|h), with lambda(h) the softmax over k of
 
-    def __init__(self, size: int, weights: Sequence[float] | None = None) -> None:
+        bias_k + log S_k(h)                        (`counts="merge"`: count merging), or
+        bias_k + bias_kn + theta_kn . features_k(h)  (`features`: GLI), or
+        bias_k                                     (linear).
+
+    With `counts="presence"`, only the last component serves a history that the others lack. Given `weights` are not
+    tuned.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        weights: Sequence[float] | None = None,
+        counts: Counts = "none",
+        features: Sequence[str] = (),
+        order: int = 1,
+        prior: float = 0.0,
+    ) -> None:
         super().__init__()
+        self.counts, self.features = counts, list(features)
         bias = torch.zeros(size) if weights is None else torch.tensor(weights, dtype=torch.float32).log()
         self.bias = nn.Parameter(bias, requires_grad=weights is None)
+        self.order_bias = nn.Parameter(torch.zeros(order, size), requires_grad=bool(features))
+        self.precisions = {"order_bias": prior / 4}
+        self.forms = nn.ModuleDict(
+            {f"{k},{n}": LinearForm(len(features), prior) for k in range(size) for n in range(2, order + 1) if features}
+        )
 
-    def forward(self, components: Components, n: int, block: Block, probabilities: Sequence[Tensor]) -> Tensor:
-        weights = self.bias.softmax(0).unbind()
-        mixed = weights[0] * probabilities[0]
-        for weight, probability in zip(weights[1:], probabilities[1:], strict=True):
-            mixed = mixed.addcmul(weight, probability)
-        return mixed
+    def _features(self, components: Components, k: int, n: int) -> Tensor:
+        def compute() -> Tensor:
+            return components.spread(k, n - 1, history_features(self.features, components.tables[k], n), 0.0)
+
+        return components.memo(("history", k, n, *self.features), compute)
+
+    def _by_history(self, components: Components, k: int, n: int) -> Tensor:
+        """Component k's term of the softmax that depends on the history [histories]."""
+        if self.features:
+            return self.forms[f"{k},{n}"](self._features(components, k, n))
+        count = merged_history_count(components, k, n)
+        if self.counts == "merge":
+            return count.log().clamp(min=_ABSENT)
+        return torch.where(count > 0, 0.0, _ABSENT) * (k < len(components) - 1)
+
+    def weights(self, components: Components, n: int) -> Tensor:
+        """lambda [K, histories], or [K, 1] where it is the same for all."""
+        logits = (self.bias + self.order_bias[n - 1] if self.features else self.bias)[:, None]
+        if self.counts != "none" or (self.features and n > 1):
+            logits = logits + torch.stack([self._by_history(components, k, n) for k in range(len(components))])
+        return logits.softmax(0)
+
+    def forward(self, components: Components, n: int) -> Mixer.OfBlock:
+        weights = self.weights(components, n).unbind()
+
+        def mix(block: Block, probabilities: Sequence[Tensor]) -> Tensor:
+            own = [w if len(w) == 1 else take(part(w, block.histories), block.history) for w in weights]
+            mixed = own[0] * probabilities[0]
+            for weight, probability in zip(own[1:], probabilities[1:], strict=True):
+                mixed = mixed.addcmul(weight, probability)
+            return mixed
+
+        return mix
+
+    def calibrate(self, views: Sequence[View]) -> None:
+        for key, form in self.forms.items():
+            k, n = map(int, key.split(","))
+            assert isinstance(form, LinearForm)
+            form.calibrate(
+                torch.cat([take(self._features(view.components, k, n), view.histories(n)) for view in views])
+            )
 
     def describe(self) -> dict[str, Any]:
-        return {"weights": self.bias.detach().softmax(0).tolist()}
+        """`weights` are those of an average history; for count merging, of one with the same count everywhere."""
+        result: dict[str, Any] = {"weights": self.bias.detach().softmax(0).tolist()}
+        if self.forms:
+            rows = torch.stack([form.coefficients for form in self.forms.values()])  # type: ignore[misc]
+            by_component = rows.view(len(self.bias), -1, len(self.features)).transpose(1, 2).tolist()
+            result["order_bias"] = self.order_bias.T.tolist()
+            result["history_theta"] = [dict(zip(self.features, own, strict=True)) for own in by_component]
+        return result

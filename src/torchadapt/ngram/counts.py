@@ -11,13 +11,13 @@ from ..text.vocabulary import BOS, EOS, UNK
 from .index import NgramIndex
 from .table import NgramTable
 
-MAX_DISCOUNTS = 1000
+_TALLIES = 1003  # enough for 1,000 discounts
 
 Annotate = Callable[[int, Tensor, Tensor], dict[str, Tensor]]
 """(n, where each n-gram's occurrences start, sorted by row and position; counts) to more columns of order n."""
 
 
-def _changes(*columns: Tensor) -> Tensor:
+def changes(*columns: Tensor) -> Tensor:
     """Whether each row differs from the one before it."""
     changed = torch.ones(len(columns[0]), dtype=torch.bool, device=columns[0].device)
     torch.ne(columns[0][1:], columns[0][:-1], out=changed[1:])
@@ -59,7 +59,7 @@ def count_ngrams(
         if n < order or annotate:
             starts = take(starts, places)
         del places
-        changed = _changes(first, suffix)
+        changed = changes(first, suffix)
         heads = true_rows(changed)
         counts.append(torch.diff(heads, append=heads.new_full((1,), len(changed))).int())
         if n < order:
@@ -70,7 +70,7 @@ def count_ngrams(
         if n == 2:
             history = first
         else:  # every row below that does not end a sentence is a history, and they come in order
-            run = _changes(first, take(index.history[n - 1], suffix)).cumsum(0, dtype=torch.int32).sub_(1)
+            run = changes(first, take(index.history[n - 1], suffix)).cumsum(0, dtype=torch.int32).sub_(1)
             history = take(true_rows(index.word[n - 1] != EOS).int(), run)
         index.append(history, take(index.word[n - 1], suffix), suffix)
         adjusted.append(_tally(suffix, index.size(n - 1)))
@@ -83,7 +83,7 @@ def count_ngrams(
     columns = {"count": counts, "adjusted": adjusted}
     for key in extra[0] if extra else ():
         columns[key] = [extra[0][key].new_zeros(1), *(of_order[key] for of_order in extra)]
-    tallies = [_tally(values.clamp(max=MAX_DISCOUNTS + 2), MAX_DISCOUNTS + 3).tolist() for values in adjusted]
+    tallies = [_tally(values.clamp(max=_TALLIES - 1), _TALLIES).tolist() for values in adjusted]
     return NgramTable(name, index, columns, tallies)
 
 

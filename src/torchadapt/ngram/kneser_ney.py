@@ -1,58 +1,70 @@
 """Interpolated modified Kneser-Ney smoothing (Chen and Goodman, 1998)."""
 
-import torch
-from torch import Tensor, nn
+from collections.abc import Callable
+
+from torch import Tensor
+from torch.nn.functional import pad
 
 from ..device import segment_sum, take
 from ..errors import log
 from .index import Block, part
 from .table import NgramTable
 
+FALLBACK = (0.5, 1.0, 1.5)
 
-def estimate_discounts(tallies: list[int]) -> list[float] | None:
-    """D_k = k - (k + 1) Y t_{k+1} / t_k for k = 1, 2, 3 (their equation 26), or None where that is no discount."""
-    if not all(tallies[1:4]):
+
+def _estimate(tallies: list[int], size: int) -> list[float] | None:
+    """D_k = k - (k + 1) Y t_{k+1} / t_k (their equation 26), or None if one of the first three is no discount.
+
+    Beyond three the tallies grow noisy, and a D_k that fails takes the one before it.
+    """
+    if not all(tallies[1 : max(2, min(size, 3)) + 1]):
         return None
     y = tallies[1] / (tallies[1] + 2 * tallies[2])
-    discounts = [k - (k + 1) * y * tallies[k + 1] / tallies[k] for k in (1, 2, 3)]
-    return discounts if min(discounts) > 0 else None
+    discounts: list[float] = []
+    for k in range(1, size + 1):
+        discount = k - (k + 1) * y * tallies[k + 1] / tallies[k] if tallies[k] else 0
+        if k <= 3 and discount <= 0:
+            return None
+        discounts.append(discount if k <= 3 or 0 < discount < k else discounts[-1])
+    return discounts
 
 
-def note_fallback(table: NgramTable) -> None:
-    failed = [str(n) for n in table.index.orders if estimate_discounts(table.tallies[n]) is None]
-    if failed:
+def discounts_of(tallies: list[int], size: int) -> list[float]:
+    """`size` discounts for one order, from how many of its n-grams have each adjusted count."""
+    return _estimate(tallies, size) or [FALLBACK[min(k, 2)] for k in range(size)]
+
+
+def note_fallback(table: NgramTable, size: int) -> None:
+    if failed := [str(n) for n in table.index.orders if _estimate(table.tallies[n], size) is None]:
         log.warning(
             f"{table.name}: too little or too regular text to estimate the discounts of order {', '.join(failed)}; "
-            "falling back to 0.5, 1 and 1.5 there."
+            f"falling back to {', '.join(map(str, FALLBACK[:size]))} there."
         )
 
 
-class KneserNey(nn.Module):
-    """p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h'), with S(h) the sum of the adjusted counts a(hw)."""
+def smooth(
+    table: NgramTable, n: int, discounts: Tensor, weight: Callable[[Block], Tensor] | None = None
+) -> list[Tensor]:
+    """The fraction [n-grams] and gamma [histories] of p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h').
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.zero: Tensor
-        self.register_buffer("zero", torch.zeros(1))
+    a is the adjusted count and S(h) its sum; the last of `discounts` serves all higher counts. `weight` gives a factor
+    for both a and D of each row. A history without counts has gamma = 1.
+    """
+    discounts = pad(discounts, (1, 0))
 
-    def discounts(self, table: NgramTable, n: int) -> Tensor:
-        """D(0) = 0, D(1), ...; the last serves all higher counts."""
-        estimate = estimate_discounts(table.tallies[n]) or [0.5, 1.0, 1.5]
-        return torch.tensor([0.0, *estimate], dtype=self.zero.dtype).to(self.zero.device)
+    def of_block(block: Block) -> tuple[Tensor, Tensor]:
+        adjusted = table["adjusted"][n][block.rows]
+        count, discount = adjusted.to(discounts.dtype), take(discounts, adjusted.clamp(max=len(discounts) - 1))
+        if weight:
+            beta = weight(block)
+            count, discount = count * beta, discount * beta
+        total, freed = (segment_sum(values, block.history, block.size) for values in (count, discount))
+        if "cut" in table.columns:
+            cut = part(table["cut"][n - 1], block.histories)
+            total, freed = total + cut, freed + cut
+        unseen = total == 0
+        scale = (total + unseen).reciprocal()
+        return (count - discount) * take(scale, block.history), (freed + unseen) * scale
 
-    def forward(self, table: NgramTable, n: int) -> list[Tensor]:
-        """The first term [n-grams] and gamma [histories] of order n. A history without counts has gamma = 1."""
-        discounts = self.discounts(table, n)
-
-        def smooth(block: Block) -> tuple[Tensor, Tensor]:
-            adjusted = table["adjusted"][n][block.rows]
-            count, discount = adjusted.to(discounts.dtype), take(discounts, adjusted.clamp(max=len(discounts) - 1))
-            total, freed = (segment_sum(values, block.history, block.size) for values in (count, discount))
-            if "cut" in table.columns:
-                cut = part(table["cut"][n - 1], block.histories)
-                total, freed = total + cut, freed + cut
-            unseen = total == 0
-            scale = (total + unseen).reciprocal()
-            return (count - discount) * take(scale, block.history), (freed + unseen) * scale
-
-        return table.index.blockwise(n, smooth)
+    return table.index.blockwise(n, of_block)

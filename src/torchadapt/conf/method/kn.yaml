@@ -1,1 +1,3 @@
 name: kn
+discounts: 3  # per order
+tune_discounts: false

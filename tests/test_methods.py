@@ -1,0 +1,28 @@
+"""What every method must do."""
+
+import pytest
+from cases import CASES, run_case
+from helpers import assert_normalised, assert_same_figures, exported, read_sentences
+
+import torchadapt as ta
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_saved_model_is_normalised_and_has_the_reported_figures(task, tmp_path, name):
+    result = run_case(name, task)
+    ta.save(result.model, tmp_path / "model.safetensors")
+    assert ta.evaluate(ta.load(tmp_path / "model.safetensors"), task.test) == pytest.approx(result.metrics["test"])
+    if isinstance(result.model, ta.LanguageModel):
+        sums = (10 ** result.model.next_word(["", "w0", "w1 w0", "w3 never-seen", "w0 w0 w2"]).double()).sum(1)
+        assert sums.tolist() == pytest.approx([1] * 5, abs=1e-4)
+    if isinstance(result.model, ta.BackoffModel):
+        model = exported(result.model, tmp_path)
+        assert_normalised(model)
+        assert_same_figures(result.metrics["test"], model.evaluate(read_sentences(task.test)))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_block_size_changes_nothing(task, monkeypatch, name):
+    expected = run_case(name, task).metrics["test"]
+    monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", 700)
+    assert run_case(name, task).metrics["test"] == pytest.approx(expected, rel=5e-3)
