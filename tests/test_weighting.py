@@ -168,9 +168,9 @@ def test_tuned_discounts_lower_the_dev_perplexity(task, tmp_path, discounts):
     assert_normalised(exported(tuned.model, tmp_path))
 
 
-def test_selection_takes_a_useful_feature_and_not_the_random_one():
+def test_selection_prefers_a_useful_feature_to_the_random_one():
     lectures = shared("lectures")
-    options = {"mixing": "linear", "features": ["random", "entropy"], "select": True, "tune_discounts": False}
+    options = {"mixing": "linear", "features": ["random", "entropy"], "select": True, "max_features": 1}
     result = ta.adapt(
         lectures / "textbook.jsonl.gz", dev=lectures / "cs-dev.jsonl.gz", method="ngram_weighting", options=options
     )

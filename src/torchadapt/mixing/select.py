@@ -11,7 +11,7 @@ from .mixture import Mixture
 from .recipe import Recipe
 from .tuning import tune
 
-LEAST_GAIN = 2e-3  # in nats per token. The random feature gains up to about 1e-3, by chance, on frequent words.
+LEAST_GAIN = 1e-3  # in nats per token
 
 
 def select_features(
