@@ -61,6 +61,8 @@ def plot(path: Path, header: Sequence[str], rows: Sequence[Sequence[float]], lab
     for name, values in zip(header[1:], columns, strict=True):
         axes.plot(x, values, marker="o", label=name)
     axes.set(xlabel=header[0], ylabel=label, xscale="log")
+    axes.set_xticks(x, [f"{value:,g}" for value in x])
+    axes.minorticks_off()
     axes.legend()
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
