@@ -1,0 +1,224 @@
+"""Nested word classes by the exchange algorithm (Kneser and Ney 1993), a batch of words at a time.
+
+Counts are integers and no sum of floats is scattered, so that a result repeats on an accelerator too. Inside this
+module words are numbered by rank: `</s>`, `<s>`, one stand-in for all rare words, then the others by falling count.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..device import take, true_rows
+from ..text.vocabulary import BOS, EOS
+
+_RARE = 2  # the rank of the stand-in
+_FIXED = 3  # ranks that keep a class to themselves
+_MIN_COUNT = 3  # a word seen less often would be placed by the accidents of its own bigrams
+_MAX_CONTEXTS = 300  # a finer level with more classes is fitted to the contexts of a coarser one
+_PASSES = 12
+_SETTLED = 0.002  # the share of the tokens that may still move in a last pass
+_GROWTH = 6  # a batch holds about one word for every so many more frequent ones
+_CELLS = 1 << 22  # neighbours times candidate classes in a batch
+
+
+@dataclass
+class _Bigrams:
+    """Each bigram type twice, as a neighbour of either of its words, sorted by word."""
+
+    word: Tensor
+    side: Tensor  # 0 if the neighbour follows the word, 1 if it precedes it
+    neighbour: Tensor
+    count: Tensor
+    starts: list[int]  # each word's first row, and the end
+    totals: Tensor  # occurrences of each word
+    repeats: Tensor  # how often each word follows itself
+
+
+def _sums(values: Tensor, rows: Tensor, size: int) -> Tensor:
+    return values.new_zeros(size).index_add_(0, rows, values)
+
+
+def _bigrams(ranks: Tensor, totals: Tensor) -> _Bigrams:
+    size = len(totals)
+    keys = ranks if size * size < 2**31 else ranks.long()
+    keys, count = torch.add(keys[1:], keys[:-1], alpha=size).unique(return_counts=True)
+    first, second = keys.long() // size, keys.long() % size
+    count = count.int().masked_fill(first == EOS, 0)
+    word, rows = torch.cat([first, second]).sort(stable=True)
+    return _Bigrams(
+        word,
+        (rows >= len(keys)).long(),
+        take(torch.cat([second, first]), rows),
+        take(count.repeat(2), rows),
+        [0, *torch.bincount(word, minlength=size).cumsum(0).tolist()],
+        totals,
+        _sums(count * (first == second), first, size),
+    )
+
+
+def _gain(present: Tensor, added: Tensor) -> Tensor:
+    """By how much x log x grows from `present` to `present + added`, in a form that float32 does not cancel."""
+    present, added = present.float(), added.float()
+    return (added / present.clamp(min=1)).log1p_().mul_(present).addcmul_(added, (present + added).clamp_(min=1).log_())
+
+
+class _Level:
+    """One level of classes, in which a word moves among the children of its class in `parents`.
+
+    Neighbours are told apart by their class in `contexts`, or else by their current class at this level.
+    """
+
+    def __init__(self, bigrams: _Bigrams, parents: Tensor, size: int, contexts: Tensor | None) -> None:
+        self.bigrams = bigrams
+        # The most frequent words each start a class. The rest, with at least the rarest of each parent, stay together.
+        words = torch.arange(len(parents), device=parents.device)
+        members = torch.bincount(parents)
+        spare = torch.ones_like(parents).index_fill_(0, take(parents.argsort(stable=True), members.cumsum(0) - 1), 0)
+        seeds = (spare > 0) & (spare.cumsum(0) <= size - len(members))
+        names, self.classes = (parents * len(words) + words * seeds).unique(return_inverse=True)
+        children = torch.bincount(names // len(words))
+        self.size, self.width = len(names), int(children.max())
+        self.first, self.children = take(children.cumsum(0) - children, parents), take(children, parents)
+
+        self.coupled = contexts is None
+        self.contexts = self.classes if contexts is None else contexts  # the same tensor, so that it follows the moves
+        self.context_size = int(self.contexts.max()) + 1
+        cells = self._cell(bigrams.side, take(self.contexts, bigrams.neighbour), take(self.classes, bigrams.word))
+        self.table = _sums(bigrams.count, cells, 2 * self.context_size * self.size)
+        self.totals = _sums(bigrams.totals, self.classes, self.size)
+
+    def _cell(self, side: Tensor | int, context: Tensor, of_word: Tensor) -> Tensor:
+        return (side * self.context_size + context) * self.size + of_word
+
+    def _counts(self, cells: Tensor) -> Tensor:
+        return take(self.table, cells.flatten()).view(cells.shape)
+
+    def _batches(self, turn: int) -> Iterator[slice]:
+        """Few frequent words at once and many rare ones. The cuts vary by turn, to part words that keep swapping."""
+        starts, start = self.bigrams.starts, _FIXED
+        while start < len(self.classes):
+            stop = min(start + 1 + start // (_GROWTH + turn % 3), len(self.classes))
+            while stop > start + 1 and (starts[stop] - starts[start]) * self.width > _CELLS:
+                stop = (start + stop) // 2
+            yield slice(start, stop)
+            start = stop
+
+    def _gains(self, words: slice, rows: slice) -> Tensor:
+        """[words, width]: the log-likelihood, but for a constant by word, if that word alone moved to each child."""
+        bigrams, device = self.bigrams, self.table.device
+        own, first, totals = self.classes[words, None], self.first[words, None], bigrams.totals[words, None]
+        columns, span = torch.arange(self.width, device=device), 2 * self.context_size
+        candidates = (first + columns).clamp_(max=self.size - 1)
+        home = first + columns == own
+
+        # Each word's counts by side and context.
+        word, neighbour, count = bigrams.word[rows], bigrams.neighbour[rows], bigrams.count[rows]
+        if self.coupled:
+            count = count * (word != neighbour)
+        keys = (word - words.start) * span + bigrams.side[rows] * self.context_size + take(self.contexts, neighbour)
+        keys, merged = keys.unique(return_inverse=True)
+        count, word, context = _sums(count, merged, len(keys)), keys // span, keys % span
+        lengths = torch.bincount(word)[:, None]
+        steps = torch.arange(int(lengths.max()), device=device)
+        padded = (lengths.cumsum(0) - lengths + steps).masked_fill_(steps >= lengths, len(keys))
+
+        # Many words add the same count to the same cells, so that each such term is worked out once.
+        cells = len(self.table)
+        terms = count.long() * cells + context * self.size + take(first[:, 0], word)
+        terms, term = torch.cat([terms, terms.new_zeros(1)]).unique(return_inverse=True)
+        present = self._counts(((terms % cells)[:, None] + columns).clamp_(max=cells - 1))
+        gains = _gain(present, (terms // cells)[:, None])
+        gains = take(gains, take(term, padded.flatten())).view(*padded.shape, -1).sum(1)
+
+        # In its own class, a word's counts are taken out first.
+        stay = _gain(self._counts(context * self.size + take(own[:, 0], word)) - count, count)
+        stay = take(torch.cat([stay, stay.new_zeros(1)]), padded.flatten()).view(padded.shape).sum(1, keepdim=True)
+        if self.coupled:
+            place = context % self.context_size - take(first[:, 0], word)
+            inside = (place >= 0) & (place < self.width)
+            place = (word * 2 + context // self.context_size) * self.width + place * inside
+            after, before = _sums(count * inside, place, 2 * home.numel()).view(-1, 2, self.width).unbind(1)
+            repeats = bigrams.repeats[words, None]
+            after_own, before_own = after.gather(1, own - first), before.gather(1, own - first)
+            # The word is a context too. It has left the cells between a candidate and its own class,
+            for side, gone, added in ((0, before, after_own), (1, after, before_own)):
+                present = self._counts(self._cell(side, own, candidates))
+                gains += _gain(present - gone, added) - _gain(present, added)
+            # and both its sides and its repeats meet in the cell on the diagonal.
+            present, added = self._counts(self._cell(0, candidates, candidates)), after + before + repeats
+            diagonal = _gain(present - added * home, added)
+            diagonal -= _gain(present - after * home, after) + _gain(present - before * home, before)
+            gains = torch.where(home, stay, gains) + diagonal
+        else:
+            gains = torch.where(home, stay, gains)
+        gains -= 2 * _gain(self.totals[candidates] - totals * home, totals)
+        gains += home * totals * 1e-4  # a tie, within rounding, is no reason to move
+        return gains.masked_fill_(columns >= self.children[words, None], -torch.inf)
+
+    def _move(self, words: slice, rows: slice, targets: Tensor) -> None:
+        bigrams, moved = self.bigrams, torch.zeros_like(self.classes, dtype=torch.bool)
+        moved[words] = targets != self.classes[words]
+        touched = true_rows(take(moved, bigrams.word[rows])) + rows.start
+        if not len(touched):
+            return
+        word, side, neighbour, count = (
+            take(values, touched) for values in (bigrams.word, bigrams.side, bigrams.neighbour, bigrams.count)
+        )
+        mirrored = count * ~take(moved, neighbour)  # a neighbour that moves too sees to its own side
+
+        def book(sign: int) -> None:
+            of_word, context = take(self.classes, word), take(self.contexts, neighbour)
+            self.table.index_add_(0, self._cell(side, context, of_word), sign * count)
+            if self.coupled:
+                self.table.index_add_(0, self._cell(1 - side, of_word, context), sign * mirrored)
+            self.totals.index_add_(0, self.classes[words], sign * bigrams.totals[words])
+
+        book(-1)
+        self.classes[words] = targets
+        book(1)
+
+    def sweep(self, turn: int) -> float:
+        """Offer every word its best class, and return the share of the tokens that moved."""
+        before, starts = self.classes.clone(), self.bigrams.starts
+        for words in self._batches(turn):
+            rows = slice(starts[words.start], starts[words.stop])
+            self._move(words, rows, self.first[words] + self._gains(words, rows).argmax(1))
+        return int((self.bigrams.totals * (before != self.classes)).sum()) / max(int(self.totals.sum()), 1)
+
+
+def nested_classes(
+    tokens: Tensor, vocabulary_size: int, sizes: Sequence[int], *, progress: Callable[[str], None] = lambda _: None
+) -> list[Tensor]:
+    """For each of the rising `sizes`, the class of every word as int32 [V], each level dividing the one before it.
+
+    `tokens` [T] are sentences from `<s>` to `</s>`. Classes are numbered from 0 and none is empty. `</s>` is alone in
+    class 0 and `<s>` in class 1, and words seen less than three times, if any, share class 2. A level has at most its
+    size in classes, or four if that is more.
+    """
+    counts = torch.bincount(tokens, minlength=vocabulary_size).int()
+    counts[EOS] = counts[BOS] = 0
+    counts, order = counts.sort(descending=True, stable=True)
+    frequent = int((counts >= _MIN_COUNT).sum())
+    rank = torch.full_like(counts, _RARE)
+    rank[order[:frequent]] = torch.arange(_FIXED, _FIXED + frequent, dtype=torch.int32, device=tokens.device)
+    rank[EOS], rank[BOS] = EOS, BOS
+    ranks = take(rank, tokens)
+    bigrams = _bigrams(ranks, torch.bincount(ranks, minlength=_FIXED + frequent).int())
+
+    classes = torch.arange(_FIXED + frequent, device=tokens.device).clamp_(max=_FIXED)
+    contexts: Tensor | None = None
+    levels = []
+    for size in sizes:
+        level = _Level(bigrams, classes, size, contexts if size > _MAX_CONTEXTS else None)
+        for turn in range(_PASSES if level.size < len(classes) and level.width > 1 else 0):
+            moved = level.sweep(turn)
+            progress(f"{size:,} word classes, pass {turn + 1}: {moved:.1%} of the tokens moved")
+            if moved < _SETTLED:
+                break
+        classes = level.classes.unique(return_inverse=True)[1]
+        if level.coupled:
+            contexts = classes
+        levels.append(take(classes, rank).unique(return_inverse=True)[1].int())
+    return levels
