@@ -86,7 +86,7 @@ def test_gains_are_the_changes_in_likelihood():
 
 
 def test_levels_nest_and_each_gains():
-    tokens, sizes, lines = planted(5, classes=20, words=900, sentences=1000), [6, 30, 320], []
+    tokens, sizes, lines = planted(5, classes=20, words=900, sentences=1500), [6, 30, 320], []
     levels = nested_classes(tokens, 950, sizes, progress=lines.append)
     check_invariants(levels, 950, sizes)
     assert lines

@@ -15,7 +15,7 @@ from ..text.vocabulary import BOS, EOS
 
 _RARE = 2  # the rank of the stand-in
 _FIXED = 3  # ranks that keep a class to themselves
-_MIN_COUNT = 3  # a word seen less often would be placed by the accidents of its own bigrams
+_MIN_COUNT = 5  # a word seen less often would be placed by the accidents of its own bigrams
 _MAX_CONTEXTS = 300  # a finer level with more classes is fitted to the contexts of a coarser one
 _PASSES = 12
 _SETTLED = 0.002  # the share of the tokens that may still move in a last pass
@@ -194,7 +194,7 @@ def nested_classes(
     """For each of the rising `sizes`, the class of every word as int32 [V], each level dividing the one before it.
 
     `tokens` [T] are sentences from `<s>` to `</s>`. Classes are numbered from 0 and none is empty. `</s>` is alone in
-    class 0 and `<s>` in class 1, and words seen less than three times, if any, share class 2. A level has at most its
+    class 0 and `<s>` in class 1, and words seen less than five times, if any, share class 2. A level has at most its
     size in classes, or four if that is more.
     """
     counts = torch.bincount(tokens, minlength=vocabulary_size).int()
