@@ -40,9 +40,10 @@ def adapt(
     method: str = "linear",
     options: Mapping[str, Any] | None = None,
     observer: Observer | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> "Result":
-    """Train a model, as `torchadapt train` does, and write nothing.
+    """Train a model, as `torchadapt train` does, and write nothing but, into a folder, `checkpoints`.
 
     Each source is a path, a folder, a glob or a `Corpus`. `options` are the `method.*` keys, and `settings` the other
     keys of the command: `order`, `vocab`, `device` and so on.
@@ -52,6 +53,7 @@ def adapt(
     chosen = methods.options(method, options)
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
     job = Job.of(entries, (train, dev, test), checked(Settings, settings), observer)
+    job.checkpoint_folder = None if checkpoints is None else Path(checkpoints)
     result: Result = methods.module(method).run(job, chosen)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method}
     result.metrics = about | result.metrics | {"seconds": job.stage.seconds}

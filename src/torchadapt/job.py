@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from .errors import InputError
@@ -29,6 +30,7 @@ class Job:
     test: Source | None
     settings: Settings
     observer: Observer
+    checkpoint_folder: Path | None = None
 
     @classmethod
     def of(

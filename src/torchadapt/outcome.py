@@ -21,3 +21,4 @@ class Outcome:
     parameters: dict[str, Any] = field(default_factory=dict)
     held_out: Perplexity | None = None
     is_linear: bool = False
+    with_pooled: bool = False

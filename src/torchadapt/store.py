@@ -26,7 +26,11 @@ from .text.vocabulary import MARKS, Vocabulary
 FORMAT_VERSION = 1
 
 # A file can name only these classes, so opening one never runs other code.
-_KINDS = {"backoff": ("ngram.backoff", "BackoffModel")}
+_KINDS = {
+    "backoff": ("ngram.backoff", "BackoffModel"),
+    "class_maxent": ("maxent.model", "ClassModel"),
+    "mixture": ("mixing.combine", "MixedModel"),
+}
 _DTYPES = {torch.int64: "I64", torch.float32: "F32", torch.int32: "I32", torch.uint8: "U8"}
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 import torch
 from torch import Tensor
 
-from .device import take, to_device
+from .device import to_device
 from .errors import InputError, log
 from .job import Job
 from .mixing.components import View
@@ -62,6 +63,14 @@ def _vocabulary(job: Job, components: Sequence[Component]) -> Vocabulary:
     return vocabulary
 
 
+@dataclass(frozen=True)
+class Split:
+    """Training texts, and tokens to tune on that are not in them."""
+
+    texts: list[Corpus]
+    dev: Tensor
+
+
 class Task:
     """`components` are the sources of `corpora.files`, then `domain.train` if there is one."""
 
@@ -69,6 +78,7 @@ class Task:
         self.settings, self.device, self.stage, self.observer = job.settings, job.device, job.stage, job.observer
         self.components, self.dev, self.test = components, dev, test
         self.names = [component.name for component in components]
+        self.checkpoint_folder = job.checkpoint_folder
         self.background_size = len(job.corpora)
         self.domain = components[-1] if job.train and isinstance(components[-1], Corpus) else None
         self.vocabulary = _vocabulary(job, components)
@@ -78,11 +88,15 @@ class Task:
     def of(cls, job: Job, components: Sequence[Component | Source], dev: Corpus | None, test: Corpus | None) -> "Task":
         return cls(job, [_stored_listing(c) if isinstance(c, Source) else c for c in components], dev, test)
 
-    def _derived(self, components: list[Component], features: list[list[str]]) -> "Task":
+    def with_components(self, components: Sequence[Component], features: list[list[str]] | None = None) -> "Task":
         task = copy.copy(self)
-        for cached in ("tables", "dev_views", "test_views"):
+        for cached in ("tables", "splits", "dev_views", "test_views"):
             vars(task).pop(cached, None)
-        task.components, task.features, task.names = components, features, [c.name for c in components]
+        task.components, task.features, task.names = (
+            list(components),
+            features or [[] for _ in components],
+            [c.name for c in components],
+        )
         return task
 
     def with_features(self, features: Sequence[str]) -> "Task":
@@ -92,14 +106,24 @@ class Task:
                 log.warning(f"{component.name}: a model has no counts to weight, so its n-gram features are dropped.")
         alone = len(self.components) == 1
         own = [features_of(c, features, alone) if isinstance(c, Corpus) else [] for c in self.components]
-        return self._derived(self.components, own)
+        return self.with_components(self.components, own)
 
     def pooled(self) -> "Task":
         """This task with all its text as one component. The domain's sentences stay the last."""
         if len(self.components) == 1:
             return self
-        texts = [component for component in self.components if isinstance(component, Corpus)]
-        return self._derived([Corpus.concatenate("the pooled text", texts)], [[]])
+        return self.with_components([Corpus.concatenate("the pooled text", self.texts)])
+
+    def first_split(self) -> "Task":
+        """This task with only its first split to tune on."""
+        task = copy.copy(self)
+        vars(task).pop("dev_views", None)
+        task.splits = self.splits[:1]
+        return task
+
+    @property
+    def texts(self) -> list[Corpus]:
+        return [component for component in self.components if isinstance(component, Corpus)]
 
     def tokens(self, corpus: Corpus) -> Tensor:
         return to_device(corpus.tokens(self.vocabulary), self.device)
@@ -128,27 +152,32 @@ class Task:
     def tables(self) -> list[NgramTable]:
         return list(map(self.table, self.components, self.features))
 
-    def _held_out_view(self, domain: Corpus, held_out: np.ndarray) -> View:
+    def _hold_out(self, domain: Corpus, held_out: np.ndarray) -> Split:
         """Words that only the held-out text has count as OOV in it, as they would in a dev file."""
-        last = self.components[-1]
-        assert isinstance(last, Corpus)
+        last = self.texts[-1]
         rest = last.select(np.append(np.ones(last.num_sentences - len(held_out), bool), ~held_out))
-        tables = [*self.tables[:-1], self.table(rest, self.features[-1])]
-        tokens = self.tokens(domain.select(held_out))
-        known = torch.stack([table.knows() for table in tables]).any(0)
-        if isinstance(self.settings.vocab, str):
-            known = torch.ones_like(known)
-        tokens = torch.where(take(known, tokens) | (tokens < len(MARKS)), tokens, UNK)
-        return View.of(tables, self.vocabulary, tokens)
+        known = np.full(len(self.vocabulary), isinstance(self.settings.vocab, str))
+        known[: len(MARKS)] = True
+        known[self.vocabulary.ids(rest.words)[rest.word_counts() > 0]] = True
+        for component in self.components[:-1]:
+            known[self.vocabulary.ids(component.words)] = True
+        tokens = domain.select(held_out).tokens(self.vocabulary)
+        return Split([*self.texts[:-1], rest], to_device(np.where(known[tokens], tokens, np.int32(UNK)), self.device))
+
+    @cached_property
+    def splits(self) -> list[Split]:
+        """What to tune on: the dev text, else folds held out of the domain's text, else nothing."""
+        if self.dev:
+            return [Split(self.texts, self.tokens(self.dev))]
+        masks = held_out_masks(self.domain, self.settings.seed) if self.domain else []
+        return [self._hold_out(self.domain, mask) for mask in masks if self.domain]
 
     @cached_property
     def dev_views(self) -> list[View]:
-        """What to tune on: the dev text, else folds held out of the domain's text, else nothing."""
-        if self.dev:
-            return [View.of(self.tables, self.vocabulary, self.tokens(self.dev))]
-        if self.domain:
-            return [self._held_out_view(self.domain, mask) for mask in held_out_masks(self.domain, self.settings.seed)]
-        return []
+        def tables(split: Split) -> list[NgramTable]:
+            return self.tables if self.dev else [*self.tables[:-1], self.table(split.texts[-1], self.features[-1])]
+
+        return [View.of(tables(split), self.vocabulary, split.dev) for split in self.splits]
 
     @cached_property
     def test_views(self) -> list[View]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 
-_PATH_KEYS = re.compile(r"corpora\.files|domain\.(train|dev|test)|out|model|text|vocab")
+_PATH_KEYS = re.compile(r"corpora\.files|domain\.(train|dev|test)|out|model|text|vocab|method\.classes")
 _FLAGS_WITH_VALUE = (
     "--config-dir",
     "-cd",
@@ -48,7 +48,7 @@ def _split(value: str) -> list[str]:
 
 
 def _path_value(key: str, value: str) -> str:
-    if value in ("null", "[]") or (key == "vocab" and value.isdecimal()):
+    if value in ("null", "[]") or (key in ("vocab", "method.classes") and re.fullmatch(r"[\d,\[\] ]+", value)):
         return value
     if key != "out" and value.startswith("[") and value.endswith("]") and not _exists(value):
         return "[" + ",".join(_quoted(item) for item in _split(value[1:-1]) if item) + "]"

@@ -22,7 +22,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   domain.dev     text to tune on (default: held out of domain.train)
   domain.test    text to report on
   method         linear (default), kn, count_merging, gli, ngram_weighting,
-                 map, fuzzy_map
+                 map, fuzzy_map, maxent
   order          3
   vocab          a file of words, or a number of words (default: all)
   closed_vocab   true: no <unk>

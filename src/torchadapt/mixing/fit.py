@@ -85,4 +85,9 @@ def baselines(task: Task, outcome: Outcome) -> dict[str, Figures]:
         if len(task.tables) > 1:
             tune(linear, task.dev_views, Observer())
         result["linear"] = {name: measure(linear, own) for name, own in views.items()}
+    if outcome.with_pooled and len(task.texts) == len(task.components) > 1:
+        pooled = task.pooled()
+        pooled.splits = pooled.splits[: len(task.splits)]
+        model = build(pooled, Recipe())
+        result["pooled"] = {n: measure(model, pooled.dev_views if n == "dev" else pooled.test_views) for n in views}
     return result

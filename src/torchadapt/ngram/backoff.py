@@ -81,10 +81,7 @@ class BackoffModel(LanguageModel):
 
     @property
     def index(self) -> NgramIndex:
-        if self._index.word[1].device != self.device:  # the module was moved
-            old, self._index = self._index, NgramIndex(len(self.vocabulary), self.device)
-            for n in old.orders[1:]:
-                self._index.append(old.history[n].to(self.device), old.word[n].to(self.device))
+        self._index = self._index.to(self.device)  # the module may have been moved
         return self._index
 
     @property

@@ -35,6 +35,20 @@ def part(values: Tensor, rows: slice) -> Tensor:
     return values if rows.stop - rows.start == len(values) else values[rows]
 
 
+def search(keys: Tensor, queries: Tensor, in_order: bool = False) -> Tensor:
+    """The place, as int32, of each of `queries` in the sorted `keys`, or -1."""
+    if not len(keys):
+        return torch.full_like(queries, -1, dtype=torch.int32)
+    if in_order or len(queries) < _SORT_QUERIES or bool((queries[1:] >= queries[:-1]).all()):
+        rows = torch.searchsorted(keys, queries, out_int32=True)
+    else:  # sorted queries stay in the cache
+        ordered, places = queries.sort()
+        found = torch.searchsorted(keys, ordered, out_int32=True)
+        rows = torch.empty_like(found).index_copy_(0, places, found)
+    rows.clamp_(max=len(keys) - 1)
+    return rows.masked_fill_(take(keys, rows) != queries, -1)
+
+
 class NgramIndex:
     """Per order n, the distinct n-grams sorted by (row of the history in order n - 1, last word).
 
@@ -62,6 +76,16 @@ class NgramIndex:
         del self.history[order + 1 :], self.word[order + 1 :], self._suffix[order + 1 :]
         self._keys = {n: keys for n, keys in self._keys.items() if n <= order}
 
+    def copy(self, order: int, device: torch.device | None = None) -> "NgramIndex":
+        """The index up to `order`, on `device` if one is given."""
+        result = NgramIndex(self.vocabulary_size, device or self.device)
+        for n in range(2, order + 1):
+            result.append(self.history[n].to(result.device), self.word[n].to(result.device))
+        return result
+
+    def to(self, device: torch.device) -> "NgramIndex":
+        return self if self.word[1].device == device else self.copy(self.order, device)
+
     @property
     def order(self) -> int:
         return len(self.word) - 1
@@ -87,19 +111,9 @@ class NgramIndex:
         """The row of each n-gram, or -1. A history or word of -1 is never found."""
         if n == 1:
             return torch.where(history < 0, -1, word).int()
-        if not self.size(n):
-            return torch.full_like(word, -1, dtype=torch.int32)
         if n not in self._keys:
             self._keys[n] = self.key(self.history[n], self.word[n])
-        keys, queries = self._keys[n], self.key(history.clamp(min=0), word.clamp(min=0))
-        if len(queries) < _SORT_QUERIES:
-            rows = torch.searchsorted(keys, queries, out_int32=True)
-        else:  # sorted queries stay in the cache
-            ordered, places = queries.sort()
-            found = torch.searchsorted(keys, ordered, out_int32=True)
-            rows = torch.empty_like(found).index_copy_(0, places, found)
-        rows.clamp_(max=len(keys) - 1)
-        return rows.masked_fill_((take(keys, rows) != queries) | (history < 0) | (word < 0), -1)
+        return search(self._keys[n], self.key(history, word).masked_fill_(word < 0, -1))
 
     def lookup(self, ngrams: Tensor) -> Tensor:
         """The rows of `ngrams` [N, n] of word ids, or -1."""

@@ -108,3 +108,12 @@ def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: t
         raise InputError.at(listing.name, None, "gives no word of the vocabulary a probability. Check it and vocab=.")
     normalise(index, probabilities, backoffs)
     return NgramTable(listing.name, index, {"probability": probabilities, "backoff": backoffs, "listed": listed})
+
+
+def table_of(model: BackoffModel, name: str = "model") -> NgramTable:
+    """A normalised model of ours as a component over its own vocabulary."""
+    index, one = model.index, torch.ones(1, device=model.device)
+    probabilities = [one, *(10**values for values in model.log_probs[1:])]
+    backoffs = [one, *(10**values for values in model.backoffs[1:]), one.expand(index.size(index.order))]
+    listed = [index.word[n] >= 0 for n in range(index.order + 1)]
+    return NgramTable(name, index, {"probability": probabilities, "backoff": backoffs, "listed": listed})

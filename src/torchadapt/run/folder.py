@@ -10,10 +10,10 @@ from types import TracebackType
 
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
+from ..errors import InputError, log
 
 METRICS = "metrics.json"
-RUN_FILES = (METRICS, "model.arpa", "model.safetensors", "config.yaml", "tensorboard", "new_words.txt")
+RUN_FILES = (METRICS, "model.arpa", "model.safetensors", "config.yaml", "tensorboard", "new_words.txt", "classes.txt")
 _PARTIAL, _LOCK = ".partial", ".lock"
 
 
@@ -44,7 +44,7 @@ def _remove(path: Path) -> None:
 
 
 class RunFolder:
-    """Write into `partial`, then `commit`. Leaving without a commit takes away all that was made."""
+    """Write into `partial`, then `commit`. Leaving without a commit takes away all but the checkpoints."""
 
     def __init__(self, out: str | Path | None, label: str, overwrite: bool = False) -> None:
         self._made: list[Path] = []
@@ -54,6 +54,7 @@ class RunFolder:
             self._made.insert(0, out)
         self.path = Path(out).expanduser()
         self.partial = self.path / _PARTIAL
+        self.checkpoints = self.path / "checkpoints"
         self._overwrite = overwrite
         self._lock = FileLock(self.path / _LOCK, timeout=0)
 
@@ -81,6 +82,10 @@ class RunFolder:
             _remove(self.path / name)
         for name in names:
             os.replace(self.partial / name, self.path / name)
+        with suppress(OSError):
+            for path in self.checkpoints.glob("*.safetensors"):
+                path.unlink()
+            self.checkpoints.rmdir()
 
     def _release(self) -> None:
         with suppress(OSError):
@@ -93,5 +98,7 @@ class RunFolder:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         shutil.rmtree(self.partial, ignore_errors=True)
         self._release()
+        if error and self.checkpoints.exists():
+            log.warning(f"The same command with out={self.path} goes on from its checkpoints.")
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
             raise _unwritable(self.path, error) from None

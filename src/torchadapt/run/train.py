@@ -59,7 +59,7 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 def _portable(value: Any, is_path: bool = False) -> Any:
     """A config that gives the same run from any folder: absolute paths, and nothing for Hydra to interpolate."""
     if isinstance(value, Mapping):
-        return {k: _portable(v, is_path or k in ("corpora", "domain", "vocab")) for k, v in value.items()}
+        return {k: _portable(v, is_path or k in ("corpora", "domain", "vocab", "classes")) for k, v in value.items()}
     if isinstance(value, list):
         return [_portable(item, is_path) for item in value]
     if not isinstance(value, str):
@@ -89,7 +89,15 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
         with closing(Board(folder.partial / "tensorboard")) as board:
             corpora, domain = _sources(config)
             both = Observers(observer, board)
-            result = adapt(corpora, *domain, method=method, options=options, observer=both, **settings)
+            result = adapt(
+                corpora,
+                *domain,
+                method=method,
+                options=options,
+                observer=both,
+                checkpoints=folder.checkpoints,
+                **settings,
+            )
             observer.stage("write")
             started = time.perf_counter()
             _write(result, folder.partial)

@@ -1,0 +1,1 @@
+"""Max-ent models with nested n-gram features, class factoring and a hierarchical prior."""

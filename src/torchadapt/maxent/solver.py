@@ -1,0 +1,139 @@
+"""Training one level in rounds, with a search for the prior on dev text and a checkpoint after each round."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+
+import torch
+from torch import Tensor
+
+from ..checkpoint import Checkpoints
+from ..observer import Observer
+from ..optimise import Lbfgs
+from .joint import JointModel
+from .likelihood import Sample
+
+ROUND_STEPS = 8
+SEARCH_STEPS = 5
+_FIRST_MOVE = (0.5, 0.25)  # of the logs of the variances and of the L1 weights
+_LEAST_NATS = 1.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Training stops when a step gains less than `tolerance` nats a token, or after `iterations` steps."""
+
+    iterations: int
+    tolerance: float
+    search_rounds: int
+
+
+@dataclass
+class _State:
+    """All that a resumed run needs. L-BFGS starts each round afresh, so its memory is no part of this."""
+
+    offsets: Tensor
+    prior: Tensor
+    best_offsets: Tensor
+    best_prior: Tensor
+    moves: Tensor
+    slopes: Tensor
+    numbers: dict[str, float] = field(default_factory=dict)
+
+    def tensors(self) -> dict[str, Tensor]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "numbers"}
+
+
+class Solver:
+    def __init__(
+        self, name: str, model: JointModel, effort: Effort, observer: Observer, checkpoints: Checkpoints
+    ) -> None:
+        self.name, self.model, self.effort, self.observer, self.checkpoints = name, model, effort, observer, checkpoints
+        self.tokens = sum(sample.tokens for sample in model.samples)
+        offsets, prior = model.offsets.detach(), model.prior
+        moves = torch.tensor(_FIRST_MOVE)[:, None, None].expand_as(prior).clone()
+        numbers = {"step": 0.0, "round": 0.0, "converged": 0.0, "best": math.inf}
+        self.state = _State(offsets, prior, offsets[:0], prior, moves, torch.zeros_like(prior), numbers)
+        if saved := checkpoints.load(name):
+            tensors = {key: value.to(offsets.device) if "offsets" in key else value for key, value in saved[0].items()}
+            self.state = _State(**tensors, numbers=saved[1])
+            self._adopt()
+
+    def _adopt(self) -> None:
+        with torch.no_grad():
+            self.model.offsets.copy_(self.state.offsets)
+        self.model.prior = self.state.prior
+
+    def _descend(self, steps: int) -> Lbfgs:
+        state, model = self.state, self.model
+        model.prior = state.prior
+        search = Lbfgs(model.objective, state.offsets, memory=ROUND_STEPS, preconditioner=model.preconditioner)
+        gains = []
+        for _ in range(steps):
+            before = search.value
+            moved = search.step()
+            gains.append(before - search.value)
+            state.numbers["step"] += 1
+            curves = {"objective": search.value / self.tokens, "gradient_norm": float(search.gradient.norm())}
+            self._log(curves)
+            self.observer.progress(
+                f"{self.name}, step {state.numbers['step']:.0f}, objective {curves['objective']:.4f}"
+            )
+            if not moved:
+                break
+        state.numbers["converged"] = not moved or sum(gains[-2:]) < 2 * self.effort.tolerance * self.tokens
+        state.offsets = search.point
+        self._adopt()
+        return search
+
+    def _log(self, values: Mapping[str, float]) -> None:
+        self.observer.scalars(int(self.state.numbers["step"]), {f"{self.name}/{key}": v for key, v in values.items()})
+
+    def _end_round(self) -> None:
+        state = self.state
+        for node, offsets in self.model.by_node(state.offsets).items():
+            sample = offsets[:: max(1, len(offsets) // 20_000)].cpu()
+            self.observer.histogram(f"{self.name}/weights/{node}", int(state.numbers["step"]), sample)
+        for kind, values in zip(("variance", "l1"), state.prior.tolist(), strict=True):
+            nodes = zip(self.model.trees, values, strict=True)
+            self._log({f"{kind}/{node}/{n}": value for node, own in nodes for n, value in enumerate(own, 1)})
+        self.checkpoints.save(self.name, state.tensors(), state.numbers)
+
+    def _dev_loss(self, dev: Sample, target: Mapping[str, float]) -> tuple[float, Tensor]:
+        model, links = self.model, self.model.links_of(dev.features)
+        loss, expected = dev.loss_and_expected(model.weights(self.state.offsets, dev.mean, links, target))
+        self._log({"dev_perplexity": math.exp(min(loss.item() / dev.tokens, 700))})
+        gradient = dev.tree.collect_(expected.sub_(dev.observed))
+        return loss.item(), model.spread_(torch.zeros_like(self.state.offsets), gradient, links, target)
+
+    def _search_round(self, dev: Sample, target: Mapping[str, float]) -> None:
+        """Measure dev, and move each variance and L1 weight against the sign of its implicit gradient (Rprop)."""
+        state = self.state
+        search = self._descend(SEARCH_STEPS)
+        loss, gradient = self._dev_loss(dev, target)
+        if loss < state.numbers["best"]:
+            state.numbers["best"], state.best_offsets, state.best_prior = loss, state.offsets, state.prior
+        slopes = self.model.prior_gradient(search.inverse_hessian(gradient)).nan_to_num(0, 0, 0)
+        state.moves = state.moves * torch.where(slopes * state.slopes < 0, 0.5, 1.0)
+        state.slopes = slopes
+        # A slope of a few nats in all is what chance gives, and moves its value only in proportion.
+        state.prior = state.prior * (-state.moves * slopes / (slopes.abs() + 4 * _LEAST_NATS)).exp()
+        state.numbers["round"] += 1
+        if state.numbers["round"] == self.effort.search_rounds and len(state.best_offsets):
+            state.offsets, state.prior, state.best_offsets = state.best_offsets, state.best_prior, state.offsets[:0]
+
+    def run(self, dev: Sample | None, target: Mapping[str, float]) -> None:
+        """Leave the model at its optimum, under the best prior that was found."""
+        numbers, effort = self.state.numbers, self.effort
+        rounds = effort.search_rounds if dev else 0
+        while numbers["step"] == 0 or numbers["round"] < rounds or not numbers["converged"]:
+            if dev and numbers["step"] > 0 and numbers["round"] < rounds:
+                self._search_round(dev, target)
+            elif (left := effort.iterations + rounds * SEARCH_STEPS - int(numbers["step"])) > 0:
+                self._descend(min(left, ROUND_STEPS))
+                if dev:
+                    self._dev_loss(dev, target)
+            else:
+                break
+            self._end_round()
+        self._adopt()

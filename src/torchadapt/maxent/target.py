@@ -1,0 +1,44 @@
+"""Mixing the target's weights from the domains', where there is no in-domain text to train on."""
+
+import torch
+from torch import Tensor
+
+from ..optimise import Lbfgs
+from .graph import ROOT
+from .joint import JointModel
+from .likelihood import Sample
+
+_PRECISION = 5.0
+_STEPS = 25
+
+
+def even_loadings(model: JointModel) -> dict[str, float]:
+    """The mean of all domains."""
+    return {node: sum(own.get(node, 0) for own in model.loadings) / len(model.loadings) for node in model.trees}
+
+
+def scaled(model: JointModel, factors: Tensor) -> Tensor:
+    """The offsets, times a factor [nodes, stages] for each node and order."""
+    offsets = model.offsets.detach()
+    pieces = zip(model.by_stage(offsets), factors.to(offsets.dtype).to(offsets.device).flatten(), strict=True)
+    return torch.cat([own * factor for own, factor in pieces])
+
+
+@torch.enable_grad()
+def mix_on_dev(model: JointModel, dev: Sample) -> Tensor:
+    """The factors under which the sum of all nodes' offsets suits the dev text best."""
+    links, ones = model.links_of(dev.features), dict.fromkeys(model.trees, 1.0)
+    start = torch.tensor(list(even_loadings(model).values())).double()[:, None].expand(-1, len(model.trees[ROOT].sizes))
+
+    def objective(point: Tensor) -> tuple[float, Tensor]:
+        point = point.clone().requires_grad_()
+        loss = dev.loss(model.weights(scaled(model, start + point.view_as(start)), dev.mean, links, ones)).cpu()
+        loss = (loss + _PRECISION / 2 * point.dot(point)) / dev.tokens
+        return loss.item(), torch.autograd.grad(loss, point)[0]
+
+    search = Lbfgs(objective, torch.zeros(start.numel(), dtype=torch.float64), max_step=0.2)
+    for _ in range(_STEPS):
+        before = search.value
+        if not search.step() or before - search.value < 1e-5:
+            break
+    return start + search.point.view_as(start)

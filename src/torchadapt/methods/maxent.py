@@ -1,0 +1,49 @@
+"""Max-ent models under a hierarchical prior (Alumäe and Kurimo, 2010)."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ..job import Job
+from ..maxent.graph import Graph, domain_names
+from ..maxent.spec import Spec
+from ..settings import require
+from ..text.source import find_files
+
+if TYPE_CHECKING:
+    from ..pipeline import Result
+
+Options = Spec
+
+
+def run(job: Job, options: Spec) -> "Result":
+    if job.train:
+        job.train.require_text("domain.train of method=maxent")
+    names = domain_names([source.name for source in job.corpora if source.kind == "text"], job.train is not None)
+    require(names, "method=maxent needs some text to train on. Give domain.train.")
+    Graph.of(names, options.parents)
+    for source in job.corpora if options.classes or options.domains == "interpolated" else ():
+        source.require_text("method=maxent with classes or interpolated domains")
+    if isinstance(options.classes, str):
+        find_files(options.classes)
+    task = job.task
+    import numpy as np
+
+    from ..device import to_numpy
+    from ..maxent.adapt import adapt_maxent
+    from ..maxent.classes import write_classes
+    from ..metrics.perplexity import Perplexity
+    from ..outcome import Outcome
+    from ..pipeline import conclude
+
+    adapted = adapt_maxent(task, options, names)
+    outcome = Outcome(adapted.model, adapted.parameters, with_pooled=True)
+    if adapted.tuned is not adapted.model:
+        dev = task.splits[0].dev
+        outcome.held_out = Perplexity.of(adapted.tuned(dev), dev)
+        task = task.first_split()
+    result = conclude(task, outcome)
+    if adapted.classes:
+        counts = sum(np.bincount(text.tokens(task.vocabulary), minlength=len(task.vocabulary)) for text in task.texts)
+        classes = [to_numpy(own) for own in adapted.classes]
+        result.files["classes.txt"] = partial(write_classes, classes, task.vocabulary, np.asarray(counts))
+    return result
