@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/torchadapt demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

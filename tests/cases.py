@@ -2,6 +2,7 @@
 
 import torchadapt as ta
 
+SHORT = {"search_rounds": 2, "iterations": 6}
 CASES = {
     "kn": {"method": "kn", "cutoffs": [0, 0, 1], "order": 4},
     "linear": {"method": "linear"},
@@ -18,6 +19,14 @@ CASES = {
     },
     "map": {"method": "map", "options": {"equation": 2}},
     "fuzzy_map": {"method": "fuzzy_map", "arpa": True, "order": 2},
+    "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
+    "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
+    "maxent-model-m": {"method": "maxent", "dev": None, "options": SHORT | {"classes": [8], "class_history": True}},
+    "maxent-interpolated": {
+        "method": "maxent",
+        "order": 2,
+        "options": SHORT | {"classes": 5, "domains": "interpolated"},
+    },
 }
 
 
@@ -33,4 +42,6 @@ def run_case(name, task, **changes):
     arguments = {"corpora": [task.background], "train": task.train, "dev": task.dev, "test": task.test} | CASES[name]
     if arguments.pop("arpa", False):
         arguments["corpora"] = [*arguments["corpora"], stock_model(task)]
+    if arguments.pop("both", False):
+        arguments["corpora"] = [task.background, task.train]
     return ta.adapt(**arguments | changes)

@@ -1,12 +1,15 @@
 from types import SimpleNamespace
 
 import pytest
+import torch
 
 pytest.register_assert_rewrite("helpers", "reference")
 
 from helpers import make_documents, write_text  # noqa: E402
 
 import torchadapt as ta  # noqa: E402
+
+torch.set_num_threads(1)  # the tests run side by side, and their tensors are small
 
 
 @pytest.fixture(scope="session")
