@@ -19,6 +19,8 @@ CASES = {
     },
     "map": {"method": "map", "options": {"equation": 2}},
     "fuzzy_map": {"method": "fuzzy_map", "arpa": True, "order": 2},
+    "selection": {"method": "selection", "options": {"fraction": 0.4}},
+    "selection-curve": {"method": "selection", "train": None, "order": 2, "options": {"criterion": "moore_lewis"}},
     "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
     "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
     "maxent-model-m": {"method": "maxent", "dev": None, "options": SHORT | {"classes": [8], "class_history": True}},

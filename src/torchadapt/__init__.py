@@ -17,10 +17,11 @@ __all__ = [
     "load",
     "read_corpus",
     "save",
+    "similarity",
 ]
 
 if TYPE_CHECKING:
-    from .api import adapt, evaluate, load, read_corpus, save
+    from .api import adapt, evaluate, load, read_corpus, save, similarity
     from .errors import InputError
     from .model import LanguageModel
     from .ngram.backoff import BackoffModel

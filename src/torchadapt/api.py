@@ -12,8 +12,9 @@ from .job import Job
 from .ngram.arpa_read import read_arpa
 from .observer import Observer
 from .parallel import in_background
-from .settings import Settings, checked
+from .settings import Settings, checked, require
 from .text.corpus import Corpus
+from .text.sample import equal_samples
 from .text.source import STORED_MODEL, Entry, Source
 
 if TYPE_CHECKING:
@@ -112,3 +113,24 @@ def evaluate(model: Any, text: Entry, **settings: Any) -> dict[str, Any]:
     source = Source(text, checked(Settings, settings).files)
     source.require_text("evaluate")
     return perplexity(model, source.read(model.text)).fields()
+
+
+def similarity(
+    corpora: Sequence[Entry],
+    train: Entry | None = None,
+    *,
+    words: int = 1_000_000,
+    observer: Observer | None = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """What `torchadapt similarity json=true` prints. With `train`, it is the last corpus, and the others are ranked."""
+    require(len(corpora) + (train is not None) > 1, "similarity compares two or more texts. Give corpora.files=[a,b].")
+    require(isinstance(words, int) and words > 0, f"words={words} is not valid. Give a whole number above 0.")
+    job = Job.of(corpora, (train, None, None), checked(Settings, settings), observer)
+    for source in job.sources:
+        source.require_text("similarity")
+    samples = job.read(lambda: equal_samples(job.sources, job.settings.text, words, job.settings.seed))
+    from .metrics.similarity import similarity as compare
+
+    with job.stage("compare"):
+        return compare(samples, job.settings.order, job.device, train is not None).fields()

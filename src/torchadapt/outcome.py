@@ -22,3 +22,5 @@ class Outcome:
     held_out: Perplexity | None = None
     is_linear: bool = False
     with_pooled: bool = False
+    baselines: dict[str, Figures] | None = None
+    """In place of the usual ones."""

@@ -33,7 +33,7 @@ def conclude(task: Task, outcome: Outcome) -> Result:
     with task.stage("evaluate"):
         figures = {"dev": outcome.held_out} if outcome.held_out else {}
         figures |= {name: perplexity(model, text) for name, text in (("dev", task.dev), ("test", task.test)) if text}
-        others = baselines(task, outcome)
+        others = baselines(task, outcome) if outcome.baselines is None else outcome.baselines
         if outcome.is_linear and figures:
             others["linear"] = figures
     metrics = _fields(figures, held_out) | {

@@ -30,6 +30,7 @@ from .text.split import column, places
 from .text.vocabulary import MARKS, UNK, Vocabulary
 
 Component = Corpus | Listing
+WordCounts = tuple[pa.Array, np.ndarray]
 
 
 def _stored_listing(source: Source) -> Listing:
@@ -39,7 +40,7 @@ def _stored_listing(source: Source) -> Listing:
     return model.listing(source.name)
 
 
-def _frequencies(component: Component) -> tuple[pa.Array, np.ndarray]:
+def _frequencies(component: Component) -> WordCounts:
     if isinstance(component, Corpus):
         return component.words, component.word_counts()
     unigrams = component.sections[0]
@@ -47,7 +48,7 @@ def _frequencies(component: Component) -> tuple[pa.Array, np.ndarray]:
     return words, np.where(places(words, Vocabulary.union([]).array) < 0, 10 ** unigrams.log_probs.astype(float), 0)
 
 
-def _vocabulary(job: Job, components: Sequence[Component]) -> Vocabulary:
+def _vocabulary(job: Job, components: Sequence[Component], word_counts: WordCounts | None) -> Vocabulary:
     settings = job.settings
     if isinstance(settings.vocab, str):
         words = choose.read_word_list(settings.vocab, settings.text, settings.files)
@@ -57,9 +58,11 @@ def _vocabulary(job: Job, components: Sequence[Component]) -> Vocabulary:
         counts = [
             _frequencies(c) if isinstance(c, Corpus) else (c.words, np.full(len(c.words), np.inf)) for c in components
         ]
-        vocabulary = choose.above(vocabulary, counts, settings.cutoffs[0])
+        vocabulary = choose.above(vocabulary, [word_counts] if word_counts else counts, settings.cutoffs[0])
     if settings.vocab:
-        vocabulary = choose.commonest(vocabulary, [_frequencies(c) for c in components], settings.vocab)
+        vocabulary = choose.commonest(
+            vocabulary, [word_counts] if word_counts else list(map(_frequencies, components)), settings.vocab
+        )
     return vocabulary
 
 
@@ -74,14 +77,22 @@ class Split:
 class Task:
     """`components` are the sources of `corpora.files`, then `domain.train` if there is one."""
 
-    def __init__(self, job: Job, components: list[Component], dev: Corpus | None, test: Corpus | None) -> None:
+    def __init__(
+        self,
+        job: Job,
+        components: list[Component],
+        dev: Corpus | None,
+        test: Corpus | None,
+        word_counts: WordCounts | None = None,
+    ) -> None:
+        """`word_counts` stand in for the components' own where a vocabulary is chosen by count."""
         self.settings, self.device, self.stage, self.observer = job.settings, job.device, job.stage, job.observer
         self.components, self.dev, self.test = components, dev, test
         self.names = [component.name for component in components]
         self.checkpoint_folder = job.checkpoint_folder
         self.background_size = len(job.corpora)
         self.domain = components[-1] if job.train and isinstance(components[-1], Corpus) else None
-        self.vocabulary = _vocabulary(job, components)
+        self.vocabulary = _vocabulary(job, components, word_counts)
         self.features: list[list[str]] = [[] for _ in components]
 
     @classmethod
@@ -113,6 +124,12 @@ class Task:
         if len(self.components) == 1:
             return self
         return self.with_components([Corpus.concatenate("the pooled text", self.texts)])
+
+    def without_domain(self) -> "Task":
+        """This task, with nothing to be held out of its last component."""
+        task = self.with_components(self.components, self.features)
+        task.domain = None
+        return task
 
     def first_split(self) -> "Task":
         """This task with only its first split to tune on."""

@@ -7,6 +7,7 @@ Adapts an n-gram language model to your domain.
 
   train       make a model and its run folder
   evaluate    score a text with a model
+  similarity  how close corpora are to each other
   demo        a real adaptation on text that is already on this machine
 
 Arguments are key=value. `torchadapt COMMAND --help` lists the keys.
@@ -22,7 +23,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   domain.dev     text to tune on (default: held out of domain.train)
   domain.test    text to report on
   method         linear (default), kn, count_merging, gli, ngram_weighting,
-                 map, fuzzy_map, maxent
+                 map, fuzzy_map, maxent, selection
   order          3
   vocab          a file of words, or a number of words (default: all)
   closed_vocab   true: no <unk>
@@ -44,6 +45,16 @@ torchadapt evaluate model=run text=heldout.txt
   json      true: print only one JSON object
   verbatim  true: change no character (a run folder knows its own setting)
   device    auto, cpu, cuda, cuda:N, mps
+""",
+    "similarity": """\
+torchadapt similarity 'corpora.files=[news.txt,talks.txt]' domain.train=mine.txt
+
+  corpora.files  the texts to compare
+  domain.train   your own text: the others are ranked by closeness to it
+  words          the largest sample (1000000); all samples are of equal size
+  order          3
+  json           true: print only one JSON object
+  out            the folder for the heat map (default: a new one under runs/)
 """,
     "demo": """\
 torchadapt demo out=demo

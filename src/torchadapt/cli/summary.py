@@ -20,6 +20,9 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     if len(parameters.get("weights", [])) > 1:
         weights = zip(parameters["components"], parameters["weights"], strict=True)
         print_table(["component", "weight"], [[name, f"{weight:.3f}"] for name, weight in weights])
+    if "selected_words" in parameters:
+        words = f"{parameters['selected_words']:,} of {parameters['pool_words']:,} words"
+        print(plain(f"Selected {words}: {folder / 'selected.txt'}"))
     if metrics.get("new_words"):
         print(plain(f"{metrics['new_words']:,} new words need pronunciations: {folder / 'new_words.txt'}"))
     if "ngrams" in metrics:

@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 
 import torch
+from torch import Tensor
 
 from ..errors import log
 from ..metrics.perplexity import Perplexity
+from ..ngram.backoff import BackoffModel
+from ..ngram.counts import count_ngrams
 from ..ngram.kneser_ney import note_fallback
 from ..observer import Observer
 from ..outcome import Figures, Outcome
 from ..task import Task
+from ..text.settings import TextSettings
+from ..text.vocabulary import Vocabulary
 from .components import Components, View
 from .mixture import Mixture
 from .partitions import is_among
@@ -32,6 +37,12 @@ def build(task: Task, recipe: Recipe, size: int | None = None) -> Mixture:
     counts = _COUNTS.get(recipe.mixing, "none")
     mixer = Interpolation(len(smoothers), recipe.weights, counts, history_features, order, recipe.prior)
     return Mixture(smoothers, mixer).to(task.device)
+
+
+def kneser_ney(tokens: Tensor, vocabulary: Vocabulary, order: int) -> BackoffModel:
+    """The plain model of some tokens, with every word of the vocabulary in its uniform share."""
+    table = count_ngrams("text", tokens, len(vocabulary), order)
+    return Mixture([KneserNey(order)]).to(tokens.device).model(Components([table], vocabulary), TextSettings())
 
 
 @torch.no_grad()

@@ -13,7 +13,20 @@ from filelock import FileLock, Timeout
 from ..errors import InputError, log
 
 METRICS = "metrics.json"
-RUN_FILES = (METRICS, "model.arpa", "model.safetensors", "config.yaml", "tensorboard", "new_words.txt", "classes.txt")
+RUN_FILES = (
+    METRICS,
+    "model.arpa",
+    "model.safetensors",
+    "config.yaml",
+    "tensorboard",
+    "new_words.txt",
+    "classes.txt",
+    "selected.txt",
+    "selected.jsonl",
+    "units.tsv",
+    "similarity.json",
+    "similarity.png",
+)
 _PARTIAL, _LOCK = ".partial", ".lock"
 
 

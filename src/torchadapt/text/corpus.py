@@ -98,6 +98,12 @@ class Corpus:
         ids = self.ids[span_positions(self.bounds[:-1][keep], lengths)]
         return Corpus(self.name, self.words, ids, offsets(lengths), opens, metadata)
 
+    def compact(self) -> "Corpus":
+        """The same text, with only those `words` that occur in it."""
+        used = self.word_counts() > 0
+        ids = (np.cumsum(used, dtype=np.int32) - 1)[self.ids]
+        return replace(self, words=self.words.take(column(np.flatnonzero(used))), ids=ids)
+
     def tokens(self, vocabulary: Vocabulary) -> np.ndarray:
         """The text as int32 ids of `vocabulary`, with `<s>` and `</s>` around each sentence."""
         bounds = self.bounds + 2 * np.arange(len(self.bounds))

@@ -1,0 +1,14 @@
+defaults:
+  - _self_
+  - corpora: default
+  - domain: default
+
+order: 3
+words: 1000000  # the largest sample
+json: false     # true: print only one JSON object
+verbatim: false
+encoding: null
+device: auto
+seed: 0
+out: null       # the folder for the heat map; null: a new one under runs/
+overwrite: false

@@ -1,0 +1,1 @@
+"""Choosing the part of a pool of text that suits a domain."""
