@@ -1,0 +1,81 @@
+"""A back-off model, arranged to answer: which words with this reading are likely after this history?"""
+
+from itertools import accumulate
+
+import torch
+from torch import Tensor
+
+from ..device import take, to_device
+from ..ngram.backoff import BackoffModel
+from ..text.vocabulary import BOS, EOS
+from .lexicon import Lexicon
+
+# A cost is a negative log10 probability in fixed point, so sums are exact at any length and need no float64.
+UNIT = 1 << 20
+COST_BITS = 31
+MAX_COST = (1 << COST_BITS) - 2
+_MAX_LOG = 150.0  # ten of these fit into MAX_COST
+
+
+def packed(major: Tensor, cost: Tensor) -> Tensor:
+    """Keys that sort by `major`, which is below 2**32, and then by `cost`, which is not negative."""
+    return torch.add(cost.clamp(max=MAX_COST), major, alpha=1 << COST_BITS)
+
+
+def _costs(log_probs: Tensor) -> Tensor:
+    return (log_probs.detach().float().clamp(-_MAX_LOG, _MAX_LOG) * -UNIT).round_().int()
+
+
+class Automaton:
+    """States are the n-grams below the top order, numbered through all orders. State 0 is the empty history.
+
+    `shorter` leads from a state to its suffix at the cost `backoff`, and from state 0 to a last state without words.
+    Each n-gram is an entry with a `word`, a `cost` and a `target` state. A cell holds the entries of one state and one
+    group of homophones, from `cell_start` on, sorted by a bound: the least cost of the word at that state or by backing
+    off from it. So a limit on the bound that admits an entry also admits the longer n-grams that override it.
+    `cell_cost` is a cell's least bound, and `entry_keys` packs each entry's cell with what its bound adds to that.
+    """
+
+    def __init__(self, model: BackoffModel, lexicon: Lexicon) -> None:
+        index, self.order, self.device = model.index, model.order, model.device
+        first = [0, *accumulate(index.size(n) for n in range(self.order))]
+        self.states = first[-1] + 1
+        self.start = first[1] + BOS if self.order > 1 else 0
+        self.rank, self.sizes = (to_device(values, self.device) for values in (lexicon.rank, lexicon.sizes))
+
+        zero = torch.zeros(1, dtype=torch.int32, device=self.device)
+        backoffs = [zero, *map(_costs, model.backoffs[1:])]
+        suffixes = [index.suffix(n) + first[n - 1] for n in index.orders]
+        self.backoff = torch.cat([*backoffs, zero])
+        self.shorter = torch.cat([zero + first[-1], *suffixes[:-1], zero + first[-1]])
+
+        costs = [_costs(values) for values in model.log_probs[1:]]
+        bounds = costs[:1]
+        for n in index.orders[1:]:
+            backed_off = take(backoffs[n - 1], index.history[n]) + take(bounds[-1], index.suffix(n))
+            bounds.append(torch.minimum(costs[n - 1], backed_off))
+
+        word = torch.cat(index.word[1:])
+        keys = take(to_device(lexicon.group * self.states, self.device), word)
+        keys += torch.cat([index.history[n] + first[n - 1] for n in index.orders])
+        bound, rows = torch.cat(bounds).sort(stable=True)
+        keys, places = take(keys, rows).sort(stable=True)
+        bound, rows = take(bound, places), take(rows, places)
+        del places
+        keys, cell, counts = torch.unique_consecutive(keys, return_inverse=True, return_counts=True)
+        self.cell_keys = keys
+        self.cell_start = counts.cumsum(0).sub_(counts).int()
+        self.cell_cost = take(bound, self.cell_start)
+        self.entry_keys = packed(cell, bound - take(self.cell_cost, cell))
+        self.word, self.cost = take(word, rows), take(torch.cat(costs), rows)
+        targets = torch.cat([torch.arange(1, first[-1], dtype=torch.int32, device=self.device), suffixes[-1]])
+        self.target = take(targets, rows).masked_fill_(self.word == EOS, 0)
+
+    def chains(self, states: Tensor) -> tuple[Tensor, Tensor]:
+        """Each of `states` [S] and its ever shorter suffixes [S, order], and the cost of backing off to each."""
+        columns = [states]
+        for _ in range(1, self.order):
+            columns.append(take(self.shorter, columns[-1]))
+        chain = torch.stack(columns, 1)
+        backoff = take(self.backoff, chain.view(-1)).view_as(chain)
+        return chain, backoff.cumsum(1).sub_(backoff)
