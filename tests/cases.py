@@ -21,6 +21,10 @@ CASES = {
     "fuzzy_map": {"method": "fuzzy_map", "arpa": True, "order": 2},
     "selection": {"method": "selection", "options": {"fraction": 0.4}},
     "selection-curve": {"method": "selection", "train": None, "order": 2, "options": {"criterion": "moore_lewis"}},
+    "perceptron": {"method": "perceptron", "lists": True, "options": {"epochs": 2}},
+    "boosting": {"method": "boosting", "lists": True, "options": {"rounds": 20, "smoothing": [0.01]}},
+    "msr": {"method": "msr", "lists": True, "dev": None, "options": {"rounds": 10, "limits": [1]}},
+    "ime": {"method": "perceptron", "task": "ime", "order": 2, "options": {"epochs": 1}},
     "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
     "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
     "maxent-model-m": {"method": "maxent", "dev": None, "options": SHORT | {"classes": [8], "class_history": True}},
@@ -40,8 +44,19 @@ def stock_model(task):
     return path
 
 
+def files_of(name, task):
+    return task.nbest if CASES[name].get("lists") else task.ime if CASES[name].get("task") == "ime" else task
+
+
+def evaluate_case(name, task, model):
+    return ta.evaluate(model, **{"nbest" if CASES[name].get("lists") else "text": files_of(name, task).test})
+
+
 def run_case(name, task, **changes):
-    arguments = {"corpora": [task.background], "train": task.train, "dev": task.dev, "test": task.test} | CASES[name]
+    files = files_of(name, task)
+    arguments = {"corpora": [files.background], "train": files.train, "dev": files.dev, "test": files.test} | CASES[name]
+    if arguments.pop("lists", False):
+        arguments["corpora"] = [task.background]
     if arguments.pop("arpa", False):
         arguments["corpora"] = [*arguments["corpora"], stock_model(task)]
     if arguments.pop("both", False):

@@ -5,7 +5,7 @@ import torch
 
 pytest.register_assert_rewrite("helpers", "reference")
 
-from helpers import make_documents, write_text  # noqa: E402
+from helpers import make_documents, sentences_of, write_nbest, write_readings, write_text  # noqa: E402
 
 import torchadapt as ta  # noqa: E402
 
@@ -26,7 +26,10 @@ def task(tmp_path_factory):
     for name in ("dev", "test"):
         for sentence in texts[name][0][::3]:
             sentence.insert(1, f"only-in-{name}")
-    return SimpleNamespace(**{name: write_text(folder / f"{name}.txt", text) for name, text in texts.items()})
+    lists = {name: write_nbest(folder / f"{name}.jsonl", sentences_of(text)) for name, text in texts.items()}
+    readings = {name: write_readings(folder / f"{name}.ime", text) for name, text in texts.items()}
+    plain = {name: write_text(folder / f"{name}.txt", text) for name, text in texts.items()}
+    return SimpleNamespace(**plain, nbest=SimpleNamespace(**lists), ime=SimpleNamespace(**readings))
 
 
 @pytest.fixture(scope="session")

@@ -175,3 +175,27 @@ def query(arpa, sentences):
         key: float(re.search(rf"^{label}:\s*(\S+)", output, re.M)[1])
         for key, label in zip(FIGURES, labels, strict=True)
     }
+
+
+def write_nbest(path, sentences, seed=0):
+    """Lists of 1 to 6 noisy copies of each sentence, from a recogniser that likes to hear w0 as w1."""
+    noise, rows = random.Random(seed), []
+    for number, sentence in enumerate(sentences):
+        hypotheses = []
+        for _ in range(noise.randint(1, 6)):
+            words = [noise.choice(["w1", "w1", "w9", ""]) if noise.random() < 0.15 + 0.3 * (w == "w0") else w for w in sentence]
+            wrong = sum(a != b for a, b in zip(words, sentence, strict=True))
+            score = noise.gauss(0, 1) - 0.3 * wrong + 1.5 * words.count("w1")
+            hypotheses.append({"text": " ".join(filter(None, words)), "score": score})
+        rows.append(json.dumps({"id": f"u{number}", "ref": " ".join(sentence), "hyps": hypotheses}) + "\n")
+    return write(path, "".join(rows))
+
+
+def write_readings(path, documents):
+    """Text for an input method in which many words sound alike."""
+
+    def spoken(word):
+        number = int(re.sub(r".*\D", "", word) or 0)
+        return f"{word}/{'あいうえおかきく'[number % 8]}{'んー'[number % 16 // 8] * (number % 3 == 0)}"
+
+    return write_text(path, [[list(map(spoken, sentence)) for sentence in document] for document in documents])

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 from accelerator import simulated
-from cases import CASES, run_case
+from cases import CASES, evaluate_case, run_case
 from helpers import make_documents, write_text
 
 import torchadapt as ta
@@ -42,7 +42,7 @@ def test_same_result_as_on_the_cpu(task, tmp_path, name, kind):
     expected = run_case(name, task, device="cpu")
     assert result.metrics["test"] == pytest.approx(expected.metrics["test"], rel=5e-3)
     stored = ta.load(tmp_path / "model.safetensors", "cpu")
-    assert ta.evaluate(stored, task.test) == pytest.approx(result.metrics["test"], rel=1e-4)
+    assert evaluate_case(name, task, stored) == pytest.approx(result.metrics["test"], rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["float64", "no-float64", "cuda"])

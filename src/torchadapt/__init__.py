@@ -9,8 +9,10 @@ __all__ = [
     "BackoffModel",
     "Corpus",
     "InputError",
+    "InputMethod",
     "LanguageModel",
     "Observer",
+    "Reranker",
     "Result",
     "adapt",
     "evaluate",
@@ -23,10 +25,12 @@ __all__ = [
 if TYPE_CHECKING:
     from .api import adapt, evaluate, load, read_corpus, save, similarity
     from .errors import InputError
+    from .ime.convert import InputMethod
     from .model import LanguageModel
     from .ngram.backoff import BackoffModel
     from .observer import Observer
     from .pipeline import Result
+    from .rerank.model import Reranker
     from .text.corpus import Corpus
 
 # Names are imported on first use, so that the command line can answer, and start reading, before torch is loaded.
@@ -34,6 +38,8 @@ _HOMES = {
     "BackoffModel": "ngram.backoff",
     "Corpus": "text.corpus",
     "InputError": "errors",
+    "InputMethod": "ime.convert",
+    "Reranker": "rerank.model",
     "LanguageModel": "model",
     "Observer": "observer",
     "Result": "pipeline",

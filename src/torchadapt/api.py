@@ -26,9 +26,13 @@ if TYPE_CHECKING:
 METRICS_VERSION = 1
 
 
+def read_settings(values: Mapping[str, Any]) -> Settings:
+    return checked(Settings, values)
+
+
 def read_corpus(source: Entry, **settings: Any) -> Corpus:
     """Read a file, folder or glob of text. `settings` are the keys on reading, such as `verbatim` and `encoding`."""
-    given = checked(Settings, settings)
+    given = read_settings(settings)
     return Source(source, given.files).read(given.text)
 
 
@@ -53,9 +57,13 @@ def adapt(
         settings["vocab"] = os.fspath(settings["vocab"])
     chosen = methods.options(method, options)
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
-    job = Job.of(entries, (train, dev, test), checked(Settings, settings), observer)
+    job = Job.of(entries, (train, dev, test), read_settings(settings), observer)
     job.checkpoint_folder = None if checkpoints is None else Path(checkpoints)
     result: Result = methods.module(method).run(job, chosen)
+    if job.settings.task == "ime" and result.model.kind != "reranker":
+        from .ime.adapt import with_error_rates
+
+        result = with_error_rates(job, result)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method}
     result.metrics = about | result.metrics | {"seconds": job.stage.seconds}
     return result
@@ -66,7 +74,7 @@ def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **
 
     An ARPA file has no text settings: it takes those of the run folder that it lies in, else `settings`.
     """
-    given = checked(Settings, settings)
+    given = read_settings(settings)
     if Path(path).is_dir() and not (Path(path) / STORED_MODEL).exists():
         raise InputError.at(path, None, f"has no {STORED_MODEL}. Give a finished run's folder, or a model file.")
     source = Source(path, given.files)
@@ -106,13 +114,52 @@ def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
             write_arpa(model, file)
 
 
-def evaluate(model: Any, text: Entry, **settings: Any) -> dict[str, Any]:
-    """The fields of `test` in `metrics.json`, for this text. `settings` say how its file was saved."""
-    from .metrics.perplexity import perplexity
+def _rival(compare: Any, model: Any, settings: Settings, of_lists: bool) -> Any:
+    """What `compare` stands for: a model, the first pass, or transcripts."""
+    from .evaluation import FIRST_PASS
+    from .rerank.transcripts import read_transcripts
 
-    source = Source(text, checked(Settings, settings).files)
-    source.require_text("evaluate")
-    return perplexity(model, source.read(model.text)).fields()
+    if not isinstance(compare, str | os.PathLike) or compare == FIRST_PASS:
+        return compare
+    if of_lists and Source(compare).kind == "text":
+        return read_transcripts(os.fspath(compare), settings.files)
+    return load(compare, model.device if model else "cpu")
+
+
+def evaluate(
+    model: Any, text: Entry | None = None, *, nbest: Entry | None = None, compare: Any = None, **settings: Any
+) -> dict[str, Any]:
+    """The fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys."""
+    from .evaluation import ListOptions, error_figures, perplexity_figures
+    from .model import LanguageModel
+    from .rerank.read import read_nbest
+    from .rerank.transcripts import write_transcripts
+
+    options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
+    given, entry = read_settings(settings), text if nbest is None else nbest
+    if entry is None or (nbest is not None and text is not None):
+        raise InputError("Give either a text or N-best lists to evaluate on.")
+    source, other = Source(entry, given.files), _rival(compare, model, given, nbest is not None)
+    fields: dict[str, Any] = {}
+    if nbest is None:
+        source.require_text("evaluate")
+        if isinstance(model, LanguageModel):
+            fields = perplexity_figures(model, source, None if model.text.readings else other)
+        if not model.text.readings:
+            require(fields, "This model is a reranker. Give N-best lists as nbest=, not a text.")
+            return fields
+    lists = (
+        source
+        if nbest is None
+        else read_nbest(source, options.references, options.nbest_format, options.acoustic_scale)
+    )
+    errors, transcription = error_figures(model, lists, other, options.unit)
+    if options.output:
+        path = Path(options.output).expanduser()
+        with write_whole(path) as file:
+            format = options.output_format or ("trn" if path.suffix.lower() == ".trn" else "kaldi")
+            write_transcripts(transcription.lists.ids, transcription.best, format, file)
+    return fields | errors
 
 
 def similarity(
@@ -126,7 +173,7 @@ def similarity(
     """What `torchadapt similarity json=true` prints. With `train`, it is the last corpus, and the others are ranked."""
     require(len(corpora) + (train is not None) > 1, "similarity compares two or more texts. Give corpora.files=[a,b].")
     require(isinstance(words, int) and words > 0, f"words={words} is not valid. Give a whole number above 0.")
-    job = Job.of(corpora, (train, None, None), checked(Settings, settings), observer)
+    job = Job.of(corpora, (train, None, None), read_settings(settings), observer)
     for source in job.sources:
         source.require_text("similarity")
     samples = job.read(lambda: equal_samples(job.sources, job.settings.text, words, job.settings.seed))

@@ -74,7 +74,7 @@ class Job:
             self.device  # noqa: B018
             return reading.result()
 
-    def _component(self, source: Source) -> Corpus | Listing | Source:
+    def component(self, source: Source) -> Corpus | Listing | Source:
         self.observer.progress(source.name)
         if source.kind == "text":
             return source.read(self.settings.text)
@@ -91,7 +91,7 @@ class Job:
 
         def read() -> tuple[list[Corpus | Listing | Source], list[Corpus | None]]:
             texts = [source.read(self.settings.text) if source else None for source in (self.dev, self.test)]
-            return [self._component(source) for source in self.sources[::-1]][::-1], texts  # small files first
+            return [self.component(source) for source in self.sources[::-1]][::-1], texts  # small files first
 
         components, (dev, test) = self.read(read)
         from .task import Task

@@ -69,6 +69,7 @@ def require(holds: object, message: str) -> None:
 class Settings:
     """The keys are described in `conf/train.yaml`."""
 
+    task: Literal["lm", "ime"] = "lm"
     order: int = 3
     vocab: int | str | None = None
     closed_vocab: bool = False
@@ -97,7 +98,7 @@ class Settings:
 
     @property
     def text(self) -> TextSettings:
-        return TextSettings(self.verbatim)
+        return TextSettings(self.verbatim, self.task == "ime")
 
     @property
     def files(self) -> FileSettings:

@@ -29,6 +29,7 @@ FORMAT_VERSION = 1
 _KINDS = {
     "backoff": ("ngram.backoff", "BackoffModel"),
     "class_maxent": ("maxent.model", "ClassModel"),
+    "reranker": ("rerank.model", "Reranker"),
     "mixture": ("mixing.combine", "MixedModel"),
 }
 _DTYPES = {torch.int64: "I64", torch.float32: "F32", torch.int32: "I32", torch.uint8: "U8"}

@@ -1,32 +1,32 @@
 """`torchadapt evaluate`."""
 
 import json
+import os
 from collections.abc import Sequence
 
-from ..errors import InputError
 from .launch import Config, launch
 
 
 def _task(config: Config) -> None:
     from .. import api
+    from ..settings import require
     from ..text.source import find_files
-    from .summary import oov_rate
-    from .terminal import print_table
+    from .summary import print_figures
 
-    for key in ("model", "text"):
-        if not isinstance(config[key], str):
-            raise InputError(f"Give one path as {key}=. For example: torchadapt evaluate model=run text=heldout.txt")
-        find_files(config[key])
-    text_settings = {} if config["verbatim"] is None else {"verbatim": config["verbatim"]}
-    model = api.load(config["model"], config["device"], **text_settings)
-    figures = api.evaluate(model, config["text"], encoding=config["encoding"])
-    if config["json"]:
+    model, text, nbest, as_json = (config.pop(key) for key in ("model", "text", "nbest", "json"))
+    example = "For example: torchadapt evaluate model=run text=heldout.txt"
+    require(isinstance(model, str) or (model is None and nbest), f"Give one path as model=. {example}")
+    require(isinstance(nbest or text, str) and not (nbest and text), f"Give one path as text= or as nbest=. {example}")
+    find_files(nbest or text)
+    taken = not config.pop("overwrite") and os.path.isfile(os.path.expanduser(config["output"] or ""))
+    require(not taken, f"{config['output']} exists already. Choose another output=, or overwrite=true.")
+    verbatim, device = config.pop("verbatim"), config.pop("device")
+    loaded = model and api.load(model, device, **({} if verbatim is None else {"verbatim": verbatim}))
+    figures = api.evaluate(loaded, text, nbest=nbest, **config)
+    if as_json:
         print(json.dumps(figures))
-        return
-    cells = [f"{figures['perplexity']:.2f}", f"{figures['perplexity_with_oov']:.6g}", figures["oov"], oov_rate(figures)]
-    print_table(
-        ["text", "perplexity", "with OOV", "OOV", "OOV rate", "tokens"], [[config["text"], *cells, figures["tokens"]]]
-    )
+    else:
+        print_figures(figures)
 
 
 def main(arguments: Sequence[str]) -> None:

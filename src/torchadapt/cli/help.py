@@ -6,7 +6,8 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
 Adapts an n-gram language model to your domain.
 
   train       make a model and its run folder
-  evaluate    score a text with a model
+  evaluate    score a text, or rerank N-best lists
+  convert     turn kana into text
   similarity  how close corpora are to each other
   demo        a real adaptation on text that is already on this machine
 
@@ -23,7 +24,9 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   domain.dev     text to tune on (default: held out of domain.train)
   domain.test    text to report on
   method         linear (default), kn, count_merging, gli, ngram_weighting,
-                 map, fuzzy_map, maxent, selection
+                 map, fuzzy_map, maxent, selection; and on N-best lists
+                 perceptron, boosting, msr
+  task           ime: kana-kanji conversion, from surface/reading text
   order          3
   vocab          a file of words, or a number of words (default: all)
   closed_vocab   true: no <unk>
@@ -42,6 +45,9 @@ torchadapt evaluate model=run text=heldout.txt
 
   model     a run folder, a model.safetensors or anybody's ARPA file
   text      text or JSON Lines: a file, folder or glob; - is standard input
+  nbest     N-best lists for a reranker, in place of text; with references=,
+            nbest_format=, unit= and output=FILE for the best hypotheses
+  compare   another model, transcripts or first_pass: adds significance tests
   json      true: print only one JSON object
   verbatim  true: change no character (a run folder knows its own setting)
   device    auto, cpu, cuda, cuda:N, mps
@@ -56,10 +62,19 @@ torchadapt similarity 'corpora.files=[news.txt,talks.txt]' domain.train=mine.txt
   json           true: print only one JSON object
   out            the folder for the heat map (default: a new one under runs/)
 """,
+    "convert": """\
+torchadapt convert model=run text=kana.txt
+
+  model   a run made with task=ime
+  text    a reading a line (default: standard input, or typed line by line)
+  count   how many conversions to print for each, between tabs (1)
+  device  auto, cpu, cuda, cuda:N, mps
+""",
     "demo": """\
 torchadapt demo out=demo
 
 Adapts a model of Python's and NumPy's docstrings to those of torch.nn.
 It downloads nothing, and takes the keys of `torchadapt train`.
+With task=ime it makes a phone-keypad input method of the same text.
 """,
 }

@@ -1,6 +1,15 @@
-model: null      # a run folder, a stored model or an ARPA file
-text: null       # the text to score
-json: false      # true: print only one JSON object
-verbatim: null   # for an ARPA file on its own; a stored model knows
+model: null           # a run folder, a stored model or an ARPA file
+text: null            # the text to score, or with an input method to convert
+nbest: null           # N-best lists to rerank
+references: null      # for lists that do not hold them
+nbest_format: null    # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
+acoustic_scale: null
+unit: null            # word, character or letter; null: the model's own
+output: null          # a file for the best hypotheses
+output_format: null   # kaldi or trn; null: by the file's name
+compare: null         # another model, a file of transcripts, or first_pass
+json: false           # true: print only one JSON object
+overwrite: false      # true: replace `output`
+verbatim: null        # for an ARPA file on its own; a stored model knows
 encoding: null
 device: auto

@@ -6,6 +6,7 @@ defaults:
 
 format_version: 1    # of a run's config.yaml
 
+task: lm             # ime: words are surface/reading, and models are judged by their conversion errors
 order: 3
 vocab: null          # a file with a word a line, or a number of words; null: all words of the training sources
 closed_vocab: false  # true: no <unk>

@@ -1,13 +1,14 @@
 """Perplexity, with KenLM's conventions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ..device import wide
+from ..device import segment_sum, wide
 from ..model import LanguageModel
 from ..ngram.backoff import LOG_UNKNOWN
 from ..text.corpus import Corpus
@@ -63,3 +64,14 @@ class Perplexity:
 @torch.no_grad()
 def perplexity(model: LanguageModel, corpus: Corpus) -> Perplexity:
     return sum((Perplexity.of(model(tokens), tokens) for tokens in model.batches(corpus)), Perplexity())
+
+
+@torch.no_grad()
+def sentence_scores(models: Sequence[LanguageModel], corpus: Corpus) -> Tensor:
+    """[models + 1, S]: each model's total for each sentence over the tokens that all know, and the number of those."""
+    columns = []
+    for tokens in zip(*(model.batches(corpus) for model in models), strict=True):
+        known, sentence = torch.stack(list(map(counted, tokens))).all(0), (tokens[0] == BOS).cumsum(0) - 1
+        rows = [*(model(own) * known for model, own in zip(models, tokens, strict=True)), known.float()]
+        columns.append(torch.stack([segment_sum(row, sentence, int(sentence[-1]) + 1) for row in rows]))
+    return torch.cat(columns, 1)

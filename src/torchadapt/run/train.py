@@ -15,6 +15,7 @@ from ..errors import InputError, log
 from ..observer import Observer, Observers
 from ..parallel import ordered_map
 from ..text.corpus import Corpus
+from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
 from ..text.stream import STDIN
 from .board import Board
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
+_PATH_KEYS = ("corpora", "domain", "vocab", "classes", *(f"{key}_references" for key in DOMAIN))
 _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
 
 
@@ -52,6 +54,8 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 
     log.warning("No files were given, so this is the demo: Python's docstrings, adapted to those of torch.nn.")
     texts = demo_texts()
+    if config.get("task") == "ime":
+        texts = {key: list(map(keypad_text, own)) for key, own in texts.items()}
     background = Corpus.from_documents(texts["background"], name="Python and NumPy docstrings")
     return [background], [Corpus.from_documents(texts[key], name=f"torch.nn docstrings ({key})") for key in DOMAIN]
 
@@ -59,7 +63,7 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 def _portable(value: Any, is_path: bool = False) -> Any:
     """A config that gives the same run from any folder: absolute paths, and nothing for Hydra to interpolate."""
     if isinstance(value, Mapping):
-        return {k: _portable(v, is_path or k in ("corpora", "domain", "vocab", "classes")) for k, v in value.items()}
+        return {k: _portable(v, is_path or k in _PATH_KEYS) for k, v in value.items()}
     if isinstance(value, list):
         return [_portable(item, is_path) for item in value]
     if not isinstance(value, str):
@@ -104,7 +108,7 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
             metrics = result.metrics
             metrics["seconds"]["write"] = time.perf_counter() - started
             figures = flat_items({key: metrics[key] for key in ("dev", "test") if key in metrics})
-            final = {f"final/{key.replace('.', '_')}": value for key, value in figures}
+            final = {f"final/{key.replace('.', '_')}": value for key, value in figures if not isinstance(value, str)}
             board.conclude(dict(flat_items(config)), final | {"final/seconds": sum(metrics["seconds"].values())})
         repeatable = _portable(dict(config) | {"out": None, "overwrite": False})
         (folder.partial / "config.yaml").write_bytes(

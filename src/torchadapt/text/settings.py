@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .readings import with_readings
 from .split import Lines, compose, split
 
 
@@ -10,9 +11,10 @@ class TextSettings:
     """How lines become words. Stored with a model, so that text to score is treated as its training text was."""
 
     verbatim: bool = False
+    readings: bool = False
 
     def split(self, data: bytes) -> Lines:
-        lines = split(data)
+        lines = split(with_readings(data) if self.readings else data)
         return lines if self.verbatim else compose(lines)
 
 

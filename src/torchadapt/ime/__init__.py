@@ -1,0 +1,1 @@
+"""Kana-kanji conversion: text whose words are `surface/reading`."""

@@ -1,0 +1,64 @@
+"""Conversion with any of our models."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..device import to_numpy
+from ..errors import InputError
+from ..ngram.backoff import BackoffModel
+from ..rerank.evaluate import Transcription
+from ..rerank.lists import NbestLists
+from ..rerank.model import Reranker, shown
+from ..text.corpus import Corpus
+from ..text.readings import reading_of
+from ..text.settings import TextSettings
+from .search import Converter
+
+TRAINING_CANDIDATES, CANDIDATES = 20, 100
+_READINGS = TextSettings(readings=True)
+
+
+def decode(converter: Converter, text: Corpus, size: int) -> NbestLists:
+    """The candidates for the readings of `text`, with its sentences as the references."""
+    references = [" ".join(sentence) for sentence in text.to_sentences()]
+    texts, scores, bounds = converter.nbest(list(map(reading_of, references)), size)
+    ids = [str(number + 1) for number in range(len(references))]
+    return NbestLists(text.name, ids, texts, scores, bounds, list(references))
+
+
+class InputMethod:
+    """Converts readings with a back-off model of `surface/reading` words, or with a reranker on one."""
+
+    def __init__(self, model: Any) -> None:
+        self.reranker = model if isinstance(model, Reranker) else None
+        first_pass = model.first_pass if self.reranker else model
+        if not isinstance(first_pass, BackoffModel) or not any(
+            "/" in word for word in first_pass.vocabulary.words[3:1000]
+        ):
+            raise InputError("This model has no words as surface/reading to convert with. Train one with task=ime.")
+        self.converter = Converter(first_pass)
+
+    def convert(self, readings: Sequence[str], count: int = 1) -> list[list[str]]:
+        """Up to `count` different conversions of each reading, best first."""
+        if not readings:
+            return []
+        size = max(CANDIDATES, count) if self.reranker or count > 1 else 1
+        readings = [" ".join(unicodedata.normalize("NFC", reading).split()) for reading in readings]
+        texts, scores, bounds = self.converter.nbest(readings, size)
+        lists = NbestLists("readings", [""] * len(readings), texts, scores, bounds, [None] * len(readings))
+        orders = [np.arange(length) for length in lists.lengths]
+        if self.reranker:
+            ranks = to_numpy(self.reranker(self.reranker.batch(lists)).argsort(dim=1, descending=True, stable=True))
+            orders = [own[:length] for own, length in zip(ranks, lists.lengths, strict=True)]
+        ranked = (
+            [texts[start + j] for j in order[: 1 if count == 1 else None]]
+            for start, order in zip(bounds, orders, strict=False)
+        )
+        return [list(dict.fromkeys(shown(own, _READINGS)))[:count] for own in ranked]
+
+    def transcribe(self, text: Corpus, size: int = CANDIDATES) -> Transcription:
+        lists = decode(self.converter, text, size)
+        return Transcription(lists, self.reranker.choose(lists) if self.reranker else lists.bounds[:-1], _READINGS)

@@ -1,0 +1,36 @@
+"""Reranking by minimum sample risk."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..job import Job
+from ..settings import require
+from ._reranking import RerankOptions, run_reranker
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from ..pipeline import Result
+    from ..rerank.features import Batch
+    from ..rerank.train import Candidates
+
+
+@dataclass(frozen=True)
+class Options(RerankOptions):
+    limits: list[float]
+    rounds: int
+    shortlist: int
+
+
+def run(job: Job, options: Options) -> "Result":
+    require(min(options.limits, default=0) > 0, "method.limits must list values above 0.")
+    require(min(options.rounds, options.shortlist) > 0, "method.rounds and method.shortlist must be 1 or more.")
+
+    def trainer(batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
+        from ..rerank.msr import minimum_sample_risk
+
+        for limit in options.limits:
+            for done, weights in minimum_sample_risk(batch, base, size, limit * gap, options.rounds, options.shortlist):
+                yield {"limit": limit, "round": done}, weights
+
+    return run_reranker(job, options, trainer)

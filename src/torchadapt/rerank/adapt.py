@@ -1,0 +1,102 @@
+"""A whole reranking run, on a recogniser's lists or on those of our own input method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..device import to_device
+from ..errors import InputError
+from ..job import Job
+from ..metrics.error_rate import Unit
+from ..mixing.fit import kneser_ney
+from ..model import LanguageModel
+from ..ngram.arpa_read import Listing
+from ..ngram.backoff import BackoffModel
+from ..ngram.counts import count_ngrams
+from ..ngram.listing import model_of
+from ..pipeline import Result
+from ..store import read_stored
+from ..text.corpus import Corpus
+from ..text.reader import corpus_of_sentences
+from ..text.source import Source
+from ..text.vocabulary import Vocabulary
+from .evaluate import Transcription
+from .lists import NbestLists
+from .model import Reranker, hypothesis_errors
+from .train import Trainer, train_reranker
+
+if TYPE_CHECKING:
+    from ..methods._reranking import RerankOptions
+
+
+@dataclass
+class Material:
+    """`lists` by `train`, `dev` and `test`. `baselines` are the background's transcripts, if it is no first pass."""
+
+    lists: dict[str, NbestLists]
+    models: list[LanguageModel] = field(default_factory=list)
+    first_pass: BackoffModel | None = None
+    baselines: dict[str, list[str]] = field(default_factory=dict)
+
+
+def feature_models(job: Job, components: Sequence[Corpus | Listing | Source]) -> list[LanguageModel]:
+    """A model of each background source, over its own vocabulary."""
+    models = []
+    for component in components:
+        model: Any
+        if isinstance(component, Corpus):
+            vocabulary = Vocabulary.union([component.words])
+            model = kneser_ney(to_device(component.tokens(vocabulary), job.device), vocabulary, job.settings.order)
+            model.text = job.settings.text
+        elif isinstance(component, Listing):
+            model = model_of(component, job.settings.text, job.device)
+        else:
+            model = read_stored(component.files[0].path, job.device)
+        if not isinstance(model, LanguageModel):
+            raise InputError.at(
+                component.name, None, "holds a reranker. Give text or a language model in corpora.files."
+            )
+        models.append(model)
+    return models
+
+
+def _with_dev(lists: dict[str, NbestLists]) -> dict[str, NbestLists]:
+    """Without dev lists, the last fifth of the training lists serves: neighbours often share a speaker."""
+    if "dev" in lists:
+        return lists
+    train = lists["train"]
+    if len(train) < 2:
+        raise InputError.at(train.name, None, "has one utterance, and none can be held out. Give more, or domain.dev.")
+    held_out = np.arange(len(train)) >= 0.8 * (len(train) - 1)
+    return lists | {"train": train.select(~held_out), "dev": train.select(held_out)}
+
+
+def adapt_reranker(job: Job, options: "RerankOptions", material: Material, trainer: Trainer) -> Result:
+    text, lists = job.settings.text, _with_dev(material.lists)
+    unit: Unit = options.unit or ("character" if text.readings else "word")
+    with job.stage("features"):
+        hypotheses = corpus_of_sentences(lists["train"].texts, text)
+        vocabulary = Vocabulary.union([hypotheses.words])
+        tokens = to_device(hypotheses.tokens(vocabulary), job.device)
+        index = count_ngrams("hypotheses", tokens, len(vocabulary), options.ngrams).index
+        model = Reranker(vocabulary, text, index, material.models, unit, material.first_pass).to(job.device)
+        errors = {name: hypothesis_errors(own, text, unit) for name, own in lists.items()}
+        batches = [model.batch(lists[name], errors[name]) for name in ("train", "dev")]
+    with job.stage("train"):
+        chosen = train_reranker(model, batches[0], batches[1], trainer, job.observer)
+    metrics: dict[str, Any] = {}
+    with job.stage("evaluate"):
+        for name in (name for name in ("dev", "test") if name in lists):
+            transcription = Transcription(lists[name], model.choose(lists[name]), text)
+            metrics[name] = transcription.fields(unit, errors[name], material.baselines.get(name))
+    if "dev" not in material.lists:
+        metrics["dev"]["held_out"] = True
+    names = ["base score", "length"] + [f"{s.name}: {kind}" for s in job.corpora for kind in ("score", "OOV")]
+    metrics["parameters"] = {
+        "dense": dict(zip(names, model.dense.tolist(), strict=False)),
+        "chosen": chosen,
+        "ngram_features": int((model.sparse != 0).sum()),
+    }
+    return Result(model, metrics | {"baselines": {}})

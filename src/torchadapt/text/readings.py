@@ -1,0 +1,64 @@
+"""Words as `surface/reading`, the text of an input method."""
+
+import re
+import threading
+import unicodedata
+from functools import cache
+from typing import Any
+
+from ..errors import InputError
+
+SPACE = "▁"  # stands for a space within a surface
+_HIRAGANA = {code: code - 0x60 for code in range(0x30A1, 0x30F7)}
+_KEYS = {
+    ord(c): str(key)
+    for key, own in enumerate(("abc", "def", "ghi", "jkl", "mno", "pqrs", "tuv", "wxyz"), 2)
+    for c in own
+}
+_READING = re.compile(r"(?<=[^ ])/(?:/|[^/ ]+)(?: |$)| ")
+_SURFACE = re.compile(r"[^ ]+/(?=[^ ])| ")
+_TAGGING = threading.Lock()
+
+
+def surface_of(text: str) -> str:
+    """What is shown for a line of words."""
+    return _READING.sub("", text).replace(SPACE, " ").strip()
+
+
+def reading_of(text: str) -> str:
+    """What is typed for a line of words."""
+    return _SURFACE.sub("", text)
+
+
+def keypad_text(text: str) -> str:
+    """Lower-case English as typed on a phone: 2 to 9 for letters, 1 for anything else, and 0 after each word."""
+    return re.sub(r"\S+", lambda word: f"{word[0]}{SPACE}/{re.sub('[^a-z]', '1', word[0]).translate(_KEYS)}0", text)
+
+
+@cache
+def _tagger() -> Any:
+    try:
+        import fugashi
+        import ipadic
+    except ImportError:
+        raise InputError(
+            "task=ime needs words as surface/reading. Give those or, for plain Japanese, install torchadapt[fugashi]."
+        ) from None
+    return fugashi.GenericTagger(ipadic.MECAB_ARGS)
+
+
+def _tagged(word: Any) -> str:
+    reading = word.feature[7] if len(word.feature) > 7 and word.feature[7] != "*" else word.surface
+    return f"{word.surface}/{reading.translate(_HIRAGANA)}".replace("//", "/／") if word.surface != "/" else "／/／"
+
+
+def with_readings(data: bytes) -> bytes:
+    """Lines of plain Japanese, cut into words and given readings by MeCab. Text with readings stays as it is."""
+    sample = data[: 1 << 16].split()
+    if 2 * sum(b"/" in word[1:-1] for word in sample) >= len(sample) and sum(map(len, sample)) <= 60 * len(sample):
+        return data
+    tagger, lines = _tagger(), unicodedata.normalize("NFC", data.decode()).split("\n")
+    with _TAGGING:
+        return "\n".join(
+            " ".join(_tagged(word) for word in tagger(line) if word.surface.strip()) for line in lines
+        ).encode()
