@@ -1,17 +1,19 @@
 """Our counterpart of Yuan's table 3 and figures 2 and 3, and reranking on LibriSpeech. Test error rates in percent.
 
-    python benchmarks/reranking.py [parts=ime,speech] [domains=news,wiki,novels,chat] [sizes=800,8000,all]
-                                   [methods=linear,boosting,perceptron,msr,both] [data=FOLDER] [device=cpu]
+    python benchmarks/reranking.py [parts=time,speech,ime] [domains=news,wiki,novels,chat] [sizes=8000,800,all]
+                                   [out=runs/figures] [data=FOLDER] [device=cpu]
 
-`both` is the perceptron on the linear mixture's first pass. Each figure is from one whole command.
+`both` is the perceptron on the linear mixture's first pass, with character models. `time` runs whole commands on the
+domain with the longest sentences.
 """
 
-import json
-import sys
+import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from common import measure, parse_args, pool, print_table, scratch, train, write_plain
+from common import parse_args, pool, print_table, scratch, train, write_plain
 from xopen import xopen
 
 
@@ -25,52 +27,132 @@ def first_sentences(source: Path, size: str, target: Path) -> Path:
     return target
 
 
-def entropies(background: Path, domain: Path, folder: Path) -> list[str]:
-    command = ["-m", "torchadapt", "similarity", f"corpora.files={background}", f"domain.train={domain}", "words=400000"]
-    measure([sys.executable, *command, f"out={folder}/similarity", "overwrite=true"])
-    fields = json.loads((folder / "similarity/similarity.json").read_text())
-    return [f"{fields['average_cross_entropy'][0][1]:.2f}", f"{fields['self_entropy'][1]:.2f}"]
+TRAINERS = ("boosting", "perceptron", "msr")
 
 
-def conversion(options: dict[str, str], overrides: list[str], folder: Path) -> Iterator[list[str]]:
-    data = Path(options["data"], "ime")
-    background = data / "background.txt.gz"
-    for domain in options["domains"].split(","):
-        whole = data / f"{domain}-train.txt.gz"
-        bits = entropies(background, whole, folder)
-        for size in options["sizes"].split(","):
-            files = [f"corpora.files={background}", f"domain.train={first_sentences(whole, size, folder / 'train.txt')}"]
-            files += [f"domain.{part}={data}/{domain}-{part}.txt.gz" for part in ("dev", "test")]
-            runs = []
-            for method in options["methods"].split(","):
-                own = ["method=perceptron", "method.first_pass=linear"] if method == "both" else [f"method={method}"]
-                runs.append(train(["task=ime", *own, *files, *overrides]))
-            rates = [runs[0][0]["test"]["baseline_error_rate"], *(metrics["test"]["error_rate"] for metrics, _ in runs)]
-            most = [f"{max(getattr(usage, key) for _, usage in runs):.0f}" for key in ("seconds", "peak_mib")]
-            yield [domain, size, *bits, *(f"{100 * rate:.2f}" for rate in rates), *most]
+def files_of(data: str, domain: str, size: str, folder: Path) -> list[Path]:
+    """Background, train, dev and test."""
+    background, whole, *rest = (
+        Path(data, "ime", f"{name}.txt.gz")
+        for name in ("background", *(f"{domain}-{p}" for p in ("train", "dev", "test")))
+    )
+    return [background, first_sentences(whole, size, folder / "train.txt"), *rest]
+
+
+def timing(options: dict[str, str], overrides: list[str], folder: Path) -> Iterator[list[str]]:
+    paths = files_of(options["data"], "wiki", "8000", folder)
+    files = [
+        f"{key}={path}"
+        for key, path in zip(("corpora.files", "domain.train", "domain.dev", "domain.test"), paths, strict=True)
+    ]
+    for number, own in enumerate((["method=msr"], ["method=perceptron", "method.first_pass=linear"])):
+        _, usage = train(["task=ime", *own, *files, *overrides], folder / f"run{number}")
+        yield [" ".join(own), f"{usage.seconds:.0f}", f"{usage.peak_mib:.0f}"]
+
+
+def typing_time(options: dict[str, str], run: Path) -> float:
+    """The median milliseconds for one sentence."""
+    from study import corpus
+
+    import torchadapt as ta
+    from torchadapt.text.readings import reading_of
+
+    method, times = ta.InputMethod(ta.load(run, options["device"])), []
+    for sentence in corpus(Path(options["data"], "ime/wiki-dev.txt.gz")).to_sentences()[:60]:
+        start = time.perf_counter()
+        method.convert([reading_of(" ".join(sentence))])
+        times.append(1000 * (time.perf_counter() - start))
+    return sorted(times)[len(times) // 2]
+
+
+def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
+    """In one process, so that the three trainers share their lists."""
+    import torchadapt as ta
+    from torchadapt import methods
+    from torchadapt.ime.adapt import ime_material
+    from torchadapt.job import Job
+    from torchadapt.rerank.adapt import Material, adapt_reranker
+    from torchadapt.settings import Settings
+
+    def test(job: Job, method: str, material: Material) -> dict[str, float]:
+        own = methods.options(method)
+        return adapt_reranker(job, own, material, partial(methods.module(method).trainer, own)).metrics["test"]
+
+    for size in options["sizes"].split(","):
+        for domain in options["domains"].split(","):
+            background, *files = files_of(options["data"], domain, size, folder)
+            bits = ta.similarity([background], Path(options["data"], "ime", f"{domain}-train.txt.gz"), words=400_000)
+            job = Job.of([background], files, Settings(task="ime", device=options["device"]))
+            material = ime_material(job.task, False, False)
+            tests = [test(job, method, material) for method in TRAINERS]
+            both = test(job, "perceptron", ime_material(job.task, True, True))
+            rates = [
+                both["baseline_error_rate"],
+                both["first_pass_error_rate"],
+                *(own["error_rate"] for own in (*tests, both)),
+            ]
+            yield [
+                domain,
+                size,
+                bits["average_cross_entropy"][0][1],
+                bits["self_entropy"][1],
+                *(100 * rate for rate in rates),
+            ]
+
+
+def figures(rows: list[list[Any]], header: list[str], out: Path) -> None:
+    """Figure 2: the gain at 8,000 sentences by cross entropy. Figure 3: what all sentences add to 800, by self entropy."""
+    from study import plot
+
+    gains = {(row[0], row[1]): [100 - 100 * rate / row[4] for rate in row[5:]] for row in rows}
+    second = sorted([round(row[2], 2), *gains[row[0], "8000"]] for row in rows if row[1] == "8000")
+    third = sorted(
+        [round(row[3], 2), *(a - b for a, b in zip(gains[row[0], "all"], gains[row[0], "800"], strict=True))]
+        for row in rows
+        if row[1] == "all" and (row[0], "800") in gains
+    )
+    for name, x, own in (("yuan-2", header[2], second), ("yuan-3", header[3], third)):
+        if own:
+            plot(out / f"{name}.png", [x, *header[5:]], own, "fall in character errors, %")
 
 
 def speech(options: dict[str, str], overrides: list[str], folder: Path) -> Iterator[list[str]]:
     write_plain(pool(options["data"]), folder / "pool.txt")
     train(["method=kn", f"corpora.files={folder}/pool.txt"], folder / "pool")
     for name in ("clean", "other"):
-        files = [f"domain.{part}={options['data']}/nbest/librispeech-{name}-{part}.jsonl.gz" for part in ("train", "dev", "test")]
+        files = [
+            f"domain.{part}={options['data']}/nbest/librispeech-{name}-{part}.jsonl.gz"
+            for part in ("train", "dev", "test")
+        ]
         for label, model in (("none", []), ("pool", [f"corpora.files={folder}/pool"])):
-            tests = [train([f"method={m}", *files, *model, *overrides])[0]["test"] for m in ("boosting", "perceptron", "msr")]
-            rates = [tests[0]["baseline_error_rate"], *(test["error_rate"] for test in tests), tests[0]["oracle_error_rate"]]
+            tests = [train([f"method={m}", *files, *model, *overrides])[0]["test"] for m in TRAINERS]
+            rates = [
+                tests[0]["baseline_error_rate"],
+                *(test["error_rate"] for test in tests),
+                tests[0]["oracle_error_rate"],
+            ]
             yield [name, label, *(f"{100 * rate:.2f}" for rate in rates)]
 
 
 def main() -> None:
-    defaults = {"domains": "news,wiki,novels,chat", "sizes": "800,8000,all", "methods": "linear,boosting,perceptron,msr,both"}
-    options, overrides = parse_args(__doc__, parts="ime,speech", **defaults)
+    defaults = {"domains": "news,wiki,novels,chat", "sizes": "8000,800,all", "out": "runs/figures", "device": "cpu"}
+    options, overrides = parse_args(__doc__, parts="time,speech,ime", **defaults)
+    parts, overrides = options["parts"].split(","), [*overrides, f"device={options['device']}"]
     with scratch() as folder:
-        if "ime" in options["parts"]:
-            header = ["Domain", "Sentences", "Cross entropy", "Self entropy", "Background", *options["methods"].split(",")]
-            print_table([*header, "Most seconds", "Most MiB"], conversion(options, overrides, folder))
-        if "speech" in options["parts"]:
-            header = ["Set", "Language model", "First pass", "boosting", "perceptron", "msr", "Oracle"]
-            print_table(header, speech(options, overrides, folder), labels=2)
+        if "time" in parts:
+            print_table(["Command", "Seconds", "Peak MiB"], timing(options, overrides, folder))
+            print("One typed sentence, ms:", *(f"{typing_time(options, folder / run):.0f}" for run in ("run0", "run1")))
+        if "speech" in parts:
+            print_table(
+                ["Set", "Language model", "First pass", *TRAINERS, "Oracle"],
+                speech(options, overrides, folder),
+                labels=2,
+            )
+        if "ime" in parts:
+            from study import table
+
+            header = ["Domain", "Sentences", "Cross entropy", "Self entropy", "Background", "linear", *TRAINERS, "both"]
+            figures(table("Table 3", header, conversion(options, folder)), header, Path(options["out"]))
 
 
 if __name__ == "__main__":

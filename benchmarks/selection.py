@@ -58,7 +58,16 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
 
     def curve(domain: Corpus, variant: str, shares: tuple[float, ...]) -> list[tuple[float, int]]:
         criterion: Any = VARIANTS[variant][0]
-        ranking = rank(job, units, domain, vocabulary, criterion, True, methods.options("selection").round_share * VARIANTS[variant][1], min(shares))
+        ranking = rank(
+            job,
+            units,
+            domain,
+            vocabulary,
+            criterion,
+            True,
+            methods.options("selection").round_share * VARIANTS[variant][1],
+            min(shares),
+        )
         own = [Task(job, [units.corpus(units.chosen(ranking.best(share)))], None, corpus(test)) for share in shares]
         return [(figure_of(build(t, Recipe()), t.test_views).value, t.tables[0].index.size(3)) for t in own]
 

@@ -41,7 +41,7 @@ def run(task: Task, method: str, options: Mapping[str, Any] | None = None, **cha
 
 
 def table(title: str, header: Sequence[str], rows: Any) -> list[list[Any]]:
-    """Print a table whose numbers are perplexities, and give its rows."""
+    """Print a table with two decimals, and give its rows."""
     print(f"\n{title}\n")
     kept: list[list[Any]] = []
 

@@ -24,7 +24,7 @@ CASES = {
     "perceptron": {"method": "perceptron", "lists": True, "options": {"epochs": 2}},
     "boosting": {"method": "boosting", "lists": True, "options": {"rounds": 20, "smoothing": [0.01]}},
     "msr": {"method": "msr", "lists": True, "dev": None, "options": {"rounds": 10, "limits": [1]}},
-    "ime": {"method": "perceptron", "task": "ime", "order": 2, "options": {"epochs": 1}},
+    "ime": {"method": "perceptron", "task": "ime", "order": 2, "options": {"epochs": 1, "characters": True}},
     "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
     "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
     "maxent-model-m": {"method": "maxent", "dev": None, "options": SHORT | {"classes": [8], "class_history": True}},
@@ -54,7 +54,9 @@ def evaluate_case(name, task, model):
 
 def run_case(name, task, **changes):
     files = files_of(name, task)
-    arguments = {"corpora": [files.background], "train": files.train, "dev": files.dev, "test": files.test} | CASES[name]
+    arguments = {"corpora": [files.background], "train": files.train, "dev": files.dev, "test": files.test} | CASES[
+        name
+    ]
     if arguments.pop("lists", False):
         arguments["corpora"] = [task.background]
     if arguments.pop("arpa", False):
@@ -62,3 +64,7 @@ def run_case(name, task, **changes):
     if arguments.pop("both", False):
         arguments["corpora"] = [task.background, task.train]
     return ta.adapt(**arguments | changes)
+
+
+def figures_of(result):
+    return {key: value for key, value in result.metrics["test"].items() if key != "unit"}

@@ -183,7 +183,10 @@ def write_nbest(path, sentences, seed=0):
     for number, sentence in enumerate(sentences):
         hypotheses = []
         for _ in range(noise.randint(1, 6)):
-            words = [noise.choice(["w1", "w1", "w9", ""]) if noise.random() < 0.15 + 0.3 * (w == "w0") else w for w in sentence]
+            words = [
+                noise.choice(["w1", "w1", "w9", ""]) if noise.random() < 0.15 + 0.3 * (w == "w0") else w
+                for w in sentence
+            ]
             wrong = sum(a != b for a, b in zip(words, sentence, strict=True))
             score = noise.gauss(0, 1) - 0.3 * wrong + 1.5 * words.count("w1")
             hypotheses.append({"text": " ".join(filter(None, words)), "score": score})

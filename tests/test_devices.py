@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 from accelerator import simulated
-from cases import CASES, evaluate_case, run_case
+from cases import CASES, evaluate_case, figures_of, run_case
 from helpers import make_documents, write_text
 
 import torchadapt as ta
@@ -40,9 +40,10 @@ def test_same_result_as_on_the_cpu(task, tmp_path, name, kind):
         if isinstance(result.model, ta.BackoffModel):
             ta.save(result.model, tmp_path / "model.arpa")
     expected = run_case(name, task, device="cpu")
-    assert result.metrics["test"] == pytest.approx(expected.metrics["test"], rel=5e-3)
+    assert figures_of(result) == pytest.approx(figures_of(expected), rel=5e-3)
     stored = ta.load(tmp_path / "model.safetensors", "cpu")
-    assert evaluate_case(name, task, stored) == pytest.approx(result.metrics["test"], rel=1e-4)
+    figures = evaluate_case(name, task, stored)
+    assert {key: figures[key] for key in figures_of(result)} == pytest.approx(figures_of(result), rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["float64", "no-float64", "cuda"])

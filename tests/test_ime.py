@@ -11,7 +11,10 @@ from torchadapt.text.readings import keypad_text, reading_of, surface_of
 
 
 def test_surfaces_and_readings():
-    assert (surface_of("今日/きょう 1/2/はん 、"), reading_of("今日/きょう 1/2/はん 、")) == ("今日1/2、", "きょうはん、")
+    assert (surface_of("今日/きょう 1/2/はん 、"), reading_of("今日/きょう 1/2/はん 、")) == (
+        "今日1/2、",
+        "きょうはん、",
+    )
     assert (surface_of(keypad_text("it's good")), reading_of(keypad_text("it's good"))) == ("it's good", "4817046630")
 
 

@@ -1,7 +1,7 @@
 """What every method must do."""
 
 import pytest
-from cases import CASES, evaluate_case, run_case
+from cases import CASES, evaluate_case, figures_of, run_case
 from helpers import assert_normalised, assert_same_figures, exported, read_sentences
 
 import torchadapt as ta
@@ -11,7 +11,8 @@ import torchadapt as ta
 def test_the_saved_model_is_normalised_and_has_the_reported_figures(task, tmp_path, name):
     result = run_case(name, task)
     ta.save(result.model, tmp_path / "model.safetensors")
-    assert evaluate_case(name, task, ta.load(tmp_path / "model.safetensors")) == pytest.approx(result.metrics["test"])
+    figures = evaluate_case(name, task, ta.load(tmp_path / "model.safetensors"))
+    assert figures == pytest.approx(result.metrics["test"])
     if isinstance(result.model, ta.LanguageModel):
         sums = (10 ** result.model.next_word(["", "w0", "w1 w0", "w3 never-seen", "w0 w0 w2"]).double()).sum(1)
         assert sums.tolist() == pytest.approx([1] * 5, abs=1e-4)
@@ -23,6 +24,6 @@ def test_the_saved_model_is_normalised_and_has_the_reported_figures(task, tmp_pa
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_block_size_changes_nothing(task, monkeypatch, name):
-    expected = run_case(name, task).metrics["test"]
+    expected = figures_of(run_case(name, task))
     monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", 700)
-    assert run_case(name, task).metrics["test"] == pytest.approx(expected, rel=5e-3)
+    assert figures_of(run_case(name, task)) == pytest.approx(expected, rel=5e-3)

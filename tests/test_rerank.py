@@ -95,7 +95,9 @@ def test_the_line_search_equals_brute_force(seed):
         return float(errors[own].gather(1, (scores[own] + x * slopes[own]).argmax(1, keepdim=True)).sum())
 
     for feature in range(6):
-        least = min(total(feature, (step + 0.5) / 768) for step in range(-1536, 1536))  # crossings are multiples of 1/768
+        least = min(
+            total(feature, (step + 0.5) / 768) for step in range(-1536, 1536)
+        )  # crossings are multiples of 1/768
         assert total(feature, changes[feature]) == least == total(feature, 0) - saved[feature]
 
 
@@ -110,7 +112,9 @@ def test_each_msr_round_lowers_the_training_errors(setup):
 @pytest.mark.parametrize("method", ["perceptron", "boosting", "msr"])
 def test_a_systematic_error_is_learned(task, method):
     options = {} if method == "perceptron" else {"rounds": 100}
-    test = ta.adapt([], task.nbest.train, task.nbest.dev, task.nbest.test, method=method, options=options).metrics["test"]
+    test = ta.adapt([], task.nbest.train, task.nbest.dev, task.nbest.test, method=method, options=options).metrics[
+        "test"
+    ]
     assert test["oracle_error_rate"] <= test["error_rate"] < 0.85 * test["baseline_error_rate"]
 
 
@@ -131,8 +135,13 @@ def test_train_evaluate_and_compare(cli, task, tmp_path):
     figures = json.loads(cli("evaluate", "model=run", lists, "output=best.trn", "compare=first_pass", "json=true").out)
     assert figures.pop("comparison")["matched_pairs_p"] < 0.01 and figures == metrics["test"]
     assert (here / "best.trn").read_text().splitlines()[0].endswith("(u0)")
-    assert json.loads(cli("evaluate", "model=run", lists, "compare=best.trn", "json=true").out)["comparison"]["difference"] == 0
-    bare = write(here / "bare.jsonl", '{"id": "x", "hyps": [{"text": "w1 w1", "score": 0}, {"text": "w0 w0", "score": -1}]}')
+    assert (
+        json.loads(cli("evaluate", "model=run", lists, "compare=best.trn", "json=true").out)["comparison"]["difference"]
+        == 0
+    )
+    bare = write(
+        here / "bare.jsonl", '{"id": "x", "hyps": [{"text": "w1 w1", "score": 0}, {"text": "w0 w0", "score": -1}]}'
+    )
     cli("evaluate", "model=run", f"nbest={bare}", "output=best.txt")
     assert (here / "best.txt").read_text() == "x w0 w0\n"
     assert ta.load(here / "run").rerank([[("w1 w1", 0), ("w0 w0", -1)]]) == [["w0 w0", "w1 w1"]]
@@ -141,5 +150,7 @@ def test_train_evaluate_and_compare(cli, task, tmp_path):
 
 
 def test_two_language_models_are_compared(task, adapted):
-    comparison = ta.evaluate(adapted.model, task.test, compare=ta.adapt(task.background, method="kn").model)["comparison"]
+    comparison = ta.evaluate(adapted.model, task.test, compare=ta.adapt(task.background, method="kn").model)[
+        "comparison"
+    ]
     assert comparison["bootstrap_interval"][1] < 1 and comparison["t_test_p"] < 0.001

@@ -3,24 +3,33 @@
 from dataclasses import replace
 
 import numpy as np
+import torch
 
+from ..device import to_device
 from ..job import Job
 from ..mixing.components import Components
-from ..mixing.fit import build, fit
+from ..mixing.fit import build, fit, model_of_text
 from ..mixing.recipe import Recipe
 from ..model import LanguageModel
 from ..ngram.backoff import BackoffModel
 from ..ngram.index import NgramIndex
 from ..pipeline import Result
 from ..rerank.adapt import Material
+from ..rerank.features import model_features
 from ..rerank.lists import NbestLists
 from ..rerank.model import Reranker
 from ..task import Task
 from ..text.corpus import Corpus
 from ..text.holdout import FOLDS, assign_folds
+from ..text.reader import corpus_of_sentences
+from ..text.readings import spelling_of
+from ..text.settings import TextSettings
 from ..text.vocabulary import Vocabulary
 from .convert import CANDIDATES, TRAINING_CANDIDATES, InputMethod, decode
 from .search import Converter
+
+CHARACTER_ORDER = 5
+_SPELT = TextSettings(readings=True, spelt=True)
 
 
 def background_model(task: Task) -> BackoffModel:
@@ -63,7 +72,27 @@ def _lists_by_folds(task: Task, domain: Corpus, weights: list[float]) -> NbestLi
     return _joined(parts, np.argsort(np.argsort(folds, kind="stable")))
 
 
-def ime_material(task: Task, adapted: bool) -> Material:
+def _add_character_models(task: Task, domain: Corpus, material: Material) -> None:
+    """Models of the spelling catch compounds and word boundaries that the word model has not seen."""
+
+    def model_of(text: Corpus) -> BackoffModel:
+        return model_of_text(text.respell(spelling_of), _SPELT, CHARACTER_ORDER, task.device)
+
+    lists = material.lists["train"]
+    folds = assign_folds(domain, min(FOLDS, domain.num_sentences), task.settings.seed)
+    hypotheses, of_hypothesis = corpus_of_sentences(lists.texts, _SPELT), np.repeat(folds, lists.lengths)
+    columns = torch.zeros(2, len(lists.texts), device=task.device)
+    for fold in np.unique(folds):
+        own = model_features(
+            model_of(domain.select(folds != fold) if folds.any() else domain), hypotheses.select(of_hypothesis == fold)
+        )
+        columns.index_copy_(1, to_device(np.flatnonzero(of_hypothesis == fold), task.device), torch.stack(own))
+    texts = [Corpus.concatenate("background", task.texts[:-1]), domain] if len(task.texts) > 1 else [domain]
+    material.models, material.names = list(map(model_of, texts)), [f"characters of {text.name}" for text in texts]
+    material.by_folds = list(columns)
+
+
+def ime_material(task: Task, adapted: bool, characters: bool) -> Material:
     assert task.domain
     with task.stage("decode"):
         if adapted:
@@ -75,7 +104,11 @@ def ime_material(task: Task, adapted: bool) -> Material:
             converter = Converter(model := background_model(task))
             train = decode(converter, task.domain, TRAINING_CANDIDATES)
         lists = {"train": train} | {name: decode(converter, text, CANDIDATES) for name, text in _texts(task).items()}
-        return Material(lists, first_pass=model, baselines=_baselines(task) if adapted else {})
+        material = Material(lists, first_pass=model, baselines=_baselines(task) if adapted else {})
+    if characters:
+        with task.stage("features"):
+            _add_character_models(task, task.domain, material)
+    return material
 
 
 def _rescorer(task: Task, model: LanguageModel) -> Reranker:

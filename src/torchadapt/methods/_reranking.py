@@ -18,6 +18,7 @@ class RerankOptions:
     ngrams: int
     unit: Literal["word", "character", "letter"] | None
     first_pass: Literal["background", "linear"]
+    characters: bool | None
     nbest_format: str | None
     acoustic_scale: float | None
     train_references: str | None
@@ -47,13 +48,14 @@ def run_reranker(job: Job, options: RerankOptions, trainer: Callable[..., Any]) 
         task = job.task
         from ..ime.adapt import ime_material
 
-        material = ime_material(task, options.first_pass == "linear")
+        adapted = options.first_pass == "linear"
+        material = ime_material(task, adapted, adapted if options.characters is None else options.characters)
     else:
         lists, components = job.read(lambda: (_read_lists(job, options), list(map(job.component, job.corpora))))
         from ..rerank.adapt import Material, feature_models
 
         with job.stage("estimate"):
-            material = Material(lists, feature_models(job, components))
+            material = Material(lists, feature_models(job, components), [source.name for source in job.corpora])
     from ..rerank.adapt import adapt_reranker
 
     return adapt_reranker(job, options, material, trainer)

@@ -1,6 +1,7 @@
 """Reranking by boosting."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..job import Job
@@ -21,18 +22,18 @@ class Options(RerankOptions):
     rounds: int
 
 
+def trainer(options: Options, batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
+    from ..rerank.boosting import Booster
+
+    for smoothing in options.smoothing:
+        booster = Booster(batch, base, size, smoothing)
+        for done in range(1, options.rounds + 1):
+            booster.step()
+            if done % max(1, options.rounds // 20) == 0:
+                yield {"smoothing": smoothing, "round": done}, booster.weights
+
+
 def run(job: Job, options: Options) -> "Result":
     require(min(options.smoothing, default=0) > 0, "method.smoothing must list values above 0.")
     require(options.rounds > 0, "method.rounds must be 1 or more.")
-
-    def trainer(batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
-        from ..rerank.boosting import Booster
-
-        for smoothing in options.smoothing:
-            booster = Booster(batch, base, size, smoothing)
-            for done in range(1, options.rounds + 1):
-                booster.step()
-                if done % max(1, options.rounds // 20) == 0:
-                    yield {"smoothing": smoothing, "round": done}, booster.weights
-
-    return run_reranker(job, options, trainer)
+    return run_reranker(job, options, partial(trainer, options))

@@ -1,6 +1,7 @@
 """Reranking by minimum sample risk."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..job import Job
@@ -22,15 +23,15 @@ class Options(RerankOptions):
     shortlist: int
 
 
+def trainer(options: Options, batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
+    from ..rerank.msr import minimum_sample_risk
+
+    for limit in options.limits:
+        for done, weights in minimum_sample_risk(batch, base, size, limit * gap, options.rounds, options.shortlist):
+            yield {"limit": limit, "round": done}, weights
+
+
 def run(job: Job, options: Options) -> "Result":
     require(min(options.limits, default=0) > 0, "method.limits must list values above 0.")
     require(min(options.rounds, options.shortlist) > 0, "method.rounds and method.shortlist must be 1 or more.")
-
-    def trainer(batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
-        from ..rerank.msr import minimum_sample_risk
-
-        for limit in options.limits:
-            for done, weights in minimum_sample_risk(batch, base, size, limit * gap, options.rounds, options.shortlist):
-                yield {"limit": limit, "round": done}, weights
-
-    return run_reranker(job, options, trainer)
+    return run_reranker(job, options, partial(trainer, options))

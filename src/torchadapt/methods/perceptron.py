@@ -1,6 +1,7 @@
 """Reranking by the averaged perceptron."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..job import Job
@@ -22,15 +23,15 @@ class Options(RerankOptions):
     batch_size: int
 
 
+def trainer(options: Options, batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
+    from ..rerank.perceptron import perceptron
+
+    steps = [step * gap for step in options.steps]
+    for epoch, weights in enumerate(perceptron(batch, base, size, steps, options.epochs, options.batch_size), 1):
+        yield from (({"step": step, "epoch": epoch}, own) for step, own in zip(options.steps, weights, strict=True))
+
+
 def run(job: Job, options: Options) -> "Result":
     require(min(options.steps, default=0) > 0, "method.steps must list step sizes above 0.")
     require(min(options.epochs, options.batch_size) > 0, "method.epochs and method.batch_size must be 1 or more.")
-
-    def trainer(batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
-        from ..rerank.perceptron import perceptron
-
-        steps = [step * gap for step in options.steps]
-        for epoch, weights in enumerate(perceptron(batch, base, size, steps, options.epochs, options.batch_size), 1):
-            yield from (({"step": step, "epoch": epoch}, own) for step, own in zip(options.steps, weights, strict=True))
-
-    return run_reranker(job, options, trainer)
+    return run_reranker(job, options, partial(trainer, options))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from ..device import to_device
 from ..errors import log
 from ..metrics.perplexity import Perplexity
 from ..ngram.backoff import BackoffModel
@@ -13,6 +14,7 @@ from ..ngram.kneser_ney import note_fallback
 from ..observer import Observer
 from ..outcome import Figures, Outcome
 from ..task import Task
+from ..text.corpus import Corpus
 from ..text.settings import TextSettings
 from ..text.vocabulary import Vocabulary
 from .components import Components, View
@@ -43,6 +45,14 @@ def kneser_ney(tokens: Tensor, vocabulary: Vocabulary, order: int) -> BackoffMod
     """The plain model of some tokens, with every word of the vocabulary in its uniform share."""
     table = count_ngrams("text", tokens, len(vocabulary), order)
     return Mixture([KneserNey(order)]).to(tokens.device).model(Components([table], vocabulary), TextSettings())
+
+
+def model_of_text(text: Corpus, settings: TextSettings, order: int, device: torch.device) -> BackoffModel:
+    """The plain model of a text, over its own words."""
+    vocabulary = Vocabulary.union([text.words])
+    model = kneser_ney(to_device(text.tokens(vocabulary), device), vocabulary, order)
+    model.text = settings
+    return model
 
 
 @torch.no_grad()

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from torch import Tensor
 
 from ..device import to_device
 from ..errors import InputError
 from ..job import Job
 from ..metrics.error_rate import Unit
-from ..mixing.fit import kneser_ney
+from ..mixing.fit import model_of_text
 from ..model import LanguageModel
 from ..ngram.arpa_read import Listing
 from ..ngram.backoff import BackoffModel
@@ -37,7 +38,10 @@ class Material:
 
     lists: dict[str, NbestLists]
     models: list[LanguageModel] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
     first_pass: BackoffModel | None = None
+    by_folds: list[Tensor] | None = None
+    """The last model's features on the training lists, from models that have not seen their references."""
     baselines: dict[str, list[str]] = field(default_factory=dict)
 
 
@@ -47,9 +51,7 @@ def feature_models(job: Job, components: Sequence[Corpus | Listing | Source]) ->
     for component in components:
         model: Any
         if isinstance(component, Corpus):
-            vocabulary = Vocabulary.union([component.words])
-            model = kneser_ney(to_device(component.tokens(vocabulary), job.device), vocabulary, job.settings.order)
-            model.text = job.settings.text
+            model = model_of_text(component, job.settings.text, job.settings.order, job.device)
         elif isinstance(component, Listing):
             model = model_of(component, job.settings.text, job.device)
         else:
@@ -75,6 +77,11 @@ def _with_dev(lists: dict[str, NbestLists]) -> dict[str, NbestLists]:
 
 def adapt_reranker(job: Job, options: "RerankOptions", material: Material, trainer: Trainer) -> Result:
     text, lists = job.settings.text, _with_dev(material.lists)
+    cut = len(lists["train"].texts)
+    by_folds = {"train": material.by_folds and [own[:cut] for own in material.by_folds]}
+    by_folds["dev"] = (
+        [own[cut:] for own in material.by_folds] if material.by_folds and "dev" not in material.lists else None
+    )
     unit: Unit = options.unit or ("character" if text.readings else "word")
     with job.stage("features"):
         hypotheses = corpus_of_sentences(lists["train"].texts, text)
@@ -83,19 +90,19 @@ def adapt_reranker(job: Job, options: "RerankOptions", material: Material, train
         index = count_ngrams("hypotheses", tokens, len(vocabulary), options.ngrams).index
         model = Reranker(vocabulary, text, index, material.models, unit, material.first_pass).to(job.device)
         errors = {name: hypothesis_errors(own, text, unit) for name, own in lists.items()}
-        batches = [model.batch(lists[name], errors[name]) for name in ("train", "dev")]
+        batches = {name: model.batch(own, errors[name], by_folds.get(name)) for name, own in lists.items()}
     with job.stage("train"):
-        chosen = train_reranker(model, batches[0], batches[1], trainer, job.observer)
+        chosen = train_reranker(model, batches["train"], batches["dev"], trainer, job.observer)
     metrics: dict[str, Any] = {}
     with job.stage("evaluate"):
         for name in (name for name in ("dev", "test") if name in lists):
-            transcription = Transcription(lists[name], model.choose(lists[name]), text)
+            transcription = Transcription(lists[name], model.choose(lists[name], batches[name]), text)
             metrics[name] = transcription.fields(unit, errors[name], material.baselines.get(name))
     if "dev" not in material.lists:
         metrics["dev"]["held_out"] = True
-    names = ["base score", "length"] + [f"{s.name}: {kind}" for s in job.corpora for kind in ("score", "OOV")]
+    names = ["base score", "length"] + [f"{name}: {kind}" for name in material.names for kind in ("score", "OOV")]
     metrics["parameters"] = {
-        "dense": dict(zip(names, model.dense.tolist(), strict=False)),
+        "dense": dict(zip(names, model.dense.tolist(), strict=True)),
         "chosen": chosen,
         "ngram_features": int((model.sparse != 0).sum()),
     }

@@ -58,12 +58,18 @@ class Reranker(StoredModel):
         self._index = self._index.to(self.device)
         return self._index
 
-    def batch(self, lists: NbestLists, errors: np.ndarray | None = None) -> Batch:
+    def batch(self, lists: NbestLists, errors: np.ndarray | None = None, last: list[Tensor] | None = None) -> Batch:
+        """`last` takes the place of the last model's features."""
         corpora = {text: corpus_of_sentences(lists.texts, text) for text in {self.text, *(m.text for m in self.models)}}
         base = lists.scores - np.repeat(lists.scores[lists.bounds[:-1]], lists.lengths)
         own = [base.clip(-1e9, 1e9), corpora[self.text].lengths]
         dense = [to_device(values.astype(np.float32), self.device) for values in own]
-        dense += [column for model in self.models for column in model_features(model, corpora[model.text])]
+        dense += [
+            column
+            for model in self.models[: -1 if last else None]
+            for column in model_features(model, corpora[model.text])
+        ]
+        dense += last or []
         errors = np.zeros(len(base)) if errors is None else errors
         return make_batch(self.index, corpora[self.text].tokens(self.vocabulary), lists.bounds, dense, errors)
 
@@ -71,9 +77,9 @@ class Reranker(StoredModel):
         """Scores [U, M], relative to each list's first hypothesis. Padding is -inf."""
         return batch.dense_scores(self.dense) + batch.sparse_scores(self.sparse)
 
-    def choose(self, lists: NbestLists) -> np.ndarray:
+    def choose(self, lists: NbestLists, batch: Batch | None = None) -> np.ndarray:
         """The place in `lists.texts` of each list's best hypothesis."""
-        return lists.bounds[:-1] + to_numpy(self(self.batch(lists)).argmax(1))
+        return lists.bounds[:-1] + to_numpy(self(batch or self.batch(lists)).argmax(1))
 
     def rerank(self, lists: Sequence[Sequence[tuple[str, float]]]) -> list[list[str]]:
         """The texts of each list of (text, first-pass score), best first."""

@@ -1,6 +1,6 @@
 """Text as word ids, with its sentences, documents and metadata."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .split import column, encode, offsets, span_positions
+from .split import Lines, column, encode, offsets, span_positions
 from .vocabulary import BOS, EOS, Vocabulary
 
 
@@ -97,6 +97,11 @@ class Corpus:
         metadata = {key: [values[d] for d in documents[opens]] for key, values in self.metadata.items()}
         ids = self.ids[span_positions(self.bounds[:-1][keep], lengths)]
         return Corpus(self.name, self.words, ids, offsets(lengths), opens, metadata)
+
+    def respell(self, function: Callable[[list[str]], list[str]]) -> "Corpus":
+        """See `Lines.respell`."""
+        lines = Lines(self.words, self.ids, self.bounds[1:]).respell(function)
+        return replace(self, words=lines.words, ids=lines.ids, bounds=np.append(0, lines.ends))
 
     def compact(self) -> "Corpus":
         """The same text, with only those `words` that occur in it."""

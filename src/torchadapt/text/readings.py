@@ -25,6 +25,11 @@ def surface_of(text: str) -> str:
     return _READING.sub("", text).replace(SPACE, " ").strip()
 
 
+def spelling_of(words: list[str]) -> list[str]:
+    """The characters of each word's surface."""
+    return [" ".join(_READING.sub("", word)) for word in words]
+
+
 def reading_of(text: str) -> str:
     """What is typed for a line of words."""
     return _SURFACE.sub("", text)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .readings import with_readings
+from .readings import spelling_of, with_readings
 from .split import Lines, compose, split
 
 
@@ -12,10 +12,13 @@ class TextSettings:
 
     verbatim: bool = False
     readings: bool = False
+    spelt: bool = False
+    """Each word with a reading becomes the characters of its surface."""
 
     def split(self, data: bytes) -> Lines:
         lines = split(with_readings(data) if self.readings else data)
-        return lines if self.verbatim else compose(lines)
+        lines = lines if self.verbatim else compose(lines)
+        return lines.respell(spelling_of) if self.spelt else lines
 
 
 @dataclass(frozen=True)

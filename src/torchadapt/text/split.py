@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,12 @@ class Lines:
         counts = lengths[self.ids]
         ids = replacements.ids[span_positions((replacements.ends - lengths)[self.ids], counts)]
         return Lines(replacements.words, ids, offsets(counts)[self.ends])
+
+    def respell(self, function: Callable[[list[str]], list[str]]) -> "Lines":
+        """`function` turns the distinct words into a line of any number of words each."""
+        if not len(self.words):
+            return self
+        return self.rewrite(split("\n".join([*function(self.words.to_pylist()), ""]).encode()))
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:

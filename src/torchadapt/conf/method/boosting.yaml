@@ -1,9 +1,10 @@
 name: boosting
-smoothing: [0.0005, 0.003]  # tried on dev, as shares of the loss
-rounds: 8000
+smoothing: [0.0002, 0.001]  # tried on dev, as shares of the loss
+rounds: 12000
 ngrams: 2  # the longest n-gram feature
 unit: null  # of errors: word, character or letter; null: word, or character with task=ime
 first_pass: background  # with task=ime: background, or linear to stand on the adapted model
+characters: null  # with task=ime: character models of the background and the domain as features; null: with linear
 nbest_format: null  # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null
 train_references: null  # for lists that do not hold them

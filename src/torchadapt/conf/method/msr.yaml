@@ -1,10 +1,11 @@
 name: msr
-limits: [0.5, 1.5]  # of one step, tried on dev, as shares of the typical gap between scores
+limits: [0.6, 1.5, 3.0]  # of one step, tried on dev, as shares of the typical gap between scores
 rounds: 3000  # line searches that change the model
 shortlist: 250  # features taken after each search along all
 ngrams: 2  # the longest n-gram feature
 unit: null  # of errors: word, character or letter; null: word, or character with task=ime
 first_pass: background  # with task=ime: background, or linear to stand on the adapted model
+characters: null  # with task=ime: character models of the background and the domain as features; null: with linear
 nbest_format: null  # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null
 train_references: null  # for lists that do not hold them
