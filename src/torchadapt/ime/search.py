@@ -23,7 +23,7 @@ from ..text.vocabulary import EOS, UNK
 from .automaton import COST_BITS, MAX_COST, UNIT, Automaton, packed
 from .lexicon import Lexicon
 
-BEAM = 5.0
+BEAM = 6.0
 MAX_ARCS = 1024  # into one position of one sentence, unless the beam is infinite
 BATCH_SENTENCES = 256
 BATCH_CHARACTERS = 12_000
