@@ -101,7 +101,7 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
 
 
 def figures(rows: list[list[Any]], header: list[str], out: Path) -> None:
-    """Figure 2: the gain at 8,000 sentences by cross entropy. Figure 3: what all sentences add to 800, by self entropy."""
+    """The gain at 8,000 sentences by cross entropy, and what all sentences add to 800 by self entropy."""
     from study import plot
 
     gains = {(row[0], row[1]): [100 - 100 * rate / row[4] for rate in row[5:]] for row in rows}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import torch
 
 from ..device import to_numpy
 from ..errors import InputError
@@ -41,6 +42,7 @@ class InputMethod:
             raise InputError("This model has no words as surface/reading to convert with. Train one with task=ime.")
         self.converter = Converter(first_pass)
 
+    @torch.inference_mode()
     def convert(self, readings: Sequence[str], count: int = 1) -> list[list[str]]:
         """Up to `count` different conversions of each reading, best first."""
         if not readings:
