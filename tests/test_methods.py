@@ -1,10 +1,12 @@
 """What every method must do."""
 
 import pytest
+import torch
 from cases import CASES, evaluate_case, figures_of, run_case
-from helpers import assert_normalised, assert_same_figures, exported, read_sentences
+from helpers import assert_normalised, assert_same_figures, exported
 
 import torchadapt as ta
+from torchadapt.text.source import Source
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -16,10 +18,16 @@ def test_the_saved_model_is_normalised_and_has_the_reported_figures(task, tmp_pa
     if isinstance(result.model, ta.LanguageModel):
         sums = (10 ** result.model.next_word(["", "w0", "w1 w0", "w3 never-seen", "w0 w0 w2"]).double()).sum(1)
         assert sums.tolist() == pytest.approx([1] * 5, abs=1e-4)
+        states = result.model.start(2)
+        for token in result.model.token_ids(result.model.vocabulary.words[4:7]):
+            states, following = result.model.step(states, token.repeat(2))
+        tokens = torch.tensor([1, 4, 5, 6, 3], dtype=torch.int32)
+        assert following[:, 3].tolist() == pytest.approx([float(result.model(tokens)[-1])] * 2, abs=1e-4)
     if isinstance(result.model, ta.BackoffModel):
         model = exported(result.model, tmp_path)
         assert_normalised(model)
-        assert_same_figures(result.metrics["test"], model.evaluate(read_sentences(task.test)))
+        text = Source(task.test).read(result.model.text).to_sentences()
+        assert_same_figures(result.metrics["test"], model.evaluate(text))
 
 
 @pytest.mark.parametrize("name", CASES)

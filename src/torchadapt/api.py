@@ -33,6 +33,7 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
 def read_corpus(source: Entry, **settings: Any) -> Corpus:
     """Read a file, folder or glob of text. `settings` are the keys on reading, such as `verbatim` and `encoding`."""
     given = read_settings(settings)
+    require(not given.subwords, "read_corpus gives words. Give subwords to adapt, which applies them.")
     return Source(source, given.files).read(given.text)
 
 
@@ -42,7 +43,7 @@ def adapt(
     dev: Entry | None = None,
     test: Entry | None = None,
     *,
-    method: str = "linear",
+    method: str = "auto",
     options: Mapping[str, Any] | None = None,
     observer: Observer | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
@@ -53,12 +54,11 @@ def adapt(
     Each source is a path, a folder, a glob or a `Corpus`. `options` are the `method.*` keys, and `settings` the other
     keys of the command: `order`, `vocab`, `device` and so on.
     """
-    if isinstance(settings.get("vocab"), os.PathLike):
-        settings["vocab"] = os.fspath(settings["vocab"])
     chosen = methods.options(method, options)
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
     job = Job.of(entries, (train, dev, test), read_settings(settings), observer)
     job.checkpoint_folder = None if checkpoints is None else Path(checkpoints)
+    job.make_tokeniser(job.corpora if getattr(chosen, "trains_on_lists", False) else job.sources)
     result: Result = methods.module(method).run(job, chosen)
     if job.settings.task == "ime" and result.model.kind != "reranker":
         from .ime.adapt import with_error_rates

@@ -9,13 +9,14 @@ import numpy as np
 from .device import to_numpy
 from .errors import InputError
 from .metrics.error_rate import Unit
-from .metrics.perplexity import perplexity, sentence_scores
+from .metrics.perplexity import perplexity, sentence_scores, spelt_words
 from .metrics.significance import compare_log_probabilities, compare_transcripts
 from .model import LanguageModel
 from .rerank.evaluate import Transcription
 from .rerank.lists import NbestLists
 from .rerank.model import Reranker
 from .rerank.read import require_references
+from .text.mismatch import note_oov
 from .text.settings import TextSettings
 from .text.source import Source
 
@@ -76,7 +77,8 @@ def error_figures(
 def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict[str, Any]:
     """Two models are compared on the tokens that both know."""
     corpus = source.read(model.text)
-    fields = perplexity(model, corpus).fields()
+    fields = perplexity(model, corpus).fields(spelt_words(corpus, model.text))
+    note_oov(source.name, fields["oov"], corpus.num_words)
     if other is not None:
         if not isinstance(other, LanguageModel) or other.text != model.text:
             raise InputError("compare: on a text, give a language model with the same text settings as model=.")

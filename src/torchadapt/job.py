@@ -1,7 +1,7 @@
 """What a method is given: the user's sources, found but not yet read, and the settings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -13,6 +13,8 @@ from .parallel import in_background
 from .settings import Settings
 from .text.corpus import Corpus
 from .text.source import Entry, Source
+from .text.subwords import read_tokeniser, train_tokeniser
+from .text.tally import WordTally
 
 if TYPE_CHECKING:
     import torch
@@ -66,6 +68,30 @@ class Job:
     def require_tuning_text(self, what: str) -> None:
         if not self.dev and not (self.train and self.train.kind == "text"):
             raise InputError(f"{what} tunes on in-domain text. Give domain.dev, or text as domain.train.")
+
+    def refuse_pruning(self, what: str) -> None:
+        if self.settings.prune:
+            raise InputError(f"prune.* needs a back-off model, and {what} gives none. Leave one of them out.")
+
+    def make_tokeniser(self, sources: Sequence[Source]) -> None:
+        """Read the tokeniser that the settings name, or train one on the words of these sources."""
+        wanted = self.settings.subwords
+        if not wanted:
+            return
+        if wanted.model:
+            model = read_tokeniser(wanted.model)
+        else:
+            with self.stage("tokeniser"):
+                tally = WordTally()
+                for source in (source for source in sources if source.kind == "text"):
+                    for chunk in source.chunks(self.settings.text):
+                        tally.add(chunk.corpus)
+                if not tally:
+                    raise InputError("There is no text to train a tokeniser on. Give text, or subwords.model.")
+                words, counts = tally.result()
+                model = train_tokeniser(words.to_pylist(), counts.tolist(), wanted.size or 10**5, wanted.type)
+        self.settings = replace(self.settings, _tokeniser=model)
+        self.settings.text.subwords  # noqa: B018 (refuses a model that is none)
 
     def read(self, function: Callable[[], T]) -> T:
         """Run `function`, which reads files, while torch is imported and the device is checked."""

@@ -12,6 +12,7 @@ from .device import segment_sum, to_device
 from .text.corpus import Corpus
 from .text.reader import corpus_of_sentences
 from .text.settings import TextSettings
+from .text.split import strings
 from .text.vocabulary import BOS, EOS, Vocabulary
 
 SCORE_TOKENS = 1 << 20
@@ -60,6 +61,22 @@ class LanguageModel(StoredModel):
     def next_token(self, histories: Tensor) -> Tensor:
         """Scores [B, V] of all words after `histories` [B, order - 1] of ids, padded with -1 on the left."""
         raise NotImplementedError
+
+    def start(self, batch_size: int) -> Tensor:
+        """States [B, order - 1] at the start of a sentence. They are plain tensors: index them to reorder a beam."""
+        states = torch.full((batch_size, self.order - 1), -1, dtype=torch.int32, device=self.device)
+        states[:, -1:] = BOS
+        return states
+
+    @torch.no_grad()
+    def step(self, states: Tensor, tokens: Tensor) -> tuple[Tensor, Tensor]:
+        """Advance `states` by `tokens` [B] of ids. Gives the new states, and the scores [B, V] of the next token."""
+        states = torch.cat([states, tokens[:, None].int()], 1)[:, 1:]
+        return states, self.next_token(states)
+
+    def token_ids(self, tokens: Sequence[str]) -> Tensor:
+        """The ids of tokens as the vocabulary spells them, such as a decoder's own; that of `<unk>` for any other."""
+        return to_device(self.vocabulary.ids(strings(list(tokens))), self.device).long()
 
     def batches(self, corpus: Corpus, bos: bool = True) -> Iterator[Tensor]:
         """`corpus` as input for `forward`, in pieces of whole sentences."""

@@ -1,14 +1,20 @@
 """From a method's outcome to the result of a run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .metrics.perplexity import perplexity
-from .mixing.fit import baselines
-from .model import StoredModel
+import torch
+
+from .details import text_details
+from .metrics.perplexity import perplexity, spelt_words
+from .mixing.fit import baselines, build
+from .mixing.recipe import Recipe
+from .model import SCORE_TOKENS, LanguageModel, StoredModel
 from .ngram.backoff import BackoffModel
+from .ngram.prune import prune
 from .outcome import Figures, Outcome, Writer
 from .task import Task
+from .text.mismatch import note_oov
 
 
 @dataclass
@@ -18,33 +24,64 @@ class Result:
     model: StoredModel
     metrics: dict[str, Any]
     files: dict[str, Writer] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
-def _fields(figures: Figures, held_out: bool) -> dict[str, Any]:
-    result = {name: figure.fields() for name, figure in figures.items()}
+def _fields(task: Task, figures: Figures, held_out: bool) -> dict[str, Any]:
+    result = {name: own.fields(spelt_words(getattr(task, name), task.settings.text)) for name, own in figures.items()}
     if held_out:
         result["dev"]["held_out"] = True
     return result
 
 
+def _pruned(task: Task, outcome: Outcome) -> Outcome:
+    wanted = task.settings.prune
+    if not wanted or not isinstance(outcome.model, BackoffModel):
+        return outcome
+    with task.stage("prune"):
+        texts = [task.tokens(text) for text in (task.domain, task.dev) if text]
+        model = prune(outcome.model, wanted.size, wanted.threshold, torch.cat(texts) if texts else None)
+    parameters = outcome.parameters | {"pruned_from": sum(outcome.model.sizes)}
+    # A held-out figure would be that of the model before pruning.
+    return replace(outcome, model=model, parameters=parameters, held_out=None, is_linear=False)
+
+
+@torch.no_grad()
+def _details(task: Task, model: LanguageModel) -> dict[str, Any]:
+    """What the report says about single words."""
+    name, corpus = ("test", task.test) if task.test else ("dev", task.dev)
+    if not corpus or corpus.num_words > SCORE_TOKENS:
+        return {}
+    view, size = (task.test_views if task.test else task.dev_views)[0], task.background_size
+    before = build(task, Recipe(weights=[1.0] * size), size).score(view.first(size)) if size else None
+    return text_details(task.vocabulary, corpus, view.tokens, model(view.tokens), before, model.order) | {"text": name}
+
+
 def conclude(task: Task, outcome: Outcome) -> Result:
-    """Measure the model and its baselines."""
+    """Prune the model if that was asked for, and measure it and its baselines."""
+    outcome = _pruned(task, outcome)
     model, held_out = outcome.model, outcome.held_out is not None
     with task.stage("evaluate"):
         figures = {"dev": outcome.held_out} if outcome.held_out else {}
-        figures |= {name: perplexity(model, text) for name, text in (("dev", task.dev), ("test", task.test)) if text}
+        for name, text in (("dev", task.dev), ("test", task.test)):
+            if text:
+                figures[name] = perplexity(model, text)
+                note_oov(text.name, figures[name].oov, text.num_words)
         others = baselines(task, outcome) if outcome.baselines is None else outcome.baselines
         if outcome.is_linear and figures:
             others["linear"] = figures
-    metrics = _fields(figures, held_out) | {
-        "baselines": {name: _fields(own, held_out) for name, own in others.items()},
+        details = _details(task, model)
+    metrics = _fields(task, figures, held_out) | {
+        "baselines": {name: _fields(task, own, held_out) for name, own in others.items()},
         "parameters": outcome.parameters,
         "order": model.order,
         "vocabulary": len(model.vocabulary) - model.vocabulary.closed,
     }
     if isinstance(model, BackoffModel):
         metrics["ngrams"] = model.sizes
-    result = Result(model, metrics)
+    result = Result(model, metrics, details=details)
+    if tokeniser := model.text.tokeniser:
+        result.files["tokeniser.model"] = lambda file: file.write(tokeniser)
     if (words := task.new_words()) is not None:
         metrics["new_words"] = len(words)
         result.files["new_words.txt"] = lambda file: file.write("".join(word + "\n" for word in words).encode())

@@ -1,9 +1,10 @@
 """The settings that all methods share, and checking values against their declared types."""
 
 import math
+import os
 import types
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -52,9 +53,12 @@ def unknown_key(key: str, known: list[str], noun: str = "key") -> InputError:
 def checked(cls: type[D], values: Mapping[str, Any], prefix: str = "") -> D:
     """The dataclass made of `values`, or a message about the first key or value that does not fit it."""
     kinds = get_type_hints(cls)
+    values = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in values.items()}
     for key, value in values.items():
-        if key not in kinds:
-            raise unknown_key(prefix + key, [prefix + known.name for known in fields(cls)])
+        if is_dataclass(kind := kinds.get(key)) and isinstance(kind, type) and isinstance(value, Mapping):
+            value = values[key] = checked(kind, value, f"{prefix}{key}.")
+        if key not in kinds or key.startswith("_"):
+            raise unknown_key(prefix + key, [prefix + known.name for known in fields(cls) if known.repr])
         if not _fits(value, kinds[key]):
             raise InputError(f"{prefix}{key}={value} is not valid. Give {_expected(kinds[key])}.")
     return cls(**values)
@@ -63,6 +67,35 @@ def checked(cls: type[D], values: Mapping[str, Any], prefix: str = "") -> D:
 def require(holds: object, message: str) -> None:
     if not holds:
         raise InputError(message)
+
+
+@dataclass(frozen=True)
+class Pruning:
+    size: int | None = None
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        require(self.size is None or self.size > 0, f"prune.size={self.size} is not valid. Give a number of n-grams.")
+        require((self.threshold or 0) >= 0, "prune.threshold must be 0 or more, such as 1e-8.")
+
+    def __bool__(self) -> bool:
+        return bool(self.size or self.threshold)
+
+
+@dataclass(frozen=True)
+class Subwords:
+    model: str | None = None
+    size: int | None = None
+    type: Literal["unigram", "bpe", "char"] = "unigram"
+    encoding: Literal["pieces", "nemo"] = "pieces"
+
+    def __post_init__(self) -> None:
+        require(not (self.model and self.size), "Give subwords.model or subwords.size, not both.")
+        require(self.size is None or 0 < self.size <= 10**6, "subwords.size must be from 1 to 1,000,000.")
+        require(self or self.encoding == "pieces", "subwords.encoding needs a tokeniser. Give subwords.model.")
+
+    def __bool__(self) -> bool:
+        return bool(self.model or self.size or self.type == "char")
 
 
 @dataclass(frozen=True)
@@ -78,6 +111,11 @@ class Settings:
     encoding: str | None = None
     device: Any = "auto"
     seed: int = 0
+    lowercase: bool = False
+    strip_punctuation: bool = False
+    subwords: Subwords = Subwords()
+    prune: Pruning = Pruning()
+    _tokeniser: bytes | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require(1 <= self.order <= MAX_ORDER, f"order={self.order} is not valid. Give 1 to {MAX_ORDER}.")
@@ -85,6 +123,10 @@ class Settings:
             not isinstance(self.vocab, int) or self.vocab > 0, f"vocab={self.vocab}: give a size above 0 or a file."
         )
         require(0 <= self.seed < 2**63, f"seed={self.seed} is not valid. Give a whole number from 0 up.")
+        require(
+            self.task == "lm" or not (self.subwords or self.strip_punctuation),
+            "task=ime keeps its words as they are. Leave subwords.* and strip_punctuation out.",
+        )
         cutoffs = list(self.cutoffs or [])
         require(
             cutoffs == sorted(cutoffs) and min(cutoffs, default=0) >= 0,
@@ -98,7 +140,14 @@ class Settings:
 
     @property
     def text(self) -> TextSettings:
-        return TextSettings(self.verbatim, self.task == "ime")
+        return TextSettings(
+            verbatim=self.verbatim,
+            readings=self.task == "ime",
+            lowercase=self.lowercase,
+            strip_punctuation=self.strip_punctuation,
+            nemo=self.subwords.encoding == "nemo",
+            tokeniser=self._tokeniser,
+        )
 
     @property
     def files(self) -> FileSettings:

@@ -39,10 +39,21 @@ def bytes_tensor(data: bytes | memoryview) -> Tensor:
     return torch.from_numpy(np.frombuffer(data, np.uint8).copy())
 
 
+def _plain(text: TextSettings) -> dict[str, Any]:
+    """The tokeniser is stored as a tensor."""
+    return {key: value for key, value in asdict(text).items() if key != "tokeniser"}
+
+
+def _text_settings(plain: dict[str, Any], tokeniser: Tensor | None) -> TextSettings:
+    return TextSettings(**plain, tokeniser=None if tokeniser is None else tokeniser.numpy().tobytes())
+
+
 def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dict[str, Any]:
     """Add the model's tensors, and those of the models within it, and give its description."""
     header, parts = model.state()
     tensors[prefix + "vocabulary"] = bytes_tensor(contents(suffixed(model.vocabulary.array, "\n")))
+    if model.text.tokeniser:
+        tensors[prefix + "tokeniser"] = bytes_tensor(model.text.tokeniser)
     inner = {}
     for name, part in parts.items():
         if isinstance(part, StoredModel):
@@ -51,7 +62,7 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
             tensors[prefix + name] = part
     return {
         "kind": model.kind,
-        "text": asdict(model.text),
+        "text": _plain(model.text),
         "closed_vocabulary": model.vocabulary.closed,
         "settings": header,
         "models": inner,
@@ -67,7 +78,10 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
     if words[: len(MARKS)].to_pylist() != MARKS:
         raise ValueError("the vocabulary lacks its marks")
     parts |= {key: _assemble(inner, f"{prefix}{key}/", tensors) for key, inner in description["models"].items()}
-    vocabulary, text = Vocabulary(words, description["closed_vocabulary"]), TextSettings(**description["text"])
+    vocabulary, text = (
+        Vocabulary(words, description["closed_vocabulary"]),
+        _text_settings(description["text"], parts.get("tokeniser")),
+    )
     return getattr(import_module(f".{module}", __package__), name).from_state(
         vocabulary, text, description["settings"], parts
     )
@@ -89,7 +103,7 @@ def write_stored(model: StoredModel, file: IO[bytes]) -> None:
     tensors: dict[str, Tensor] = {}
     description = json.dumps(_flatten(model, "", tensors))
     metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
-    metadata |= {"kind": model.kind, "text": json.dumps(asdict(model.text)), "model": description}
+    metadata |= {"kind": model.kind, "text": json.dumps(_plain(model.text)), "model": description}
     entries, offset = {}, 0
     for name, values in _ordered(tensors):
         end = offset + values.numel() * values.element_size()
@@ -130,8 +144,11 @@ def _opened(path: Path) -> Iterator[tuple[Any, dict[str, str]]]:
 
 
 def stored_text_settings(path: Path) -> TextSettings:
-    with _opened(path) as (_, metadata):
-        return TextSettings(**json.loads(metadata["text"]))
+    with _opened(path) as (file, metadata):
+        names = file.keys()
+        return _text_settings(
+            json.loads(metadata["text"]), file.get_tensor("tokeniser") if "tokeniser" in names else None
+        )
 
 
 def read_stored(path: Path, device: torch.device) -> StoredModel:

@@ -1,7 +1,8 @@
 """A job's sources in memory over one vocabulary, with the counts and dev views that methods share."""
 
 import copy
-from collections.abc import Sequence
+import weakref
+from collections.abc import MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -19,14 +20,15 @@ from .mixing.partitions import features_of
 from .ngram.arpa_read import Listing
 from .ngram.backoff import BackoffModel
 from .ngram.counts import apply_cutoffs, count_ngrams
-from .ngram.listing import component_of
+from .ngram.listing import component_of, table_of
 from .ngram.table import NgramTable
 from .store import read_stored
 from .text import choose
 from .text.corpus import Corpus
 from .text.holdout import held_out_masks
+from .text.mismatch import note_case
 from .text.source import Source
-from .text.split import column, places
+from .text.split import column, places, strings
 from .text.vocabulary import MARKS, UNK, Vocabulary
 
 Component = Corpus | Listing
@@ -53,7 +55,10 @@ def _vocabulary(job: Job, components: Sequence[Component], word_counts: WordCoun
     if isinstance(settings.vocab, str):
         words = choose.read_word_list(settings.vocab, settings.text, settings.files)
         return choose.without_reserved(Vocabulary.union([words], settings.closed_vocab), announce=False)
-    vocabulary = choose.without_reserved(Vocabulary.union([c.words for c in components], settings.closed_vocab))
+    pieces = [strings(settings.text.subwords.vocabulary)] if settings.text.subwords else []
+    vocabulary = choose.without_reserved(
+        Vocabulary.union([c.words for c in components] + pieces, settings.closed_vocab)
+    )
     if settings.cutoffs and settings.cutoffs[0]:
         counts = [
             _frequencies(c) if isinstance(c, Corpus) else (c.words, np.full(len(c.words), np.inf)) for c in components
@@ -94,6 +99,9 @@ class Task:
         self.domain = components[-1] if job.train and isinstance(components[-1], Corpus) else None
         self.vocabulary = _vocabulary(job, components, word_counts)
         self.features: list[list[str]] = [[] for _ in components]
+        self._counted: MutableMapping[Corpus, tuple[list[str], weakref.ref[NgramTable]]] = weakref.WeakKeyDictionary()
+        if len(components) > 1 and not job.settings.text.nemo:
+            note_case({component.name: _frequencies(component) for component in components})
 
     @classmethod
     def of(cls, job: Job, components: Sequence[Component | Source], dev: Corpus | None, test: Corpus | None) -> "Task":
@@ -110,14 +118,29 @@ class Task:
         )
         return task
 
-    def with_features(self, features: Sequence[str]) -> "Task":
+    def with_features(self, features: Sequence[str], quiet: bool = False) -> "Task":
         """This task with those n-gram features in its tables that each component can have."""
         for component in self.components:
-            if features and isinstance(component, Listing):
+            if features and not quiet and isinstance(component, Listing):
                 log.warning(f"{component.name}: a model has no counts to weight, so its n-gram features are dropped.")
         alone = len(self.components) == 1
-        own = [features_of(c, features, alone) if isinstance(c, Corpus) else [] for c in self.components]
+        own = [features_of(c, features, alone, quiet) if isinstance(c, Corpus) else [] for c in self.components]
         return self.with_components(self.components, own)
+
+    def with_model(self, name: str, model: BackoffModel, tuned: BackoffModel) -> "Task":
+        """This task with one more table. `tuned` takes its place in the dev views, whose text it has not seen."""
+        task = copy.copy(self)
+        task.names, task.features, task.tables = (
+            [*self.names, name],
+            [*self.features, []],
+            [*self.tables, table_of(model, name)],
+        )
+        task.dev_views = [
+            View.of([*view.components.tables, table_of(tuned, name)], self.vocabulary, view.tokens)
+            for view in self.dev_views
+        ]
+        vars(task).pop("test_views", None)
+        return task
 
     def pooled(self) -> "Task":
         """This task with all its text as one component. The domain's sentences stay the last."""
@@ -126,9 +149,9 @@ class Task:
         return self.with_components([Corpus.concatenate("the pooled text", self.texts)])
 
     def without_domain(self) -> "Task":
-        """This task, with nothing to be held out of its last component."""
+        """This task, whose components are neither a domain nor a background."""
         task = self.with_components(self.components, self.features)
-        task.domain = None
+        task.domain, task.background_size = None, 0
         return task
 
     def first_split(self) -> "Task":
@@ -157,13 +180,24 @@ class Task:
         if isinstance(component, Listing):
             with self.stage("index"):
                 return component_of(component, self.vocabulary, settings.order, self.device)
+        return apply_cutoffs(self.counts(component, features), settings.cutoffs or [], settings.closed_vocab)
+
+    def counts(self, text: Corpus, features: Sequence[str] = ()) -> NgramTable:
+        """Before any cut-off. They are kept for as long as a table of this task, or of one made from it, holds them."""
+        known = self._counted.get(text)
+        if known and (not features or known[0] == list(features)) and (table := known[1]()):
+            return table
         with self.stage("count"):
-            self.observer.progress(component.name)
-            tokens = self.tokens(component)
-            label = partial(self._label_topics, tokens)
-            annotate = annotator(component, tokens, features, label, settings.seed) if features else None
-            table = count_ngrams(component.name, tokens, len(self.vocabulary), settings.order, annotate)
-            return apply_cutoffs(table, settings.cutoffs or [], settings.closed_vocab)
+            self.observer.progress(text.name)
+            tokens, settings = self.tokens(text), self.settings
+            annotate = (
+                annotator(text, tokens, features, partial(self._label_topics, tokens), settings.seed)
+                if features
+                else None
+            )
+            table = count_ngrams(text.name, tokens, len(self.vocabulary), settings.order, annotate)
+        self._counted[text] = list(features), weakref.ref(table)
+        return table
 
     @cached_property
     def tables(self) -> list[NgramTable]:
@@ -173,7 +207,7 @@ class Task:
         """Words that only the held-out text has count as OOV in it, as they would in a dev file."""
         last = self.texts[-1]
         rest = last.select(np.append(np.ones(last.num_sentences - len(held_out), bool), ~held_out))
-        known = np.full(len(self.vocabulary), isinstance(self.settings.vocab, str))
+        known = np.full(len(self.vocabulary), isinstance(self.settings.vocab, str) or bool(self.settings.text.subwords))
         known[: len(MARKS)] = True
         known[self.vocabulary.ids(rest.words)[rest.word_counts() > 0]] = True
         for component in self.components[:-1]:

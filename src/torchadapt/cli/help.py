@@ -23,15 +23,14 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   domain.train   your own text
   domain.dev     text to tune on (default: held out of domain.train)
   domain.test    text to report on
-  method         linear (default), kn, count_merging, gli, ngram_weighting,
-                 map, fuzzy_map, maxent, selection; and on N-best lists
-                 perceptron, boosting, msr
+  method         auto (default), kn, linear, count_merging, gli, map, fuzzy_map,
+                 ngram_weighting, maxent, selection; perceptron, boosting, msr
   task           ime: kana-kanji conversion, from surface/reading text
   order          3
   vocab          a file of words, or a number of words (default: all)
-  closed_vocab   true: no <unk>
-  cutoffs        [0,0,1] drops the trigrams seen once
-  verbatim       true: change no character of the text
+  prune.size     at most so many n-grams
+  subwords.size  train subword units; subwords.model takes a recogniser's own
+  lowercase, strip_punctuation, verbatim, closed_vocab: true or false
   device         auto, cpu, cuda, cuda:N, mps
   out            the run folder (default: a new one under runs/)
   overwrite      true: replace an earlier run in out

@@ -30,6 +30,7 @@ def _known_keys(command: str, overrides: Sequence[str]) -> list[str]:
     root = yaml.safe_load((configs / f"{command}.yaml").read_text("utf-8"))
     chosen = dict(override.partition("=")[::2] for override in overrides)
     keys = [key for key in root if key not in ("defaults", "format_version")]
+    keys += [f"{key}.{inner}" for key, value in root.items() if isinstance(value, dict) for inner in value]
     for group, default in (item for entry in root.get("defaults", []) if entry != "_self_" for item in entry.items()):
         keys.append(group)
         if (file := configs / group / f"{chosen.get(group, default)}.yaml").is_file():
@@ -75,14 +76,21 @@ def job_number() -> int | None:
 def launch(command: str, arguments: Sequence[str], task: Callable[[Config], None]) -> None:
     flags, overrides = for_hydra(arguments)
 
+    failures: list[Exception] = []
+
     def job(config: DictConfig) -> None:
-        values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        task(values)
+        try:
+            values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            task(values)
+        except Exception as error:  # Hydra would print its own lines, and a sweep's other jobs should still run
+            failures.append(error)
 
     with tempfile.TemporaryDirectory(prefix="torchadapt-") as scratch:
         folders = [f"hydra.run.dir='{scratch}'", f"hydra.sweep.dir='{scratch}'"]
         try:
             with _hydra_arguments([*flags, *_NO_LITTER, *folders, *overrides]):
                 hydra.main("pkg://torchadapt.conf", command, version_base="1.3")(job)()
+            if failures:
+                raise failures[0]
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise _explain(error, command, overrides) from None

@@ -41,9 +41,14 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
         header = ["perplexity", *("held out" if metrics[text].get("held_out") else text for text in texts)]
         print_table(header, [*rows, ["OOV rate", *(oov_rate(metrics[text]) for text in texts)]])
     parameters = metrics["parameters"]
+    if candidates := parameters.get("candidates"):
+        rows = [[own["name"], f"{own['perplexity']:.2f}", "chosen" * own["chosen"]] for own in candidates]
+        print_table(["candidate", "on unseen text", ""], rows)
     if len(parameters.get("weights", [])) > 1:
         weights = zip(parameters["components"], parameters["weights"], strict=True)
         print_table(["component", "weight"], [[name, f"{weight:.3f}"] for name, weight in weights])
+    for reason in parameters.get("skipped", []):
+        print(f"Left out {reason}")
     if "selected_words" in parameters:
         words = f"{parameters['selected_words']:,} of {parameters['pool_words']:,} words"
         print(plain(f"Selected {words}: {folder / 'selected.txt'}"))
@@ -53,3 +58,4 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
         print(plain(f"Wrote {folder / 'model.arpa'} ({sum(metrics['ngrams']):,} n-grams)"))
     else:
         print(plain(f"Wrote {folder / 'model.safetensors'}"))
+    print(plain(f"Report: {folder / 'report.html'}"))

@@ -1,6 +1,6 @@
 defaults:
   - _self_
-  - method: linear
+  - method: auto
   - corpora: default
   - domain: default
 
@@ -12,6 +12,16 @@ vocab: null          # a file with a word a line, or a number of words; null: al
 closed_vocab: false  # true: no <unk>
 cutoffs: null        # per order, drop n-grams seen at most so often: [0,0,1]
 verbatim: false      # true: change no character, and split on ASCII separators only
+lowercase: false
+strip_punctuation: false
+subwords:
+  model: null        # a sentencepiece model, such as the acoustic model's own
+  size: null         # or the number of pieces to train
+  type: unigram      # unigram, bpe or char
+  encoding: pieces   # of the ARPA file's tokens: pieces or nemo
+prune:
+  size: null         # at most so many n-grams
+  threshold: null    # or drop those worth fewer nats, such as 1e-8
 encoding: null       # of the input files; null: detect it
 device: auto         # auto, cpu, cuda, cuda:N or mps
 seed: 0

@@ -25,11 +25,13 @@ class Adapted:
     parameters: dict[str, Any]
 
 
-def adapt_maxent(task: Task, spec: Spec, names: Sequence[str], label: str = "maxent") -> Adapted:
-    """`names` are those of the task's text components in the hierarchy."""
+def adapt_maxent(
+    task: Task, spec: Spec, names: Sequence[str], label: str = "maxent", with_tuned: bool = False
+) -> Adapted:
+    """`names` are those of the task's text components in the hierarchy. `with_tuned` holds text out in any case."""
     trainer = Trainer(task, spec, label)
     texts = [component for component in task.components if isinstance(component, Corpus)]
-    tunes = (spec.tune or spec.domains == "interpolated" or task.dev) and task.splits
+    tunes = (with_tuned or spec.tune or spec.domains == "interpolated" or task.dev) and task.splits
     fewer, dev = (task.splits[0].texts, task.splits[0].dev) if tunes else (texts, None)
     classes = trainer.classes(fewer)
 

@@ -93,14 +93,14 @@ class Trainer:
         task, background = self.task, self._background
         order, closed = task.settings.order, task.vocabulary.closed
         with task.stage("count"):
-            tokens = [task.tokens(text) for text in texts]
-            tables = [
-                count_ngrams(t.name, own, len(task.vocabulary), order) for t, own in zip(texts, tokens, strict=True)
-            ]
+            tables = list(map(task.counts, texts))
             class_counts = None
             if self.spec.class_history and order > 1:
                 class_counts = count_ngrams(
-                    "classes", take(classes[0], torch.cat(tokens)), int(classes[0].max()) + 1, order
+                    "classes",
+                    take(classes[0], torch.cat(list(map(task.tokens, texts)))),
+                    int(classes[0].max()) + 1,
+                    order,
                 )
             components = Components(tables + ([table_of(background)] if background else []), task.vocabulary)
             levels = build_levels(components, classes, task.settings.cutoffs or [], class_counts, background)

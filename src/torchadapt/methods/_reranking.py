@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RerankOptions:
+    trains_on_lists = True
+
     ngrams: int
     unit: Literal["word", "character", "letter"] | None
     first_pass: Literal["background", "linear"]
@@ -40,6 +42,7 @@ def run_reranker(job: Job, options: RerankOptions, trainer: Callable[..., Any]) 
     """`trainer` is a `rerank.train.Trainer`."""
     is_ime = job.settings.task == "ime"
     require(job.train, "A reranker needs domain.train: N-best lists or, with task=ime, surface/reading text.")
+    job.refuse_pruning("a reranker")
     require(1 <= options.ngrams <= 8, "method.ngrams must be from 1 to 8.")
     require(is_ime or options.first_pass == "background", "method.first_pass needs task=ime: a recogniser's is given.")
     if is_ime:

@@ -20,6 +20,8 @@ def run(job: Job, options: Spec) -> "Result":
         job.train.require_text("domain.train of method=maxent")
     names = domain_names([source.name for source in job.corpora if source.kind == "text"], job.train is not None)
     require(names, "method=maxent needs some text to train on. Give domain.train.")
+    if options.classes:
+        job.refuse_pruning("a model with classes")
     Graph.of(names, options.parents)
     for source in job.corpora if options.classes or options.domains == "interpolated" else ():
         source.require_text("method=maxent with classes or interpolated domains")

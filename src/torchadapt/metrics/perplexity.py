@@ -12,6 +12,8 @@ from ..device import segment_sum, wide
 from ..model import LanguageModel
 from ..ngram.backoff import LOG_UNKNOWN
 from ..text.corpus import Corpus
+from ..text.settings import TextSettings
+from ..text.split import places, strings
 from ..text.vocabulary import BOS, UNK
 
 
@@ -51,14 +53,28 @@ class Perplexity:
         """The cross entropy per token."""
         return math.log(self.value)
 
-    def fields(self) -> dict[str, Any]:
-        return {
+    def fields(self, words: int | None = None) -> dict[str, Any]:
+        """Where the tokens are subwords, `words` is the number of words that they spell."""
+        per_word = {}
+        if words is not None:
+            per_word = {
+                "perplexity_per_word": 10 ** min(-(self.known + self.unknown) / (words + self.sentences), 300),
+                "words": words,
+            }
+        return per_word | {
             "perplexity": self.value,
             "perplexity_with_oov": 10 ** min(-(self.known + self.unknown) / self.tokens, 300),
             "oov": self.oov,
             "tokens": self.tokens,
             "sentences": self.sentences,
         }
+
+
+def spelt_words(corpus: Corpus | None, text: TextSettings) -> int | None:
+    """The number of words in a text of subwords, else None."""
+    if not corpus or not text.subwords:
+        return None
+    return int(corpus.word_counts()[places(corpus.words, strings(text.subwords.word_starts)) >= 0].sum())
 
 
 @torch.no_grad()

@@ -34,15 +34,15 @@ class MixedModel(LanguageModel):
         self._registered = nn.ModuleList(models)
         self._anchor = self._anchor.to(models[0].device)
 
-    def _mix(self, scores: Iterable[Tensor]) -> Tensor:
+    def mix(self, scores: Iterable[Tensor]) -> Tensor:
         terms = [own * math.log(10) + math.log(max(w, 1e-30)) for own, w in zip(scores, self.weights, strict=True)]
         return torch.stack(terms).logsumexp(0) / math.log(10)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        return self._mix(model(tokens) for model in self.models)
+        return self.mix(model(tokens) for model in self.models)
 
     def next_token(self, histories: Tensor) -> Tensor:
-        return self._mix(model.next_token(histories[:, self.order - model.order :]) for model in self.models)
+        return self.mix(model.next_token(histories[:, self.order - model.order :]) for model in self.models)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         return {"weights": self.weights}, {str(place): model for place, model in enumerate(self.models)}

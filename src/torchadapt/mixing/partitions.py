@@ -50,7 +50,7 @@ def _grouping_fields(corpus: Corpus) -> list[str]:
     return [field for field, size in groups.items() if 2 <= size <= corpus.num_documents / 2][:_MOST_FIELDS]
 
 
-def features_of(corpus: Corpus, features: Sequence[str], alone: bool) -> list[str]:
+def features_of(corpus: Corpus, features: Sequence[str], alone: bool, quiet: bool = False) -> list[str]:
     """The features that this corpus can have, with `*` spelt out. `alone` says that it is the only component."""
     result = []
     for feature in features:
@@ -61,6 +61,6 @@ def features_of(corpus: Corpus, features: Sequence[str], alone: bool) -> list[st
         for one in [DOCUMENT, *_grouping_fields(corpus)] if field == EVERY else [field or DOCUMENT]:
             if partition(corpus, one).max() > 0:
                 result.append(f"{kind}:{one}")
-            else:
+            elif not quiet and field != EVERY:
                 log.warning(f"{corpus.name}: the feature {kind}:{one} is dropped, as it has no two values of {one}.")
     return list(dict.fromkeys(result))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from torch import Tensor
 
+from ..details import reranker_details
 from ..device import to_device
 from ..errors import InputError
 from ..job import Job
@@ -106,4 +107,6 @@ def adapt_reranker(job: Job, options: "RerankOptions", material: Material, train
         "chosen": chosen,
         "ngram_features": int((model.sparse != 0).sum()),
     }
-    return Result(model, metrics | {"baselines": {}})
+    return Result(
+        model, metrics | {"baselines": {}}, details=reranker_details(model, transcription, unit) | {"text": name}
+    )

@@ -21,6 +21,8 @@ RUN_FILES = (
     "tensorboard",
     "new_words.txt",
     "classes.txt",
+    "report.html",
+    "tokeniser.model",
     "selected.txt",
     "selected.jsonl",
     "units.tsv",

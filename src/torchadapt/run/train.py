@@ -20,13 +20,14 @@ from ..text.source import STORED_MODEL
 from ..text.stream import STDIN
 from .board import Board
 from .folder import METRICS, RunFolder
+from .report import Curves, write_report
 
 if TYPE_CHECKING:
     from ..pipeline import Result
 
 CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
-_PATH_KEYS = ("corpora", "domain", "vocab", "classes", *(f"{key}_references" for key in DOMAIN))
+_PATH_KEYS = ("corpora", "domain", "vocab", "classes", "model", *(f"{key}_references" for key in DOMAIN))
 _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
 
 
@@ -60,15 +61,16 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
     return [background], [Corpus.from_documents(texts[key], name=f"torch.nn docstrings ({key})") for key in DOMAIN]
 
 
-def _portable(value: Any, is_path: bool = False) -> Any:
-    """A config that gives the same run from any folder: absolute paths, and nothing for Hydra to interpolate."""
+def _portable(value: Any, is_path: bool = False, escape: bool = True) -> Any:
+    """A config that gives the same run from any folder: absolute paths and, if `escape`, nothing to interpolate."""
     if isinstance(value, Mapping):
-        return {k: _portable(v, is_path or k in _PATH_KEYS) for k, v in value.items()}
+        return {k: _portable(v, is_path or k in _PATH_KEYS, escape) for k, v in value.items()}
     if isinstance(value, list):
-        return [_portable(item, is_path) for item in value]
+        return [_portable(item, is_path, escape) for item in value]
     if not isinstance(value, str):
         return value
-    return (os.path.abspath(os.path.expanduser(value)) if is_path and value != STDIN else value).replace("${", "\\${")
+    value = os.path.abspath(os.path.expanduser(value)) if is_path and value != STDIN else value
+    return value.replace("${", "\\${") if escape else value
 
 
 def _write(result: "Result", folder: Path) -> None:
@@ -92,7 +94,7 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
     with RunFolder(out, method, config.get("overwrite") is True) as folder:
         with closing(Board(folder.partial / "tensorboard")) as board:
             corpora, domain = _sources(config)
-            both = Observers(observer, board)
+            both = Observers(observer, board, curves := Curves())
             result = adapt(
                 corpora,
                 *domain,
@@ -114,6 +116,7 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
         (folder.partial / "config.yaml").write_bytes(
             yaml.safe_dump(repeatable, sort_keys=False, allow_unicode=True, encoding="utf-8")
         )
+        write_report(folder.partial / "report.html", _portable(config, escape=False), metrics, result.details, curves)
         (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")
         folder.commit()
         observer.stage(None)

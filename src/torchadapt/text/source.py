@@ -94,4 +94,4 @@ class Source:
         return read_chunks(self._batches(), settings)
 
     def read(self, settings: TextSettings) -> Corpus:
-        return self.corpus or join_chunks(self.name, self.chunks(settings))
+        return self.corpus if self.corpus and not settings.respells else join_chunks(self.name, self.chunks(settings))

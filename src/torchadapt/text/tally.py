@@ -14,6 +14,9 @@ class WordTally:
         self._words: list[pa.Array] = []
         self._counts: list[np.ndarray] = []
 
+    def __bool__(self) -> bool:
+        return bool(self._words)
+
     def add(self, corpus: Corpus) -> None:
         self._words.append(corpus.words)
         self._counts.append(corpus.word_counts())

@@ -1,0 +1,117 @@
+"""Relative-entropy pruning (Stolcke, 1998), with histories weighed by how often the target domain meets them."""
+
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from ..device import narrow, segment_sum, take, wide, wide_sum
+from ..errors import InputError
+from ..text.vocabulary import BOS, EOS
+from .backoff import BackoffModel
+from .index import Block
+from .listing import table_of
+from .normalise import fit_backoff
+from .table import NgramTable
+
+_STEPS = 12
+_OBSERVED_SHARE = 0.3
+_TINY = 1e-30
+
+
+def _collect_(table: NgramTable, values: list[Tensor], factors: list[Tensor] | None = None) -> list[Tensor]:
+    """Add to each history, in place, the values of the longer ones that end in it, times their `factors`."""
+    for n in range(len(values) - 1, 0, -1):
+        values[n - 1] += segment_sum(
+            values[n] * factors[n] if factors else values[n], table.index.suffix(n), len(values[n - 1])
+        )
+    return values
+
+
+def history_weights(table: NgramTable) -> list[Tensor]:
+    """P(h) for each history, by order from 0, in text that the model itself generates.
+
+    Kneser-Ney's lower orders are no marginals, so their product would be far off. This follows the chain of longest
+    histories for some steps instead. A step costs one pass: the mass that reaches each history by backing off, times
+    its n-grams' probabilities, less what longer n-grams have already taken.
+    """
+    index, probability, backoff = table.index, table["probability"], table["backoff"]
+    state = [torch.zeros(index.size(n), device=index.device) for n in range(index.order)]
+    state[1][BOS] = 1
+    total = [torch.zeros_like(own) for own in state]
+    for step in range(_STEPS):
+        reaching = _collect_(table, [own.clone() for own in state], backoff)
+        arrivals = [take(reaching[n - 1], index.history[n]) for n in index.orders]
+        for n in index.orders[1:]:
+            passed = take(reaching[n - 1] * backoff[n - 1], index.history[n])
+            arrivals[n - 2] -= segment_sum(passed, index.suffix(n), index.size(n - 1))
+        state = [state[0], *((own * p).clamp_(min=0) for own, p in zip(arrivals, probability[1:], strict=True))]
+        state[-2] += segment_sum(state[-1], index.suffix(index.order), len(state[-2]))
+        state = [own.masked_fill(index.word[n] == EOS, 0) for n, own in enumerate(state[:-1])]
+        state[1][BOS] = (1 - torch.stack([own.sum() for own in state]).sum()).clamp(min=0)
+        if step >= _STEPS // 3:
+            total = [a + b for a, b in zip(total, state, strict=True)]
+    total = _collect_(table, total)
+    return [own / total[0] for own in total]
+
+
+def _costs(table: NgramTable, n: int, weights: Tensor) -> Tensor:
+    """The relative entropy, in nats, that dropping each n-gram on its own would add."""
+    index = table.index
+
+    def of_block(block: Block) -> list[Tensor]:
+        own = table["probability"][n][block.rows]
+        p, lower = (
+            wide(own).clamp(min=_TINY),
+            wide(take(table["probability"][n - 1], index.suffix(n)[block.rows])).clamp(min=_TINY),
+        )
+        history = block.history.to(p.device)
+        left, room = (take((1 - wide_sum(v, history, block.size)).clamp(min=1e-9), history) for v in (p, lower))
+        after = ((left + p) / (room + lower)).log()
+        cost = p * ((p / lower).log() - after) + left * ((left / room).log() - after)
+        return [narrow(cost, own) * take(weights[block.histories], block.history)]
+
+    return index.blockwise(n, of_block)[0]
+
+
+@torch.no_grad()
+def prune(
+    model: BackoffModel, size: int | None, threshold: float | None, observed: Tensor | None = None
+) -> BackoffModel:
+    """At most `size` n-grams, and none that is worth less than `threshold`. `observed` are tokens of the domain.
+
+    An n-gram is worth as much as the best that needs it as a context or suffix, so those stay.
+    """
+    index, table = model.index, table_of(model)
+    if size is not None and size < model.sizes[0]:
+        raise InputError(
+            f"prune.size={size} is below the {model.sizes[0]} unigrams, which all stay. Raise it, or set vocab=."
+        )
+    if model.order == 1 or (not threshold and sum(model.sizes) <= (size or torch.inf)):
+        return model
+    weights = history_weights(table)
+    if observed is not None:
+        share = _OBSERVED_SHARE * len(observed) / (len(observed) + 10_000)
+        for own, rows in zip(weights, index.match(observed), strict=False):
+            met = segment_sum((rows >= 0).float(), rows.clamp(min=0), len(own)) if len(own) else own
+            own.lerp_(met / len(observed), share)
+    worth = {n: _costs(table, n, weights[n - 1]) for n in index.orders[1:]}
+    for n in reversed(index.orders[2:]):
+        for rows in (index.history[n], index.suffix(n)):
+            worth[n - 1].scatter_reduce_(0, rows.long(), worth[n], "amax")
+    flat = torch.cat(list(worth.values()))
+    keep = flat >= threshold if threshold else torch.ones_like(flat, dtype=torch.bool)
+    if size is not None:  # the sort is stable, so among equals the shorter n-grams stay
+        keep.index_fill_(0, flat.sort(descending=True, stable=True)[1][size - model.sizes[0] :], False)
+    kept = table.select([index.word[0] >= 0, index.word[1] >= 0, *keep.split([len(own) for own in worth.values()])])
+    probabilities, backoffs = kept["probability"], [kept["backoff"][0]]
+    for below, n in pairwise(index.orders):
+
+        def refit(block: Block, n: int = n, below: int = below) -> tuple[Tensor, Tensor]:
+            return fit_backoff(
+                block, probabilities[n][block.rows], take(probabilities[below], kept.index.suffix(n)[block.rows])
+            )
+
+        probabilities[n], backoff = kept.index.blockwise(n, refit)
+        backoffs.append(backoff)
+    return BackoffModel.from_probabilities(model.vocabulary, model.text, kept.index, probabilities, backoffs)

@@ -1,0 +1,79 @@
+"""Subword and character units, through sentencepiece."""
+
+import io
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100)
+_MOST_NEMO_PIECES = 0xD800 - NEMO_OFFSET
+
+
+class Tokeniser:
+    def __init__(self, model: bytes, nemo: bool) -> None:
+        from sentencepiece import SentencePieceProcessor
+
+        try:
+            self._processor: Any = SentencePieceProcessor(model_proto=model)
+            pieces = self._processor.id_to_piece(list(range(self._processor.vocab_size())))
+            marks_words = "".join(self._processor.encode("a", out_type=str)).startswith("▁")
+        except (RuntimeError, UnicodeError):
+            raise InputError("subwords.model is no sentencepiece model. Give the tokeniser's .model file.") from None
+        if not marks_words:
+            raise InputError(
+                "subwords.model does not mark the start of words with ▁. Give the text as pieces, with verbatim=true."
+            )
+        if nemo and len(pieces) > _MOST_NEMO_PIECES:
+            raise InputError(f"NeMo's encoding holds at most {_MOST_NEMO_PIECES} pieces. Use subwords.encoding=pieces.")
+        unknown = self._processor.unk_id()
+        self.tokens = [
+            chr(i + NEMO_OFFSET) if nemo else "<unk>" if i == unknown else piece for i, piece in enumerate(pieces)
+        ]
+        self.word_starts = [token for token, piece in zip(self.tokens, pieces, strict=True) if piece.startswith("▁")]
+        self.vocabulary = [token for i, token in enumerate(self.tokens) if not self._processor.is_control(i)]
+
+    def spell(self, words: list[str]) -> list[str]:
+        """Pieces never cross a space, so the distinct words of a text are all that has to be encoded."""
+        encoded = zip(words, self._processor.encode(words), strict=True)
+        return [word if word in ("<s>", "</s>") else " ".join(self.tokens[i] for i in ids) for word, ids in encoded]
+
+
+tokeniser = lru_cache(maxsize=4)(Tokeniser)
+
+
+def read_tokeniser(path: str) -> bytes:
+    try:
+        return Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise InputError.at(path, None, f"cannot be read ({error.strerror}). Check subwords.model.") from None
+
+
+def train_tokeniser(words: Sequence[str], counts: Sequence[int], size: int, kind: str) -> bytes:
+    """From words and their counts. Fewer pieces than `size` are fine."""
+    from sentencepiece import SentencePieceTrainer
+
+    # Counts are damped, and given as repeats: the trainer's own input with counts needs a named file.
+    lines = (" ".join([word] * min(200, round(count**0.7))) for word, count in zip(words, counts, strict=True))
+    model = io.BytesIO()
+    try:
+        SentencePieceTrainer.train(
+            sentence_iterator=lines,
+            model_writer=model,
+            model_type=kind,
+            vocab_size=size,
+            hard_vocab_limit=False,
+            character_coverage=1.0,
+            normalization_rule_name="identity",
+            max_sentence_length=1 << 16,
+            num_threads=1,
+            minloglevel=2,
+        )
+    except RuntimeError as error:
+        cause = str(error).rpartition("] ")[2].partition(". ")[0]
+        raise InputError(
+            f"No tokeniser of subwords.size={size} can be trained ({cause}). Give a larger size."
+        ) from None
+    return model.getvalue()
