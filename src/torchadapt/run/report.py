@@ -338,7 +338,7 @@ def _defaults(name: str) -> dict[str, Any]:
 
 
 def _for_hydra(value: Any) -> str:
-    """A value in the grammar of overrides. As in a run's `config.yaml`, its `${` are escaped already."""
+    """A value in the grammar of overrides."""
     if isinstance(value, Mapping):
         keys = [re.sub(r"([\\()\[\]{}:=, \t])", r"\\\1", str(key)) for key in value]
         return "{" + ",".join(f"{k}:{_for_hydra(v)}" for k, v in zip(keys, value.values(), strict=True)) + "}"
@@ -346,7 +346,7 @@ def _for_hydra(value: Any) -> str:
         return "[" + ",".join(map(_for_hydra, value)) + "]"
     if value is None or isinstance(value, bool | int | float):
         return "null" if value is None else str(value).lower()
-    text = str(value)
+    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", str(value))
     if re.fullmatch(r"(?!(null|true|false|inf|nan)$)[a-z/][\w/.:@+-]*", text, re.ASCII | re.IGNORECASE):
         return text
     return '"' + re.sub(r'(\\*)("|\Z)', lambda m: m[1] * 2 + ('\\"' if m[2] else ""), text) + '"'
@@ -389,7 +389,7 @@ def _template() -> jinja2.Template:
 
 
 def write_report(path: Path, config: Fields, metrics: Fields, details: Fields, curves: Curves) -> None:
-    """Write the page, after the files beside it, whose sizes it gives. `config` is what `config.yaml` holds."""
+    """Write the page, after the files beside it, whose sizes it gives. `config` has absolute paths."""
     parameters, text = metrics["parameters"], _text_label(metrics, details.get("text", "test"))
     sections = [
         _result(metrics),
