@@ -1,0 +1,67 @@
+"""`method=auto` with class models, with little in-domain text, and pruned; and Alumäe's Estonian set-up.
+
+    python benchmarks/auto.py [parts=prune,small,classes,estonian] [tasks=...] [data=FOLDER] [device=cpu]
+
+Its default run, with times, is `benchmarks/adaptation.py methods=auto`. All figures are test perplexities.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from common import Task, parse_args, tasks
+from study import corpus, run, table
+
+import torchadapt as ta
+from torchadapt.device import to_device
+from torchadapt.ngram.prune import prune
+
+SRILM = {755_770: 100.81, 400_674: 103.10, 192_257: 108.48, 99_156: 118.40}  # pruning MITLM's best model
+
+
+def against_linear(result: ta.Result) -> list[Any]:
+    own, linear = (figures["test"]["perplexity"] for figures in (result.metrics, result.metrics["baselines"]["linear"]))
+    return [linear, own, f"{own / linear - 1:+.1%}"]
+
+
+def pruned(task: Task, device: str) -> Iterator[list[Any]]:
+    model: Any = run(task, "auto", device=device).model
+    observed = to_device(corpus(task.dev).tokens(model.vocabulary), model.device)
+    yield [f"{sum(model.sizes):,}", ta.evaluate(model, task.test)["perplexity"], ""]
+    for size, peer in SRILM.items():
+        yield [f"{size:,}", ta.evaluate(prune(model, size, None, observed), task.test)["perplexity"], peer]
+
+
+def small(files: dict[str, Task], device: str) -> Iterator[list[Any]]:
+    for name, task in files.items():
+        for sentences in (20, 200, 2000) if task.train else ():
+            text = corpus(task.train)
+            train = text.select(np.arange(text.num_sentences) < sentences).compact()
+            yield [name, sentences, *against_linear(run(task, "auto", train=train, dev=None, device=device))]
+
+
+def estonian(task: Task, device: str) -> Iterator[list[Any]]:
+    classes, units = {"classes": [20, 150, 1000, 6000]}, {"subwords": {"size": 16000}, "device": device}
+    joint, mixed = (run(task, "maxent", classes | {"domains": own}, **units).metrics for own in ("joint", "interpolated"))
+    models = {"pooled n-gram": joint["baselines"]["pooled"], "interpolated n-gram": joint["baselines"]["linear"]}
+    for name, own in (models | {"interpolated max-ent": mixed, "adapted max-ent": joint}).items():
+        yield [name, own["test"]["perplexity"], f"{own['test']['perplexity_per_word']:,.0f}"]
+
+
+def main() -> None:
+    options, _ = parse_args(__doc__, parts="prune,small,classes,estonian", tasks="lectures,course,genres,estonian", device="cpu")
+    every, device, parts = tasks(options["data"]), options["device"], options["parts"].split(",")
+    files, change = {name: every[name] for name in options["tasks"].split(",")}, ["linear", "auto", "Change"]
+    if "prune" in parts:
+        table("Pruning the lectures task", ["N-grams", "auto", "SRILM on MITLM"], pruned(every["lectures"], device))
+    if "small" in parts:
+        table("The first sentences of domain.train, and no dev file", ["Task", "Sentences", *change], small(files, device))
+    if "classes" in parts:
+        rows = ([name, *against_linear(run(task, "auto", {"arpa": False}, device=device))] for name, task in files.items())
+        table("method.arpa=false", ["Task", *change], rows)
+    if "estonian" in parts:
+        table("Subwords and four class levels", ["Model", "Per piece", "Per word"], estonian(every["estonian"], device))
+
+
+if __name__ == "__main__":
+    main()
