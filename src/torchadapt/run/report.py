@@ -62,14 +62,17 @@ class Row:
 
 @dataclass
 class Table:
+    """Bars are drawn against the largest size, or against `scale`, which tables that are compared share."""
+
     header: Sequence[str]
     rows: Sequence[Row]
     title: str = ""
     style: str = ""
+    scale: float = 0
 
     def drawn(self) -> list[tuple[Row, str]]:
         """Each row, with the width of its bar."""
-        most = max((abs(row.size or 0) for row in self.rows), default=0) or 1
+        most = self.scale or max((abs(row.size or 0) for row in self.rows), default=0) or 1
         return [(row, "" if row.size is None else f"{abs(row.size) / most:.1%}") for row in self.rows]
 
 
@@ -127,20 +130,20 @@ def _headline(metrics: Fields) -> str:
     if texts := _texts(metrics, "error_rate"):
         own = metrics[texts[-1]]
         value, before = own["error_rate"], own.get("baseline_error_rate")
-        figure, shown, rival = f"{own['unit']} error rate", _percent, "the baseline's"
+        figure, shown, rival = f"{own['unit']} error rate", _percent, "the baseline"
     elif texts := _texts(metrics, "perplexity"):
         others = _rivals(metrics)
         name = "background" if "background" in others else next(iter(others), "")
         value, before = metrics[texts[-1]]["perplexity"], others.get(name, {}).get(texts[-1], {}).get("perplexity")
-        figure, shown, rival = "perplexity", _number, f"the {name} model's"
+        figure, shown, rival = "perplexity", _number, f"the {name} model"
     else:
         return "The model is trained, but not measured"
     start = f"{_text_label(metrics, texts[-1]).capitalize()} {figure} {shown(value)}"
     if not before:
         return start
     if abs(change := value / before - 1) < 5e-4:
-        return f"{start}, the same as {rival}"
-    return f"{start}, {abs(change):.1%} {'below' if change < 0 else 'above'} {rival} {shown(before)}"
+        return f"{start}: the same as {rival}"
+    return f"{start}: {abs(change):.1%} {'below' if change < 0 else 'above'} {rival}"
 
 
 def _result(metrics: Fields) -> Section:
@@ -249,10 +252,12 @@ def _tuning(curves: Curves, parameters: Fields) -> Section:
 def _gains(details: Fields, text: str) -> Section:
     section = Section("What gained and lost most")
     for key, name in (("words", "word"), ("ngrams", "n-gram")):
+        scale = max((abs(row["bits"]) for own in details.get(key, {}).values() for row in own), default=0)
         for way, style in (("gained", "good"), ("lost", "bad")):
             if found := details.get(key, {}).get(way):
                 rows = [Row([r["text"], f"{r['count']:,}", f"{r['bits']:+,.1f}"], r["bits"], style) for r in found]
-                section.blocks.append(Table([name, "count", "bits"], rows, f"{name.capitalize()}s that {way}"))
+                title = f"{name.capitalize()}s that {way}"
+                section.blocks.append(Table([name, "count", "bits"], rows, title, scale=scale))
     if section.blocks:
         section.notes.append(
             f"Bits saved against the background model, summed over the {text} text. "
@@ -273,10 +278,11 @@ def _oov(details: Fields, text: str) -> Section:
 
 def _features(details: Fields) -> Section:
     section = Section("Strongest features")
+    scale = max((abs(row["weight"]) for row in details.get("features", ())), default=0)
     for title, sign, style in (("Favoured", 1, "good"), ("Penalised", -1, "bad")):
         if found := [row for row in details.get("features", ()) if sign * row["weight"] > 0]:
             rows = [Row([row["text"], f"{row['weight']:+.3g}"], row["weight"], style) for row in found]
-            section.blocks.append(Table(["n-gram", "weight"], rows, title))
+            section.blocks.append(Table(["n-gram", "weight"], rows, title, scale=scale))
     return section
 
 
