@@ -155,7 +155,7 @@ BAD = {
     "holds a space": row("a b"),
     "line 2.*already has a list": row("a") * 2,
     "line 3.*already has a list": '{\n"a": {},\n"a": {}}',
-    "too deeply": '{"hyps": ' + "[" * 100_000,
+    "nested more than": '{"hyps": ' + "[" * 100_000,
     "more than 10,000": "0 ||| x ||| ||| 1\n" * (MAX_HYPOTHESES + 1),
     "line 3.*no line in.*lm_cost": SAMPLES["kaldi"] | {"lm_cost": "a-1-1 1\na-1-2 1\n"},
     "no file 'lm_cost'": {"text": "a-1 x\n", "ac_cost": "a-1 1\n"},

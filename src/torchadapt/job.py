@@ -12,6 +12,7 @@ from .observer import Observer, Stages
 from .parallel import in_background
 from .settings import Settings
 from .text.corpus import Corpus
+from .text.overlap import Overlap
 from .text.source import Entry, Source
 from .text.subwords import read_tokeniser, train_tokeniser
 from .text.tally import WordTally
@@ -117,7 +118,12 @@ class Job:
 
         def read() -> tuple[list[Corpus | Listing | Source], list[Corpus | None]]:
             texts = [source.read(self.settings.text) if source else None for source in (self.dev, self.test)]
-            return [self.component(source) for source in self.sources[::-1]][::-1], texts  # small files first
+            components, overlap = [self.component(source) for source in self.sources[::-1]][::-1], Overlap(texts)
+            for component in components:  # they were read last to first, so that a fault in a small file shows early
+                if isinstance(component, Corpus):
+                    overlap.see(component)
+            overlap.report()
+            return components, texts
 
         components, (dev, test) = self.read(read)
         from .task import Task

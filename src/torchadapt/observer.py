@@ -1,10 +1,25 @@
 """How progress leaves the library."""
 
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
+
+from .errors import InputError
+
+_NO_MEMORY = re.compile("out of memory|allocate memory|not enough memory|bad_alloc|can't start new thread")
+_ON_DEVICE = re.compile("CUDA|MPS")
+_LESS_TEXT = "method=selection, which streams the text and keeps its best part"
+_REMEDIES = {
+    "read": _LESS_TEXT,
+    "count": f"a lower order=, vocab=N, or {_LESS_TEXT}",
+    "extract": "a smaller method.fraction",
+    "features": "fewer or shorter lists, or method.ngrams=1",
+    "load": "a model pruned with prune.size=",
+    "decode": "fewer sentences in domain.train",
+}
 
 
 class Observer:
@@ -61,5 +76,11 @@ class Stages:
         self._switch(name)
         try:
             yield
+        except (MemoryError, RuntimeError) as error:
+            if not isinstance(error, MemoryError) and not _NO_MEMORY.search(str(error)):
+                raise
+            place, keys = ("device", "device=cpu, or ") if _ON_DEVICE.search(str(error)) else ("host", "")
+            keys += _REMEDIES.get(name, "a lower order=, cutoffs=[0,1,1] or vocab=N")
+            raise InputError(f"Out of {place} memory in the stage {name}. Try {keys}.") from None
         finally:
             self._switch(outer)

@@ -7,6 +7,7 @@ import torch
 
 from .details import text_details
 from .metrics.perplexity import perplexity, spelt_words
+from .mixing.components import View
 from .mixing.fit import baselines, build
 from .mixing.recipe import Recipe
 from .model import SCORE_TOKENS, LanguageModel, StoredModel
@@ -50,9 +51,14 @@ def _pruned(task: Task, outcome: Outcome) -> Outcome:
 def _details(task: Task, model: LanguageModel) -> dict[str, Any]:
     """What the report says about single words."""
     name, corpus = ("test", task.test) if task.test else ("dev", task.dev)
-    if not corpus or corpus.num_words > SCORE_TOKENS:
+    if not corpus:
         return {}
-    view, size = (task.test_views if task.test else task.dev_views)[0], task.background_size
+    if corpus.num_words > SCORE_TOKENS:  # its start tells as much
+        corpus = corpus.select(corpus.bounds[:-1] < SCORE_TOKENS)
+        view = View.of(task.tables, task.vocabulary, task.tokens(corpus))
+    else:
+        view = (task.test_views if task.test else task.dev_views)[0]
+    size = task.background_size
     before = build(task, Recipe(weights=[1.0] * size), size).score(view.first(size)) if size else None
     return text_details(task.vocabulary, corpus, view.tokens, model(view.tokens), before, model.order) | {"text": name}
 

@@ -109,6 +109,9 @@ class Settings:
     cutoffs: list[int] | None = None
     verbatim: bool = False
     encoding: str | None = None
+    text_field: str | None = None
+    utterance_ids: bool = False
+    plain_text: bool = False
     device: Any = "auto"
     seed: int = 0
     lowercase: bool = False
@@ -135,7 +138,7 @@ class Settings:
         try:
             if self.encoding:
                 "a".encode(self.encoding)
-        except LookupError:
+        except (LookupError, ValueError):
             raise InputError(f"encoding={self.encoding} is not known. Try utf-8, cp1252, gbk or shift_jis.") from None
 
     @property
@@ -151,4 +154,4 @@ class Settings:
 
     @property
     def files(self) -> FileSettings:
-        return FileSettings(self.encoding)
+        return FileSettings(self.encoding, self.text_field, self.utterance_ids, self.plain_text)

@@ -9,6 +9,7 @@ from .launch import Config, launch
 
 def _task(config: Config) -> None:
     from .. import api
+    from ..observer import Observer, Stages
     from ..settings import require
     from ..text.source import find_files
     from .summary import print_figures
@@ -21,8 +22,11 @@ def _task(config: Config) -> None:
     taken = not config.pop("overwrite") and os.path.isfile(os.path.expanduser(config["output"] or ""))
     require(not taken, f"{config['output']} exists already. Choose another output=, or overwrite=true.")
     verbatim, device = config.pop("verbatim"), config.pop("device")
-    loaded = model and api.load(model, device, **({} if verbatim is None else {"verbatim": verbatim}))
-    figures = api.evaluate(loaded, text, nbest=nbest, **config)
+    stage = Stages(Observer())
+    with stage("load"):
+        loaded = model and api.load(model, device, **({} if verbatim is None else {"verbatim": verbatim}))
+    with stage("evaluate"):
+        figures = api.evaluate(loaded, text, nbest=nbest, **config)
     if as_json:
         print(json.dumps(figures))
     else:

@@ -19,6 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ..errors import InputError
 from .arguments import for_hydra
+from .guard import check_configs
 
 Config = dict[str, Any]
 
@@ -39,10 +40,14 @@ def _known_keys(command: str, overrides: Sequence[str]) -> list[str]:
 
 
 def _explain(error: Exception, command: str, overrides: Sequence[str]) -> InputError:
+    from .. import methods
     from ..settings import unknown_key
 
     text = str(error).strip()
     if key := re.search(r"Could not override '([^']*)'", text):
+        owners = [name for name in methods.names() if key[1] in _known_keys(command, [f"method={name}"])]
+        if owners:
+            return InputError(f"{key[1]} is no key of this method. It belongs to method={', '.join(owners)}.")
         return unknown_key(key[1], _known_keys(command, overrides))
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
@@ -76,6 +81,7 @@ def job_number() -> int | None:
 def launch(command: str, arguments: Sequence[str], task: Callable[[Config], None]) -> None:
     flags, overrides = for_hydra(arguments)
 
+    check_configs(command, flags)
     failures: list[Exception] = []
 
     def job(config: DictConfig) -> None:

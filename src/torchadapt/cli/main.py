@@ -34,6 +34,9 @@ def main(arguments: Sequence[str]) -> int:
     except InputError as error:
         say(f"error: {error}")
         return 2
+    except FloatingPointError as error:
+        say(f"error: {error}, so nothing was written. Try method=linear, and please report this.")
+        return 1
     except KeyboardInterrupt:
         say("Interrupted.")
         return 130
@@ -54,7 +57,10 @@ def run(command: str | None = None) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main([command, *sys.argv[1:]] if command else sys.argv[1:])
+    try:
+        status = main([command, *sys.argv[1:]] if command else sys.argv[1:])
+    except KeyboardInterrupt:  # before the command has started, or a second one while it cleans up
+        status = 130
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
             stream.flush()

@@ -12,4 +12,7 @@ json: false           # true: print only one JSON object
 overwrite: false      # true: replace `output`
 verbatim: null        # for an ARPA file on its own; a stored model knows
 encoding: null
+text_field: null     # the JSON field or table column with the text
+utterance_ids: false # true: Kaldi text, whose lines start with an id
+plain_text: false    # true: take nothing for a table
 device: auto

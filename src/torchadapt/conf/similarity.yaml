@@ -8,6 +8,9 @@ words: 1000000  # the largest sample
 json: false     # true: print only one JSON object
 verbatim: false
 encoding: null
+text_field: null     # the JSON field or table column with the text
+utterance_ids: false # true: Kaldi text, whose lines start with an id
+plain_text: false    # true: take nothing for a table
 device: auto
 seed: 0
 out: null       # the folder for the heat map; null: a new one under runs/

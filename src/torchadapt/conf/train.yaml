@@ -23,6 +23,9 @@ prune:
   size: null         # at most so many n-grams
   threshold: null    # or drop those worth fewer nats, such as 1e-8
 encoding: null       # of the input files; null: detect it
+text_field: null     # the JSON field or table column with the text
+utterance_ids: false # true: Kaldi text, whose lines start with an id
+plain_text: false    # true: take nothing for a table
 device: auto         # auto, cpu, cuda, cuda:N or mps
 seed: 0
 out: null            # the run folder; null: a new one under runs/

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from .. import limits
 from ..device import to_numpy
 from ..errors import InputError
 from ..ngram.backoff import BackoffModel
@@ -22,10 +23,18 @@ TRAINING_CANDIDATES, CANDIDATES = 20, 100
 _READINGS = TextSettings(readings=True)
 
 
+def _within_limit(readings: list[str], name: str) -> list[str]:
+    for number, reading in enumerate(readings, 1):
+        if len(reading) > limits.READING_CHARACTERS:
+            message = f"sentence {number} has more than {limits.READING_CHARACTERS:,} characters to convert. Split it."
+            raise InputError.at(name, None, message)
+    return readings
+
+
 def decode(converter: Converter, text: Corpus, size: int) -> NbestLists:
     """The candidates for the readings of `text`, with its sentences as the references."""
     references = [" ".join(sentence) for sentence in text.to_sentences()]
-    texts, scores, bounds = converter.nbest(list(map(reading_of, references)), size)
+    texts, scores, bounds = converter.nbest(_within_limit(list(map(reading_of, references)), text.name), size)
     ids = [str(number + 1) for number in range(len(references))]
     return NbestLists(text.name, ids, texts, scores, bounds, list(references))
 
@@ -49,7 +58,7 @@ class InputMethod:
             return []
         size = max(CANDIDATES, count) if self.reranker or count > 1 else 1
         readings = [" ".join(unicodedata.normalize("NFC", reading).split()) for reading in readings]
-        texts, scores, bounds = self.converter.nbest(readings, size)
+        texts, scores, bounds = self.converter.nbest(_within_limit(readings, "the input"), size)
         lists = NbestLists("readings", [""] * len(readings), texts, scores, bounds, [None] * len(readings))
         orders = [np.arange(length) for length in lists.lengths]
         if self.reranker:

@@ -42,7 +42,7 @@ def run(job: Job, options: Options) -> "Result":
         domain = train or dev
         assert domain
         vocabulary = Vocabulary.union([domain.words])
-        pool.scan(vocabulary)
+        pool.scan(vocabulary, [dev, test])
         return domain, vocabulary, dev, test
 
     texts = job.read(read)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ..errors import InputError, log, quote
 from ..parallel import ordered_map
-from ..text.split import column, cut, encode, numbers, places, strings, trimmed
+from ..text.split import column, cut, encode, numbers, places, refuse_long_words, strings, trimmed
 from ..text.stream import TextFile
 
 LOG_ZERO = -99.0
@@ -92,6 +92,7 @@ def _floats(fields: pa.Array, name: str, lines: np.ndarray) -> np.ndarray:
 
 def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Section]:
     """Entries of one order, with ids into the words that are returned beside them."""
+    refuse_long_words(data, name, lambda within: line + within)
     pieces, bounds = cut(data)
     filled = np.flatnonzero(np.diff(bounds) > 1)
     ends = np.searchsorted(filled, np.flatnonzero(np.frombuffer(data, np.uint8)[bounds[1:] - 1] == 10), "right")

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ..errors import InputError, log, quote
-from ..text.formats import parse_json
+from ..text.records import parse_json
 from ..text.source import Source
 from ..text.stream import TextFile
 from .transcripts import filled_lines, split_kaldi, tidy

@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import signal
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from types import TracebackType
@@ -29,7 +32,7 @@ RUN_FILES = (
     "similarity.json",
     "similarity.png",
 )
-_PARTIAL, _LOCK = ".partial", ".lock"
+_PARTIAL, _COMPLETE, _REPLACED, _CLEARED, _LOCK = ".partial", ".complete", ".replaced", ".cleared", ".lock"
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -58,6 +61,18 @@ def _remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C and SIGTERM for a moment."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 class RunFolder:
     """Write into `partial`, then `commit`. Leaving without a commit takes away all but the checkpoints."""
 
@@ -78,6 +93,10 @@ class RunFolder:
             self._made += [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
+            _remove(self.partial)
+            if (self.path / _COMPLETE).is_dir():
+                self._move_into_place()
+                _remove(self.partial)
         except Timeout:
             raise InputError.at(self.path, None, "another run is writing here. Choose another out=.") from None
         except OSError as error:
@@ -86,17 +105,34 @@ class RunFolder:
         if earlier and not self._overwrite:
             self._release()
             raise InputError.at(self.path, None, f"already holds {earlier[0]}. Choose another out=, or overwrite=true.")
-        _remove(self.partial)
-        self.partial.mkdir()
+        try:
+            self.partial.mkdir()
+        except OSError as error:
+            self._release()
+            raise _unwritable(self.path, error) from None
         return self
 
+    def _move_into_place(self) -> None:
+        """Only renames, each of which can be repeated. `metrics.json` goes first and comes last.
+
+        `.complete` holds the whole result until then. If the process is killed here, the next run in this folder
+        finishes the move.
+        """
+        complete = self.path / _COMPLETE
+        if not (complete / _CLEARED).exists():
+            (complete / _REPLACED).mkdir(exist_ok=True)
+            for name in (name for name in RUN_FILES if os.path.lexists(self.path / name)):
+                os.replace(self.path / name, complete / _REPLACED / name)
+            os.replace(complete / _REPLACED, complete / _CLEARED)
+        for path in sorted(complete.iterdir(), key=lambda path: path.name == METRICS):
+            if path.name != _CLEARED:
+                os.replace(path, self.path / path.name)
+        os.replace(complete, self.partial)  # what is left is the earlier run, to be removed
+
     def commit(self) -> None:
-        """Move the files into place. `metrics.json` goes first and comes last, so a folder with it is whole."""
-        names = sorted((path.name for path in self.partial.iterdir()), key=lambda name: name == METRICS)
-        for name in RUN_FILES:
-            _remove(self.path / name)
-        for name in names:
-            os.replace(self.partial / name, self.path / name)
+        with _uninterrupted():
+            os.replace(self.partial, self.path / _COMPLETE)
+            self._move_into_place()
         with suppress(OSError):
             for path in self.checkpoints.glob("*.safetensors"):
                 path.unlink()

@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
@@ -12,7 +11,7 @@ import yaml
 
 from ..api import adapt, save
 from ..errors import InputError, log
-from ..observer import Observer, Observers
+from ..observer import Observer, Observers, Stages
 from ..parallel import ordered_map
 from ..text.corpus import Corpus
 from ..text.readings import keypad_text
@@ -104,11 +103,10 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
                 checkpoints=folder.checkpoints,
                 **settings,
             )
-            observer.stage("write")
-            started = time.perf_counter()
-            _write(result, folder.partial)
+            with (stages := Stages(observer))("write"):
+                _write(result, folder.partial)
             metrics = result.metrics
-            metrics["seconds"]["write"] = time.perf_counter() - started
+            metrics["seconds"] |= stages.seconds
             figures = flat_items({key: metrics[key] for key in ("dev", "test") if key in metrics})
             final = {f"final/{key.replace('.', '_')}": value for key, value in figures if not isinstance(value, str)}
             board.conclude(dict(flat_items(config)), final | {"final/seconds": sum(metrics["seconds"].values())})
@@ -119,5 +117,4 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
         write_report(folder.partial / "report.html", _portable(config, escape=False), metrics, result.details, curves)
         (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")
         folder.commit()
-        observer.stage(None)
     return folder.path, metrics

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..observer import Observer
 from ..spool import Spool
 from ..text.corpus import Corpus
+from ..text.overlap import Overlap
 from ..text.reader import Chunk
 from ..text.settings import TextSettings
 from ..text.source import Source
@@ -54,14 +55,16 @@ class Pool:
                 last, into_document = int(units[-1]), int(places[-1]) + 1
                 yield chunk, units
 
-    def scan(self, vocabulary: Vocabulary) -> None:
+    def scan(self, vocabulary: Vocabulary, held_out: Sequence[Corpus | None] = ()) -> None:
         """Find the units and the words, and keep the text as ids of `vocabulary`, on disk."""
         files: dict[str, int] = {}
+        overlap = Overlap(held_out)
         heads, sizes, last, words = [], [], -1, 0
         waiting: list[tuple[np.ndarray, np.ndarray]] = []
         for chunk, units in self.chunks():
             corpus, starts = chunk.corpus, np.diff(units, prepend=last) > 0
             self.tally.add(corpus)
+            overlap.see(corpus)
             lines = chunk.batch.file_lines(chunk.lines[starts])
             heads.append(np.stack([np.full_like(lines, files.setdefault(corpus.name, len(files))), lines]))
             own = units - units[0]
@@ -79,6 +82,7 @@ class Pool:
         if not heads:
             raise InputError.at(self.sources[0].name, None, "is empty: it holds no words. Give text to select from.")
         self._keep(waiting)
+        overlap.report()
         unit, sentences, lengths = np.concatenate(sizes, 1)
         totals = (np.bincount(unit.astype(int), own).astype(int) for own in (sentences, lengths))
         self.units = Units(list(files), *np.concatenate(heads, 1), *totals)

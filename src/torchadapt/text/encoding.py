@@ -1,10 +1,16 @@
 """Bytes in any usual encoding to UTF-8."""
 
 import codecs
+import re
+from itertools import islice
 
 import pyarrow as pa
 
 from ..errors import InputError, log
+from .guess import NAMES, guess_encoding, sample_of, suggest_encoding
+
+_FEW_STRAYS = 20
+_STRAY = re.compile("[\udc80-\udcff]")
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,6 +26,14 @@ def is_utf8(data: bytes) -> bool:
     except pa.ArrowInvalid:
         return False
     return True
+
+
+def _first_error(data: bytes) -> int:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        return error.start
+    return 0
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -39,6 +53,7 @@ class Decoder:
 
     def __init__(self, name: str, encoding: str | None, head: bytes, announce: bool = False) -> None:
         self.name, self.head, self.announce = name, head, announce
+        self.given = encoding is not None
         marked = _wide_encoding(head)
         self.encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else encoding and codecs.lookup(encoding).name
         self.wide = marked or (self.encoding if (self.encoding or "").startswith(("utf-16", "utf-32")) else None)
@@ -49,7 +64,9 @@ class Decoder:
                 log.warning(f"{name}: read as {self.wide}. If that is wrong, set encoding=.")
 
     def preview(self) -> bytes:
-        return self.head.decode(self.wide or self.encoding or "utf-8", "replace").lstrip("\ufeff").encode()
+        return (
+            self.head.decode(self.wide or self.encoding or "utf-8", "replace").lstrip("\ufeff").encode(errors="replace")
+        )
 
     def to_bytewise(self, data: bytes, final: bool = False) -> bytes:
         """`data` in an encoding in which the byte 10 is always a line feed."""
@@ -58,20 +75,57 @@ class Decoder:
         except UnicodeError:
             raise InputError.at(self.name, None, f"is not valid {self.wide}. Save it again as UTF-8.") from None
 
+    def _note(self, message: str) -> None:
+        if self.announce:
+            log.warning(message)
+
+    def _without_strays(self, data: bytes, line: int) -> bytes | None:
+        """UTF-8 with a few other bytes, which are read as Windows-1252. None if `data` is not that."""
+        text = data.decode("utf-8", "surrogateescape")
+        strays = [found.start() for found in islice(_STRAY.finditer(text), _FEW_STRAYS + 1)]
+        valid = len(text) - len(text.encode("ascii", "ignore")) - len(strays)
+        if len(strays) > _FEW_STRAYS or (self.encoding is None and len(strays) > max(valid, 1)):
+            return None
+        lines = ", ".join(dict.fromkeys(str(line + text.count("\n", 0, place)) for place in strays))
+        self._note(f"{self.name}, line {lines}: a byte that is not UTF-8 is read as Windows-1252. Check that word.")
+        return _STRAY.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
+
+    def _guess(self, data: bytes, line: int) -> str:
+        sample = sample_of(data)
+        if not (guess := guess_encoding(sample)):
+            raise InputError.at(
+                self.name,
+                line + data.count(b"\n", 0, _first_error(data)),
+                "is not UTF-8, and its encoding is in doubt. Name it, for example as "
+                f"encoding={suggest_encoding(sample)}, or save the file as UTF-8.",
+            )
+        self._note(f"{self.name}: read as {NAMES[guess]} ({guess}). If that is wrong, set encoding=.")
+        return guess
+
     def to_utf8(self, data: bytes, line: int) -> bytes:
         """Whole lines, of which the first has the number `line`, as valid UTF-8."""
         if self.encoding is None and data.isascii():
             return data
-        if self.encoding in (None, "utf-8") and is_utf8(data):
+        # `encoding` serves all files of a command, and legacy text of any length is never valid UTF-8 by chance.
+        if (self.encoding in (None, "utf-8") or (line == 1 and not data.isascii())) and is_utf8(data):
             self.encoding = "utf-8"
-            return data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-        self.encoding = self.encoding or "utf-8"
+        elif self.encoding is None or (self.encoding == "utf-8" and not self.given):
+            mended = self._without_strays(data, line)
+            if mended is None:
+                self.encoding = self.encoding or self._guess(data, line)
+            data = self._decoded(data, line) if mended is None else mended
+        else:
+            data = self._decoded(data, line)
+        return data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+
+    def _decoded(self, data: bytes, line: int) -> bytes:
         try:
-            return data.decode(self.encoding).encode()
-        except UnicodeDecodeError as error:
+            return data.decode(self.encoding or "utf-8").encode()
+        except UnicodeError as error:
+            place = getattr(error, "start", 0)
             raise InputError.at(
                 self.name,
-                line + data.count(b"\n", 0, error.start),
-                f"the byte 0x{data[error.start]:02x} is not valid {self.encoding}. "
+                line + data.count(b"\n", 0, place),
+                f"the byte 0x{data[place]:02x} is not valid {self.encoding}. "
                 "Mend that line, or name the file's encoding with encoding=.",
             ) from None

@@ -1,23 +1,21 @@
 """The formats of text files, each turned into batches of plain lines."""
 
-import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quote
+from ..errors import InputError, log
 from . import stream
+from .records import Record, json_array, json_lines, json_records, table_dialect, table_records
 from .settings import FileSettings
 from .split import offsets
 from .stream import TextFile
 
 _DOCUMENT_TAG = re.compile(rb"^[ \t]*</?DOC( [^\n]*)?>[ \t\r]*$", re.MULTILINE)
 
-Record = tuple[int, str, Mapping[str, Any]]
-"""A document: its line in the file, its text and its metadata."""
+_FIRST_FIELD = re.compile(rb"^[ \t]*[^ \t\r\n]+", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -51,26 +49,26 @@ class Batch:
         return np.array([line for line, _, _ in self.records], np.int64)[self.record_of(lines)]
 
 
-def parse_json(text: str, file: str, line: int) -> Any:
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        message = f"is not valid JSON ({error.msg}, column {error.colno}). Mend it, or make the file again."
-        raise InputError.at(file, line + error.lineno - 1, message) from None
-    except (RecursionError, ValueError):
-        raise InputError.at(file, line, "the JSON is nested too deeply, or a number is too long. Mend it.") from None
+def _has_ids(file: TextFile, least: int) -> bool:
+    """Whether the lines start with distinct words that have a digit, a dash or an underscore."""
+    firsts = [line.split()[0] for line in file.head.split(b"\n")[:200] if line.strip()]
+    firsts = firsts[:-1] if len(firsts) > 20 else firsts  # the head may end in mid-word
+    return len(set(firsts)) == len(firsts) >= least and all(re.search(rb"[\d_-]", first) for first in firsts)
 
 
-def _json_records(file: TextFile) -> Iterator[Record]:
-    for line, text in file.lines():
-        row = parse_json(text, file.name, line)
-        if not isinstance(row, dict) or not isinstance(row.get("text"), str):
-            raise InputError.at(file.name, line, f'expected an object with a "text" string, found {quote(text)}.')
-        yield line, row.pop("text"), row
-
-
-def _is_json_lines(file: TextFile) -> bool:
-    return bool({".jsonl", ".ndjson"} & set(file.suffixes)) or bool(re.match(rb'\{\s*"[^"]*"\s*:', file.first_line))
+def _records(file: TextFile, settings: FileSettings) -> Iterator[Record] | None:
+    """None for plain text."""
+    field, named = settings.text_field, bool({".json", ".jsonl", ".ndjson"} & set(file.suffixes))
+    if re.match(rb'\s*\[\s*(\{\s*["}]|"[^"]*"\s*[,\]]|\]\s*\Z)', file.head) or (
+        ".json" in file.suffixes and file.first_line[:1] == b"["
+    ):
+        return json_records(file, json_array(file), field)
+    if named or re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', file.head):
+        return json_records(file, json_lines(file), field)
+    if settings.plain_text or (settings.utterance_ids and _has_ids(file, 1)):
+        return None
+    dialect = table_dialect(file, field)
+    return table_records(file, dialect, field) if dialect else None
 
 
 def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
@@ -87,8 +85,15 @@ def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
 
 
 def batches(file: TextFile, settings: FileSettings) -> Iterator[Batch]:
-    if _is_json_lines(file):
-        yield from record_batches(file.name, _json_records(file))
+    if records := _records(file, settings):
+        yield from record_batches(file.name, records)
         return
+    strip_ids = settings.utterance_ids and _has_ids(file, 1)
+    if settings.utterance_ids and not strip_ids:
+        log.warning(f"{file.name}: its lines do not start with utterance ids, so all of its words are read.")
+    elif not strip_ids and not settings.plain_text and _has_ids(file, 10):
+        log.warning(f"{file.name}: its lines seem to start with utterance ids. utterance_ids=true drops them.")
     for data, line in file.chunks():
+        if strip_ids:
+            data = _FIRST_FIELD.sub(b"", data).replace(b"\n ", b"\n").removeprefix(b" ")
         yield Batch(file.name, _DOCUMENT_TAG.sub(b"", data) if b"<" in data and b"DOC" in data else data, line)

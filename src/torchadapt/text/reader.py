@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from ..parallel import ordered_map
 from .corpus import Corpus
 from .formats import Batch, record_batches
 from .settings import TextSettings
-from .split import Lines, offsets, places, strings
+from .split import Lines, offsets, places, refuse_long_words, strings
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Chunk:
 
 def _words(batch: Batch, settings: TextSettings) -> Lines:
     """The batch's words, without any `<s>` and `</s>` that already stand around its lines."""
+    refuse_long_words(batch.data, batch.file, lambda line: int(batch.file_lines(np.array([line]))[0]))
     lines = settings.split(batch.data)
     begin, end = places(strings(["<s>", "</s>"]), lines.words)
     if begin < 0 and end < 0:
@@ -76,6 +78,8 @@ def join_chunks(name: str, chunks: Iterable[Chunk]) -> Corpus:
     parts = [chunk.corpus for chunk in chunks]
     if not parts:
         raise InputError.at(name, None, "is empty: it holds no words. Give text with one sentence a line.")
+    if sum(part.num_words + 2 * part.num_sentences for part in parts) > limits.TOKENS:
+        raise InputError.at(name, None, f"has more than {limits.TOKENS:,} tokens. Split it, or use method=selection.")
     return Corpus.concatenate(name, parts)
 
 

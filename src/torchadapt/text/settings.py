@@ -61,3 +61,6 @@ class FileSettings:
     """How the files of one command were saved. Not stored with a model."""
 
     encoding: str | None = None
+    text_field: str | None = None
+    utterance_ids: bool = False
+    plain_text: bool = False

@@ -9,9 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .. import limits
+from ..errors import InputError, log
+
 _IS_SEPARATOR = np.zeros(256, bool)
 _IS_SEPARATOR[list(b"\0\t\n\r ")] = True
+_SEPARATOR = re.compile(rb"[ \n\t\r]")
 _OTHER_SPACE = re.compile(r"[^\S\n]")
+_LONE_SPACE = re.compile(r"^[^\S\n]$", re.MULTILINE)
 _CONTROL_SPACES = (b"\x0b", b"\x0c", b"\x1c", b"\x1d", b"\x1e", b"\x1f")
 
 
@@ -68,6 +73,21 @@ def cut(data: bytes) -> tuple[pa.Array, np.ndarray]:
     bounds = np.zeros(len(ends) + 1, np.int64)
     np.add(ends, 1, out=bounds[1:])
     return pa.Array.from_buffers(pa.large_binary(), len(ends), [None, pa.py_buffer(bounds), pa.py_buffer(data)]), bounds
+
+
+def refuse_long_words(data: bytes, file: str, line_of: Callable[[int], int]) -> None:
+    """`line_of` gives the file's line for a line of `data`. Only every so many bytes are looked at."""
+    step = limits.WORD_BYTES // 2
+    for start in range(0, len(data) - step, step):
+        if not _SEPARATOR.search(data, start, start + step):
+            first = max(data.rfind(byte, 0, start) for byte in (b" ", b"\n", b"\t", b"\r")) + 1
+            if first + limits.WORD_BYTES < len(data) and not _SEPARATOR.search(
+                data, first, first + limits.WORD_BYTES + 1
+            ):
+                message = (
+                    f"a word is longer than the limit of {limits.WORD_BYTES >> 20} MiB. Put spaces between the words."
+                )
+                raise InputError.at(file, line_of(data.count(b"\n", 0, start)), message)
 
 
 def trimmed(pieces: pa.Array) -> pa.Array:
@@ -140,4 +160,8 @@ def compose(lines: Lines) -> Lines:
         return lines
     before = str(contents(suffixed(lines.words, "\n")), "utf-8")
     after = _OTHER_SPACE.sub(" ", unicodedata.normalize("NFC", before))
+    if after != before and _LONE_SPACE.search(before) and len(before) <= 2.2 * len(lines.words):
+        log.warning(
+            "The text looks like encoded tokens, such as NeMo's, and some are Unicode spaces. Set verbatim=true."
+        )
     return lines if after == before else lines.rewrite(split(after.encode()))

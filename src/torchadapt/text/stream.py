@@ -1,7 +1,6 @@
 """A file as chunks of whole UTF-8 lines, however it was compressed, encoded or ended."""
 
 import lzma
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from .encoding import Decoder
 
@@ -22,6 +22,7 @@ STDIN = "-"
 _COMPRESSED = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"} | {
     b"BZh%d%s" % (level, block): "bz2" for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8P\x90")
 }
+_CONTROLS = bytes([*range(9), *range(14, 27)])
 _NOT_TEXT = {
     b"mmap lm ": "a KenLM binary model. Give the ARPA file that it was built from",
     b"Trie Language Model": "a Sphinx binary model. Give the ARPA file that it was built from",
@@ -51,8 +52,21 @@ class TextFile:
     def _spool(self) -> IO[bytes]:
         spool = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as this object)
         with ExitStack() as stack:
-            shutil.copyfileobj(sys.stdin.buffer if self._is_stdin else stack.enter_context(self.path.open("rb")), spool)
+            source = sys.stdin.buffer if self._is_stdin else stack.enter_context(self.path.open("rb"))
+            unbroken = 0
+            while data := source.read(CHUNK_BYTES):
+                unbroken = 0 if b"\n" in data or b"\r" in data else unbroken + len(data)
+                if unbroken > limits.LINE_BYTES:
+                    raise self._too_long(None)
+                spool.write(data)
+        spool.flush()
         return spool
+
+    def _too_long(self, line: int | None) -> InputError:
+        message = (
+            f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB. Put each sentence on its own line."
+        )
+        return InputError.at(self.name, line, message)
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -94,7 +108,12 @@ class TextFile:
         for start, what in _NOT_TEXT.items():
             if self.raw_head.startswith(start):
                 raise InputError.at(self.name, None, f"is not text but {what}.")
-        return Decoder(self.name, self.encoding, self.raw_head).preview().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        head = Decoder(self.name, self.encoding, self.raw_head).preview()
+        if head.count(0) > 8 + len(head) // 200 or (len(head.translate(None, _CONTROLS)) < 0.95 * len(head) - 8):
+            raise InputError.at(
+                self.name, None, "is binary data, not text. Give plain text, JSON Lines or an ARPA file."
+            )
+        return head.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
     @cached_property
     def first_line(self) -> bytes:
@@ -109,26 +128,26 @@ class TextFile:
         self.head  # noqa: B018 (refuses what is not text)
         decoder = Decoder(self.name, self.encoding, self.raw_head, announce=not self._announced)
         self._announced = True
-        line = 1
-        for data in self._whole_lines(decoder):
-            yield decoder.to_utf8(data, line), line
-            line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
-
-    def _whole_lines(self, decoder: Decoder) -> Iterator[bytes]:
-        only_cr = b"\n" not in self.raw_head and b"\r" in self.raw_head
+        text = decoder.preview()
+        only_cr = text.count(b"\r") > 2 * text.count(b"\n")
         pending: list[bytes] = []
+        line, waiting = 1, 0
         with self.open() as file:
             while data := self._read(file, CHUNK_BYTES):
                 data = decoder.to_bytewise(data)
                 if only_cr:
-                    data = data.replace(b"\r", b"\n")
-                end = data.rfind(b"\n") + 1
-                if end:
-                    yield b"".join([*pending, memoryview(data)[:end]])
-                    pending = []
+                    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                if end := data.rfind(b"\n") + 1:
+                    whole, pending, waiting = b"".join([*pending, memoryview(data)[:end]]), [], 0
+                    yield decoder.to_utf8(whole, line), line
+                    line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
                 pending.append(data[end:])
-        if rest := b"".join(pending) + decoder.to_bytewise(b"", final=True):
-            yield rest + b"\n"
+                if (waiting := waiting + len(data) - end) > limits.LINE_BYTES:
+                    raise self._too_long(line)
+        pending.append(decoder.to_bytewise(b"", final=True))
+        if any(pending):
+            whole, pending = b"".join([*pending, b"\n"]), []
+            yield decoder.to_utf8(whole, line), line
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, without their ends, for formats with a record a line."""

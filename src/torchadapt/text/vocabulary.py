@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from .. import limits
+from ..errors import InputError
 from .split import encode, places, strings
 
 EOS, BOS, UNK = 0, 1, 2
@@ -16,6 +18,10 @@ class Vocabulary:
     """`</s>`, `<s>`, `<unk>`, then the words. In a closed vocabulary `<unk>` keeps its id but has no probability."""
 
     def __init__(self, array: pa.Array, closed: bool = False) -> None:
+        if len(array) > limits.VOCABULARY:
+            raise InputError(
+                f"There are more than {limits.VOCABULARY:,} different words. Check that the input is text."
+            )
         self.array = array
         self.closed = closed
 

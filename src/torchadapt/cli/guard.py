@@ -1,0 +1,61 @@
+"""Keeping config files to settings. Hydra would import and call whatever a config's `hydra` section names."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+
+from ..errors import InputError
+
+_GROUPS = ("method", "domain", "corpora")
+_MOST_BYTES, _MOST_DEPTH = 1 << 24, 20
+
+
+def _objection(text: str) -> str | None:
+    depth = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None) or depth > _MOST_DEPTH:
+            return "YAML aliases, tags or deep nesting"
+    config = yaml.safe_load(text) or {}
+    if not isinstance(config, dict):
+        return "something else than keys and values"
+    if any(str(key).partition(".")[0] == "hydra" for key in config) or re.search(r"@package\s+(?!_global_\s)", text):
+        return "a hydra section or an @package line"
+    for entry in config.get("defaults") or []:
+        for group, name in entry.items() if isinstance(entry, dict) else [(_GROUPS[0], entry)]:
+            if str(group).removeprefix("override ").lstrip("/") not in _GROUPS or not re.fullmatch(
+                r"[\w-]+", str(name)
+            ):
+                return f"a default outside the groups {', '.join(_GROUPS)}"
+    return None
+
+
+def _check(path: Path, seen: set[Path]) -> None:
+    if path in seen or not path.is_file():
+        return
+    seen.add(path)
+    try:
+        text = path.read_text("utf-8") if path.stat().st_size <= _MOST_BYTES else "[too large]"
+        objection = _objection(text)
+    except (yaml.YAMLError, UnicodeError, TypeError, OSError) as error:
+        line = mark.line + 1 if (mark := getattr(error, "problem_mark", None)) else None
+        raise InputError.at(path, line, "is not readable as UTF-8 YAML. Mend it.") from None
+    if objection:
+        raise InputError.at(path, None, f"holds {objection}. A config may hold only settings: take that out.")
+    for entry in (yaml.safe_load(text) or {}).get("defaults") or []:
+        if isinstance(entry, str):
+            _check(path.with_name(f"{entry}.yaml"), seen)
+
+
+def check_configs(command: str, flags: Sequence[str]) -> None:
+    """Look at the files that Hydra may open from the user's own folders."""
+    values = dict(zip(flags, flags[1:], strict=False))  # noqa: RUF007
+    name = (values.get("--config-name") or values.get("-cn") or command).removesuffix(".yaml")
+    for folder in (Path(values[flag]) for flag in ("--config-dir", "-cd", "--config-path", "-cp") if flag in values):
+        groups = (path for group in (*_GROUPS, "hydra") for path in sorted((folder / group).rglob("*.yaml")))
+        for path in (folder / f"{name}.yaml", *groups):
+            if path.is_relative_to(folder / "hydra"):
+                raise InputError.at(path, None, "would configure Hydra itself. Give such keys on the command line.")
+            _check(path, set())

@@ -1,0 +1,165 @@
+"""Text within records: JSON Lines, JSON arrays, and tables."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from .. import limits
+from ..errors import InputError, log, quote
+from .stream import TextFile
+
+Record = tuple[int, str, Mapping[str, Any]]
+"""A document: its line in the file, its text and its metadata."""
+
+TEXT_COLUMNS = ("text", "sentence", "transcript", "transcription")
+_DELIMITERS = "\t,;|"
+_SPACES = re.compile(r"[\s,]*")
+_TOO_DEEP = f"the JSON is nested more than {limits.JSON_DEPTH} deep, or has an overlong number. Mend it."
+
+
+def _json_error(error: Exception, file: str, line: int) -> InputError:
+    if not isinstance(error, json.JSONDecodeError):
+        return InputError.at(file, line, _TOO_DEEP)
+    message = f"is not valid JSON ({error.msg}, column {error.colno}). Mend it, or make the file again."
+    return InputError.at(file, line + error.lineno - 1, message)
+
+
+def parse_json(text: str, file: str, line: int) -> Any:
+    try:
+        return json.loads(text)
+    except (RecursionError, ValueError) as error:
+        raise _json_error(error, file, line) from None
+
+
+def json_lines(file: TextFile) -> Iterator[tuple[int, Any]]:
+    return ((line, parse_json(text, file.name, line)) for line, text in file.lines() if not text.isspace())
+
+
+def json_array(file: TextFile) -> Iterator[tuple[int, Any]]:
+    text, decoder = b"".join(data for data, _ in file.chunks()).decode(), json.JSONDecoder()
+    counted, line, place = 0, 1, text.index("[") + 1
+    while text[(place := _SPACES.match(text, place).end()) : place + 1] != "]":  # type: ignore[union-attr]
+        line, counted = line + text.count("\n", counted, place), place
+        try:
+            row, place = decoder.raw_decode(text, place)
+        except (RecursionError, ValueError) as error:
+            raise _json_error(error, file.name, 1 if isinstance(error, json.JSONDecodeError) else line) from None
+        yield line, row
+    if text[place + 1 :].strip():
+        raise InputError.at(
+            file.name, line, "more follows the end of the JSON array. Give one array, or one object a line."
+        )
+
+
+def _is_too_deep(row: dict[str, Any]) -> bool:
+    level: list[Any] = [row]
+    for _ in range(limits.JSON_DEPTH):
+        inner = (value for own in level for value in (own.values() if isinstance(own, dict) else own))
+        if not (level := [value for value in inner if isinstance(value, dict | list)]):
+            return False
+    return True
+
+
+def json_records(file: TextFile, rows: Iterable[tuple[int, Any]], field: str | None) -> Iterator[Record]:
+    """`field` names the text; a row without it may have `text`. Rows with no text are passed over."""
+    keys: dict[str, None] = {}
+    found, lacking = False, []
+    for line, row in rows:
+        row = {} if row is None else {"text": row} if isinstance(row, str) else row
+        if not isinstance(row, dict):
+            raise InputError.at(file.name, line, 'expected an object such as {"text": "..."}. Mend this row.')
+        if _is_too_deep(row):
+            raise InputError.at(file.name, line, _TOO_DEEP)
+        text = row.pop(field if field in row else "text", None)
+        if isinstance(text, list) and all(isinstance(sentence, str) for sentence in text):
+            text = "\n".join(text)
+        if isinstance(text, dict | list):
+            raise InputError.at(
+                file.name, line, "the text is no string. Mend it, or name another field with text_field=."
+            )
+        if text is not None:
+            found = True
+            yield line, text if isinstance(text, str) else json.dumps(text), row
+        elif row:
+            lacking.append(line)
+            keys |= dict.fromkeys(row) if len(keys) < 12 else {}
+    if lacking and not found:
+        remedy = (
+            "These are N-best lists, for a reranker" if "hyps" in keys else "Name the one with the text as text_field="
+        )
+        fields = ", ".join(quote(key, 30) for key in islice(keys, 12))
+        raise InputError.at(file.name, lacking[0], f"no row has a field {field or 'text'}, only {fields}. {remedy}.")
+    if lacking:
+        log.warning(
+            f"{file.name}: {len(lacking)} rows have no text and are passed over, the first at line {lacking[0]}."
+        )
+
+
+def _rows(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Any:
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
+    return csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE, strict=True)
+
+
+def _text_column(row: list[str], field: str | None) -> int | None:
+    names = [cell.strip().lower() for cell in row]
+    return next((names.index(name) for name in ((field or "text").lower(), *TEXT_COLUMNS) if name in names), None)
+
+
+def table_dialect(file: TextFile, field: str | None) -> tuple[str, bool] | None:
+    """The delimiter and whether cells are quoted, if the file is a table by its name or by its shape."""
+    lines = [line + "\n" for line in file.head.decode().split("\n")[:-1] or [file.head.decode()] if line.strip()][:50]
+    named = next((suffix for suffix in file.suffixes if suffix in (".csv", ".tsv")), None)
+    shaped = None
+    for delimiter in (own for own in _DELIMITERS if any(own in line for line in lines)):
+        quoted, rows = True, []
+        try:
+            rows.extend(_rows(lines, delimiter))
+        except csv.Error as error:
+            if "end of data" not in str(error) or delimiter == "\t":  # else only the sample ends within a cell
+                quoted, rows = False, [line.rstrip("\n").split(delimiter) for line in lines]
+        header = next(
+            (n for n, row in enumerate(rows[: 10 if named else 1]) if _text_column(row, field) is not None), None
+        )
+        body = rows[header or 0 :]
+        even = len({len(row) for row in body}) == 1 and len(body[0]) > 1
+        if header is not None and len(body[0]) > 1 and (named or (even and len(body) > 1)):
+            return delimiter, quoted
+        if even and len(body) >= 3:  # a column of ids or numbers beside one of prose
+            columns = [[" " in cell.strip() for cell in own] for own in zip(*body, strict=True)]
+            tight = delimiter == "\t" or not any(cell.startswith(" ") for row in body for cell in row)
+            if tight and any(not any(own) for own in columns) and any(2 * sum(own) > len(own) for own in columns):
+                shaped = delimiter, quoted
+    return shaped or (("," if named == ".csv" else "\t", True) if named else None)
+
+
+def table_records(file: TextFile, dialect: tuple[str, bool], field: str | None) -> Iterator[Record]:
+    """The header is the first row that names the text's column. A title may stand above it."""
+    reader = _rows((line + "\n" for data, _ in file.chunks() for line in data.decode().split("\n")[:-1]), *dialect)
+    try:
+        for header in islice((row for row in reader if any(row)), 10):
+            if (column := _text_column(header, field)) is not None:
+                break
+        else:
+            raise InputError.at(
+                file.name,
+                1,
+                f"is a table without a column {field or 'text'}; it starts {quote(file.first_line.decode())}. Name the "
+                "column as text_field=, or set utterance_ids=true for ids before text, or plain_text=true.",
+            )
+        for row in reader:
+            if any(row[len(header) :]):
+                raise csv.Error(f"{len(row)} cells under {len(header)} columns")
+            if column < len(row):
+                cells = {
+                    name: cell or None
+                    for place, (name, cell) in enumerate(zip(header, row, strict=False))
+                    if place != column
+                }
+                yield reader.line_num, row[column], cells
+    except csv.Error as error:
+        raise InputError.at(
+            file.name, reader.line_num, f"the table is malformed ({error}). Put quotes around the cell."
+        ) from None
