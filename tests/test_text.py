@@ -127,10 +127,10 @@ def test_given_encoding(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("name", "bad"),
     [
-        ("a.txt", b"d\xe9j\xe0 vu"),
+        ("a.txt", b"\x81\x8d\x90\x81 vu"),
         ("a.jsonl", b'{"text": "a'),
-        ("a.jsonl", b'{"body": "a"}'),
-        ("a.jsonl", b'{"text": 7}'),
+        ("a.jsonl", b"[1, 2]"),
+        ("a.jsonl", b'{"text": {"a": 7}}'),
         ("a.jsonl", b'["a"]'),
     ],
 )

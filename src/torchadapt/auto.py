@@ -124,7 +124,10 @@ class Search:
         gains = wide(best.scores - linear.scores)
         run = torch.arange(len(gains), device=gains.device) * 16 // max(len(gains), 1)
         sums = gains.new_zeros(16).index_add_(0, run, gains)
-        return best if bool(sums.mean() > EVIDENCE * sums.std() / 4) else linear
+        if best is linear or bool(sums.mean() > EVIDENCE * sums.std() / 4):
+            return best
+        self.skipped.append(f"{best.name}: its lead over linear mixing could be chance")
+        return linear
 
     def backoff_model(self) -> Outcome:
         obstacle = self._maxent_obstacle()

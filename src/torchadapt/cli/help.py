@@ -31,6 +31,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   prune.size     at most so many n-grams
   subwords.size  train subword units; subwords.model takes a recogniser's own
   lowercase, strip_punctuation, verbatim, closed_vocab: true or false
+  text_field     the JSON field or table column that holds the text
   device         auto, cpu, cuda, cuda:N, mps
   out            the run folder (default: a new one under runs/)
   overwrite      true: replace an earlier run in out

@@ -27,6 +27,8 @@ def _pooled_counts(components: Components) -> list[Tensor]:
             own = table["count"][n].float() if table.has_counts else total.new_full((table.index.size(n),), torch.inf)
             total += components.spread(k, n, own, 0)
         counts.append(total)
+    if components.vocabulary.closed:
+        return [own.masked_fill(unknown, 0) for own, unknown in zip(counts, components.index.holds(UNK), strict=True)]
     return counts
 
 

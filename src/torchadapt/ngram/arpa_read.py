@@ -87,7 +87,7 @@ def _floats(fields: pa.Array, name: str, lines: np.ndarray) -> np.ndarray:
     if len(bad):
         message = f"{quote(fields[bad[0]].as_py())} stands where a number belongs. Mend or remove this entry."
         raise InputError.at(name, int(lines[bad[0]]), message)
-    return np.maximum(values, np.float32(LOG_ZERO * 10))
+    return np.clip(values, np.float32(LOG_ZERO * 10), np.float32(-LOG_ZERO * 10))  # so that sums stay finite
 
 
 def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Section]:

@@ -14,6 +14,8 @@ from .index import NgramIndex, distinct_keys
 from .normalise import normalise
 from .table import NgramTable
 
+_LOG_CEILING = 20  # for back-offs, and the added contexts that are scored through them: float32 ends at 1e38
+
 
 def index_ngrams(ngrams: list[Tensor], vocabulary_size: int) -> tuple[NgramIndex, list[Tensor], int]:
     """Index `ngrams[n - 1]` [N, n] of each order, adding the contexts and suffixes that they lack.
@@ -96,8 +98,8 @@ def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: t
     if vocabulary.closed:
         ids[ids == UNK] = -1
     index, log_probs, log_backoffs, listed = _arrange(listing, ids, len(vocabulary), order, device)
-    probabilities = [10**values for values in log_probs]
-    backoffs = [10 ** values.clamp(LOG_ZERO, 20) for values in log_backoffs]
+    probabilities = [10 ** values.clamp(max=_LOG_CEILING) for values in log_probs]
+    backoffs = [10 ** values.clamp(LOG_ZERO, _LOG_CEILING) for values in log_backoffs]
     unigrams = listing.sections[0]
     own, own_ids = 10 ** unigrams.log_probs.astype(float), ids[unigrams.ngrams[:, 0]]
     probabilities[1][UNK] += float(own[own_ids < 0].sum())

@@ -29,6 +29,7 @@ _TENSOR = re.compile(r"(?:tensor|np\.float[0-9]+)\(([^,()]*)(?:,.*)?\)")
 _JSON_GAP = re.compile(r"[ \t\r\n:,]*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SRILM_HEADERS = ("NBestList1.0", "NBestList2.0")
+_SRILM_STATE = re.compile(r"-[0-9]$")
 
 
 def _string(value: Any, what: str, file: str, line: int | None) -> str:
@@ -362,14 +363,17 @@ def read_moses(source: Source) -> Iterator[Utterance]:
 
 
 def _timed_words(fields: list[str], file: TextFile, line: int) -> list[str]:
-    """The words of `NBestList2.0`. A unit within the time of the word before it is a phone or a state."""
+    """The words of `NBestList2.0`. A unit within the time of the word before it is a phone or a state.
+
+    An end time is that of the last frame, which belongs to the word. A state's times may be wrong; its name tells.
+    """
     words, last_start, last_end = [], math.inf, -math.inf
     for index in range(0, len(fields), 11):
         unit = fields[index : index + 11]
         if len(unit) < 11 or [unit[1], *unit[2::2]] != ["(", "st:", "et:", "g:", "a:", ")"]:
             raise _unexpected(file, line, "`word ( st: 0.1 et: 0.4 g: -5 a: -70 )`", " ".join(unit))
         start, end = _number(unit[3], file.name, line), _number(unit[5], file.name, line)
-        if not (last_start <= start < last_end and end <= last_end):
+        if not (last_start <= start <= last_end and end <= last_end) and not _SRILM_STATE.search(unit[0]):
             words.append(unit[0])
             last_start, last_end = start, end
     return words

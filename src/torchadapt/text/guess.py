@@ -27,8 +27,8 @@ def _western(text: str) -> bool:
 
 def _russian(text: str) -> bool:
     within_latin = _share(r"(?<=[A-Za-z])[А-я]+|[А-я]+(?=[A-Za-z])|[а-я][А-Я]", text)
-    common, in_words = _share("[оеаинтсрвліОЕАИНТСРВЛІ]", text), _share("[А-яЁёІіЇїЄєЎў]{3,}", text)
-    return within_latin < 0.03 and common > 0.5 and in_words > 0.6
+    common, in_words = _share("(?i)[оеаинтсрвлкмдпуяі]", text), _share("[А-яЁёІіЇїЄєЎў]{3,}", text)
+    return within_latin < 0.03 and common > 0.68 and in_words > 0.6
 
 
 def _rows(text: str, encoding: str, first: int, last: int) -> float:

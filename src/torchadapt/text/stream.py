@@ -109,7 +109,7 @@ class TextFile:
             if self.raw_head.startswith(start):
                 raise InputError.at(self.name, None, f"is not text but {what}.")
         head = Decoder(self.name, self.encoding, self.raw_head).preview()
-        if head.count(0) > 8 + len(head) // 200 or (len(head.translate(None, _CONTROLS)) < 0.95 * len(head) - 8):
+        if len(head) - len(head.translate(None, _CONTROLS)) > 8 + len(head) // 200:
             raise InputError.at(
                 self.name, None, "is binary data, not text. Give plain text, JSON Lines or an ARPA file."
             )
