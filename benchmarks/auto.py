@@ -42,22 +42,30 @@ def small(files: dict[str, Task], device: str) -> Iterator[list[Any]]:
 
 def estonian(task: Task, device: str) -> Iterator[list[Any]]:
     classes, units = {"classes": [20, 150, 1000, 6000]}, {"subwords": {"size": 16000}, "device": device}
-    joint, mixed = (run(task, "maxent", classes | {"domains": own}, **units).metrics for own in ("joint", "interpolated"))
+    joint, mixed = (
+        run(task, "maxent", classes | {"domains": own}, **units).metrics for own in ("joint", "interpolated")
+    )
     models = {"pooled n-gram": joint["baselines"]["pooled"], "interpolated n-gram": joint["baselines"]["linear"]}
     for name, own in (models | {"interpolated max-ent": mixed, "adapted max-ent": joint}).items():
         yield [name, own["test"]["perplexity"], f"{own['test']['perplexity_per_word']:,.0f}"]
 
 
 def main() -> None:
-    options, _ = parse_args(__doc__, parts="prune,small,classes,estonian", tasks="lectures,course,genres,estonian", device="cpu")
+    options, _ = parse_args(
+        __doc__, parts="prune,small,classes,estonian", tasks="lectures,course,genres,estonian", device="cpu"
+    )
     every, device, parts = tasks(options["data"]), options["device"], options["parts"].split(",")
     files, change = {name: every[name] for name in options["tasks"].split(",")}, ["linear", "auto", "Change"]
     if "prune" in parts:
         table("Pruning the lectures task", ["N-grams", "auto", "SRILM on MITLM"], pruned(every["lectures"], device))
     if "small" in parts:
-        table("The first sentences of domain.train, and no dev file", ["Task", "Sentences", *change], small(files, device))
+        table(
+            "The first sentences of domain.train, and no dev file", ["Task", "Sentences", *change], small(files, device)
+        )
     if "classes" in parts:
-        rows = ([name, *against_linear(run(task, "auto", {"arpa": False}, device=device))] for name, task in files.items())
+        rows = (
+            [name, *against_linear(run(task, "auto", {"arpa": False}, device=device))] for name, task in files.items()
+        )
         table("method.arpa=false", ["Task", *change], rows)
     if "estonian" in parts:
         table("Subwords and four class levels", ["Model", "Per piece", "Per word"], estonian(every["estonian"], device))

@@ -130,12 +130,14 @@ def test_a_value_that_is_not_finite_reaches_no_file(task, tmp_path, name):
     [
         ("config.yaml", "hydra:\n  callbacks:\n    x: {_target_: os.mkdir, path: made}\n"),
         ("config.yaml", "order: !!python/object/apply:os.mkdir [made]\n"),
+        ("extra/mine.yaml", "# @package _global_\nhydra:\n  job: {name: x}\n"),
         ("domain/mine.yaml", "# @package hydra\ncallbacks:\n  x: {_target_: os.mkdir, path: made}\n"),
     ],
 )
 def test_a_config_runs_no_code(cli, tmp_path, name, text):
     write(tmp_path / "given" / name, text)
-    choice = ["--config-name", "config"] if name == "config.yaml" else ["domain=mine"]
+    choices = {"config.yaml": ["--config-name", "other", "-cn", "config"], "extra/mine.yaml": ["+extra=mine"]}
+    choice = choices.get(name, ["domain=mine"])
     assert "only settings" in cli("train", "--config-dir", tmp_path / "given", *choice, ok=False).err
     assert not Path("made").exists()
 

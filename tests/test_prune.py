@@ -46,7 +46,9 @@ def test_the_cost_is_the_relative_entropy(tmp_path):
 def test_smaller_models_are_whole_normalised_and_worse(task, tmp_path, order):
     values = []
     for size in (10**6, 700, 300):
-        result = ta.adapt(task.background, task.train, test=task.test, method="linear", order=order, prune={"size": size})
+        result = ta.adapt(
+            task.background, task.train, test=task.test, method="linear", order=order, prune={"size": size}
+        )
         model = exported(result.model, tmp_path)
         assert len(model.logp) == min(size, result.metrics["parameters"]["pruned_from"])
         assert len(model.words) == result.metrics["vocabulary"]

@@ -175,3 +175,8 @@ def test_dev_text_in_the_training_text_gets_a_warning(task, caplog, method):
     assert not any("also in the training" in message for message in warnings_of(caplog))
     ta.adapt(task.background, dev=as_corpus(read_sentences(task.background)[:50]), method=method)
     assert any("100% of its sentences are also in the training" in message for message in warnings_of(caplog))
+
+
+def test_words_that_decoders_keep_for_themselves_are_unknown():
+    model = ta.adapt(as_corpus([["a", "<UNK>", "<eps>", "#0", "b"]]), method="kn").model
+    assert model.vocabulary.words[3:] == ["a", "b"]

@@ -13,7 +13,12 @@ import torchadapt as ta
 @pytest.mark.parametrize("kind", ["unigram", "bpe", "char"])
 @pytest.mark.parametrize("encoding", ["pieces", "nemo"])
 def test_the_model_is_that_of_the_encoded_sentences(cli, task, tmp_path, kind, encoding):
-    files = ["method=kn", f"corpora.files={task.background}", f"domain.test={task.test}", f"subwords.encoding={encoding}"]
+    files = [
+        "method=kn",
+        f"corpora.files={task.background}",
+        f"domain.test={task.test}",
+        f"subwords.encoding={encoding}",
+    ]
     cli("train", *files, "subwords.size=70", f"subwords.type={kind}", "out=run")
     own = sentencepiece.SentencePieceProcessor("run/tokeniser.model")
 

@@ -21,7 +21,7 @@ _FLAGS_WITH_VALUE = (
     "--package",
     "-p",
 )
-_FLAGS = ("-m", "--multirun", "--resolve", "--info", "-i")
+_FLAGS = ("-m", "--multirun", "--resolve")
 
 
 def _quoted(path: str) -> str:

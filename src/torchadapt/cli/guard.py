@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import yaml
@@ -49,13 +50,17 @@ def _check(path: Path, seen: set[Path]) -> None:
             _check(path.with_name(f"{entry}.yaml"), seen)
 
 
-def check_configs(command: str, flags: Sequence[str]) -> None:
+def check_configs(command: str, flags: Sequence[str], overrides: Sequence[str]) -> None:
     """Look at the files that Hydra may open from the user's own folders."""
-    values = dict(zip(flags, flags[1:], strict=False))  # noqa: RUF007
-    name = (values.get("--config-name") or values.get("-cn") or command).removesuffix(".yaml")
-    for folder in (Path(values[flag]) for flag in ("--config-dir", "-cd", "--config-path", "-cp") if flag in values):
-        groups = (path for group in (*_GROUPS, "hydra") for path in sorted((folder / group).rglob("*.yaml")))
-        for path in (folder / f"{name}.yaml", *groups):
+
+    def values(*names: str) -> list[str]:
+        return [value for flag, value in pairwise(flags) if flag in names]
+
+    names = [name.removesuffix(".yaml") for name in values("--config-name", "-cn")] or [command]
+    groups = {*_GROUPS, "hydra", *(re.split("[=@]", override.lstrip("+~"))[0] for override in overrides)} - {""}
+    for folder in map(Path, values("--config-dir", "-cd", "--config-path", "-cp")):
+        in_groups = (path for group in sorted(groups) for path in sorted((folder / group).rglob("*.yaml")))
+        for path in (*(folder / f"{name}.yaml" for name in names), *in_groups):
             if path.is_relative_to(folder / "hydra"):
                 raise InputError.at(path, None, "would configure Hydra itself. Give such keys on the command line.")
             _check(path, set())

@@ -81,7 +81,7 @@ def job_number() -> int | None:
 def launch(command: str, arguments: Sequence[str], task: Callable[[Config], None]) -> None:
     flags, overrides = for_hydra(arguments)
 
-    check_configs(command, flags)
+    check_configs(command, flags, overrides)
     failures: list[Exception] = []
 
     def job(config: DictConfig) -> None:

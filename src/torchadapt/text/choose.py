@@ -11,7 +11,8 @@ from .source import Source
 from .split import column, places, strings
 from .vocabulary import MARKS, Vocabulary
 
-_RESERVED = ["<eps>", "#0"]  # Kaldi's own symbols: arpa2fst refuses a model that has them
+# Kaldi's arpa2fst refuses a model with one of its own symbols, and KenLM takes <UNK> for <unk>.
+_RESERVED = ["<eps>", "#0", "<UNK>"]
 
 
 def read_word_list(path: str, text: TextSettings, files: FileSettings) -> pa.Array:
@@ -36,10 +37,12 @@ def _subset(vocabulary: Vocabulary, keep: np.ndarray) -> Vocabulary:
 
 def without_reserved(vocabulary: Vocabulary, announce: bool = True) -> Vocabulary:
     keep = np.ones(len(vocabulary), bool)
-    for word, place in zip(_RESERVED, places(vocabulary.array, strings(_RESERVED))[None] == [[0], [1]], strict=True):
+    for word, place in zip(
+        _RESERVED, places(vocabulary.array, strings(_RESERVED))[None] == np.arange(len(_RESERVED))[:, None], strict=True
+    ):
         keep &= ~place
         if announce and place.any():
-            log.warning(f"The word {quote(word)} is counted as <unk>, since Kaldi keeps it for itself.")
+            log.warning(f"The word {quote(word)} is counted as <unk>, since decoders keep it for themselves.")
     return _subset(vocabulary, keep)
 
 

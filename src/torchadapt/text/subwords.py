@@ -17,14 +17,16 @@ class Tokeniser:
         from sentencepiece import SentencePieceProcessor
 
         try:
+            if not model:
+                raise RuntimeError("empty")
             self._processor: Any = SentencePieceProcessor(model_proto=model)
             pieces = self._processor.id_to_piece(list(range(self._processor.vocab_size())))
             marks_words = "".join(self._processor.encode("a", out_type=str)).startswith("▁")
         except (RuntimeError, UnicodeError):
             raise InputError("subwords.model is no sentencepiece model. Give the tokeniser's .model file.") from None
-        if not marks_words:
+        if not marks_words or any("▁" in piece.lstrip("▁") for piece in pieces):
             raise InputError(
-                "subwords.model does not mark the start of words with ▁. Give the text as pieces, with verbatim=true."
+                "subwords.model does not keep to words that start with ▁. Give the text as pieces, with verbatim=true."
             )
         if nemo and len(pieces) > _MOST_NEMO_PIECES:
             raise InputError(f"NeMo's encoding holds at most {_MOST_NEMO_PIECES} pieces. Use subwords.encoding=pieces.")
