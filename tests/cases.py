@@ -25,7 +25,7 @@ CASES = {
     "boosting": {"method": "boosting", "lists": True, "options": {"rounds": 20, "smoothing": [0.01]}},
     "msr": {"method": "msr", "lists": True, "dev": None, "options": {"rounds": 10, "limits": [1]}},
     "ime": {"method": "perceptron", "task": "ime", "order": 2, "options": {"epochs": 1, "characters": True}},
-    "auto": {"method": "auto", "arpa": True, "dev": None, "order": 2, "prune": {"size": 900}},
+    "auto": {"method": "auto", "order": 2, "prune": {"size": 900}},
     "subwords": {"method": "linear", "subwords": {"size": 40}, "lowercase": True},
     "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
     "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
