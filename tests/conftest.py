@@ -41,6 +41,20 @@ def adapted(task):
 
 
 @pytest.fixture
+def small_scale(monkeypatch):
+    """Makes the small texts of the tests large: with `memory=1M`, they need many shards, blocks, merges and windows."""
+    for name, value in {
+        "scale.columns.BLOCK_ROWS": 600,
+        "scale.memory._LEAST_WORK": 4000,
+        "ngram.merge._ROW_BYTES": 2,
+        "ngram.shards._LEAST_TOKENS": 700,
+        "ngram.shards.FAN_IN": 3,
+        "text.stream.CHUNK_BYTES": 5000,
+    }.items():
+        monkeypatch.setattr(f"torchadapt.{name}", value)
+
+
+@pytest.fixture
 def cli(capfd, tmp_path, monkeypatch):
     """Run a command in this process, from an empty working folder."""
     from torchadapt.cli.main import main

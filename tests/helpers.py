@@ -76,6 +76,15 @@ def write(path, content):
     return path
 
 
+def stored_bytes(model, folder):
+    """Both files of a model."""
+    folder.mkdir(exist_ok=True)
+    names = ["model.safetensors"] + ["model.arpa"] * isinstance(model, ta.BackoffModel)
+    for name in names:
+        ta.save(model, folder / name)
+    return [(folder / name).read_bytes() for name in names]
+
+
 def write_text(path, documents):
     return write(path, "\n\n".join(map(as_text, documents)) + "\n")
 

@@ -175,7 +175,7 @@ def test_refusals_name_the_cause(tmp_path, content, cause):
 
 def test_round_trip_at_any_block_size(adapted, tmp_path, monkeypatch):
     expected = exported(adapted.model, tmp_path)
-    monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", 53)
+    monkeypatch.setattr("torchadapt.scale.columns.BLOCK_ROWS", 53)
     monkeypatch.setattr("torchadapt.text.stream.CHUNK_BYTES", 999)
     ta.save(adapted.model, tmp_path / "a.arpa.gz")
     assert gzip.decompress((tmp_path / "a.arpa.gz").read_bytes()) == (tmp_path / "exported.arpa").read_bytes()

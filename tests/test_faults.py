@@ -97,7 +97,7 @@ def test_running_out_of_memory_names_the_stage_and_a_key(cli, task, monkeypatch,
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr("torchadapt.task.count_ngrams", fail)
+    monkeypatch.setattr("torchadapt.ngram.shards.count_shard", fail)
     message = cli("train", f"corpora.files={task.background}", "out=run", ok=False).err
     assert "stage count" in message and key in message and not Path("run").exists()
 

@@ -96,7 +96,7 @@ def test_keys_do_not_overflow():
 @pytest.mark.parametrize("rows", [1, 37])
 @pytest.mark.parametrize("cutoffs", [[0], [0, 1]], ids=str)
 def test_block_size_changes_nothing(tmp_path, monkeypatch, rows, cutoffs):
-    monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", rows)
+    monkeypatch.setattr("torchadapt.scale.columns.BLOCK_ROWS", rows)
     check(TEXT[:25], tmp_path, reference.kneser_ney(TEXT[:25], 3, cutoffs=cutoffs), cutoffs=cutoffs)
 
 

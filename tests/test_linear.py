@@ -173,7 +173,7 @@ def test_any_output_is_a_valid_input(task, adapted, tmp_path):
 def test_block_size_changes_nothing(task, tmp_path, monkeypatch):
     stock = reference.write_arpa(reference.kneser_ney(read_sentences(task.other), 3), tmp_path / "stock.arpa")
     expected = exported(linear([stock], train=task.train, dev=task.dev).model, tmp_path)
-    monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", 17)
+    monkeypatch.setattr("torchadapt.scale.columns.BLOCK_ROWS", 17)
     assert_same_entries(exported(linear([stock], train=task.train, dev=task.dev).model, tmp_path), expected)
 
 

@@ -33,5 +33,5 @@ def test_the_saved_model_is_normalised_and_has_the_reported_figures(task, tmp_pa
 @pytest.mark.parametrize("name", CASES)
 def test_the_block_size_changes_nothing(task, monkeypatch, name):
     expected = figures_of(run_case(name, task))
-    monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", 700)
+    monkeypatch.setattr("torchadapt.scale.columns.BLOCK_ROWS", 700)
     assert figures_of(run_case(name, task)) == pytest.approx(expected, rel=5e-3)

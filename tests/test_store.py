@@ -32,7 +32,7 @@ def test_header(stored):
 
 
 def test_block_size_changes_nothing(adapted, stored, tmp_path, monkeypatch):
-    monkeypatch.setattr("torchadapt.ngram.index.BLOCK_ROWS", 7)
+    monkeypatch.setattr("torchadapt.scale.columns.BLOCK_ROWS", 7)
     ta.save(adapted.model, tmp_path / "blocks.safetensors")
     torch.testing.assert_close(load_file(tmp_path / "blocks.safetensors"), load_file(stored), rtol=0, atol=0)
 

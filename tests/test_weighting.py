@@ -24,13 +24,12 @@ import torchadapt as ta
 from torchadapt.job import Job
 from torchadapt.mixing.components import Components
 from torchadapt.mixing.fit import build
-from torchadapt.mixing.ngram_features import annotator
-from torchadapt.mixing.partitions import partition
+from torchadapt.mixing.partitions import Partition
 from torchadapt.mixing.recipe import Recipe
 from torchadapt.mixing.tuning import dev_loss
-from torchadapt.ngram.counts import count_ngrams
 from torchadapt.ngram.kneser_ney import discounts_of
 from torchadapt.settings import Settings
+from torchadapt.text.pieces import Text
 from torchadapt.text.vocabulary import Vocabulary
 
 ALL_HISTORY = ["count", "followers", "singletons", "frequency", "seen"]
@@ -45,16 +44,15 @@ def column(table, vocabulary, name):
     }
 
 
-def test_the_worked_example():
+def test_the_worked_example(monkeypatch):
     corpus = ta.Corpus.from_documents(["A B A\nB A A C\nA C B", "A C C A\nC B A\nA A C", "B A B\nA B A\nA B B A"])
     vocabulary = Vocabulary.union([corpus.words])
     tokens = torch.from_numpy(corpus.tokens(vocabulary))
     labels = torch.zeros(len(tokens))
     labels[(tokens == vocabulary.words.index("C")).nonzero()[[0, 2, 3], 0]] = 1  # two after A, and one after C
     features = ["frequency:document", "entropy:document", "topic:document"]
-    table = count_ngrams(
-        "example", tokens, len(vocabulary), 2, annotator(corpus, tokens, features, lambda _: labels, 0)
-    )
+    monkeypatch.setattr("torchadapt.mixing.hmm_lda.topic_probabilities", lambda *_, **__: labels)
+    table = Job.of([corpus], [None] * 3, Settings(order=2, device="cpu")).task.with_features(features).tables[0]
     f, h, t = (column(table, vocabulary, name) for name in features)
     assert (f["A",], f["C",]) == pytest.approx((1, 2 / 3))
     assert h["C",] == pytest.approx(0.58, abs=0.005)
@@ -84,7 +82,7 @@ def test_a_feature_that_a_corpus_cannot_have_is_dropped(task, caplog):
 
 def test_text_without_boundaries_is_cut_into_blocks(tmp_path):
     corpus = ta.read_corpus(write_text(tmp_path / "a.txt", [sentences_of(make_documents(0, documents=100))]))
-    assert corpus.num_documents == 1 and 30 <= partition(corpus, "document").max() <= 50
+    assert corpus.num_documents == 1 and 30 <= Partition(Text.of_corpus(corpus), "document").size <= 50
 
 
 def test_zero_parameters_give_plain_kneser_ney(task, tmp_path):

@@ -59,11 +59,12 @@ def adapt(
     job = Job.of(entries, (train, dev, test), read_settings(settings), observer)
     job.checkpoint_folder = None if checkpoints is None else Path(checkpoints)
     job.make_tokeniser(job.corpora if getattr(chosen, "trains_on_lists", False) else job.sources)
-    result: Result = methods.module(method).run(job, chosen)
-    if job.settings.task == "ime" and result.model.kind != "reranker":
-        from .ime.adapt import with_error_rates
+    with job.resources:
+        result: Result = methods.module(method).run(job, chosen)
+        if job.settings.task == "ime" and result.model.kind != "reranker":
+            from .ime.adapt import with_error_rates
 
-        result = with_error_rates(job, result)
+            result = with_error_rates(job, result)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method}
     result.metrics = about | result.metrics | {"seconds": job.stage.seconds}
     return result

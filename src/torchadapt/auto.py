@@ -12,7 +12,7 @@ from . import methods
 from .device import wide
 from .maxent.adapt import Adapted, adapt_maxent
 from .maxent.graph import domain_names
-from .memory import free_memory
+from .maxent.need import bytes_needed
 from .methods._mixing import recipe_of
 from .metrics.perplexity import Perplexity, counted
 from .mixing.combine import MixedModel, weights_from_scores
@@ -23,14 +23,14 @@ from .mixing.tuning import tune
 from .ngram.backoff import BackoffModel
 from .observer import Observer
 from .outcome import Outcome
+from .scale.memory import shown
 from .task import Split, Task
-from .text.corpus import Corpus
+from .text.pieces import Text
 from .text.vocabulary import BOS, UNK
 
 ONE_CHECK_TOKENS = 6000  # with less tuning text, each half is checked in turn
 MAXENT_TOKENS = 1500
 EVIDENCE = 2.0  # standard errors by which a candidate must beat linear mixing
-MAXENT_BYTES = 150  # for each token and order
 CLASS_MODELS: dict[str, dict[str, Any]] = {
     "model M": {"classes": [150], "class_history": True},
     "model M, two levels": {"classes": [40, 500], "class_history": True},
@@ -88,14 +88,14 @@ class Search:
         self.skipped.append(f"{name or step}: not within method.budget")
         return False
 
-    def _maxent_obstacle(self) -> str | None:
+    def _maxent_obstacle(self, **options: Any) -> str | None:
         task = self.task
         if not task.texts or (len(task.texts) < len(task.components) and not task.domain):
             return "no in-domain text to train on"
         if len(task.splits[0].dev) < MAXENT_TOKENS:
             return "too little in-domain text to judge it by"
-        need = MAXENT_BYTES * task.settings.order * sum(text.num_words for text in task.texts)
-        return f"it would need about {need / 2**30:.0f} GiB" if need > free_memory(task.device) else None
+        need = bytes_needed(task, methods.options("maxent", options))
+        return f"it would need about {shown(need)}" if need > task.budget.limit else None
 
     def _maxent(self, label: str, **options: Any) -> Adapted:
         """Its prior is searched only on text that no candidate is judged by."""
@@ -162,8 +162,8 @@ class Search:
     def with_class_models(self, outcome: Outcome) -> Outcome:
         """Mix class-factored models in, word by word. A weight apiece is too little to overfit."""
         task = self.task
-        if obstacle := self._maxent_obstacle() or (
-            not all(isinstance(c, Corpus) for c in task.components) and "they need text"
+        if obstacle := self._maxent_obstacle(**[*CLASS_MODELS.values()][-1]) or (
+            not all(isinstance(c, Text) for c in task.components) and "they need text"
         ):
             self.skipped.append(f"class models: {obstacle}")
             return outcome

@@ -62,7 +62,30 @@ def take(values: Tensor, rows: Tensor) -> Tensor:
 
 
 def true_rows(mask: Tensor) -> Tensor:
+    if mask.device.type == "cpu" and mask.dtype == torch.bool:  # NumPy's is five times as fast
+        return torch.from_numpy(np.flatnonzero(mask.numpy()))
     return mask.nonzero().squeeze(1)
+
+
+def sorted_places(keys: Tensor) -> Tensor:
+    """The order that sorts `keys`, which are a few sorted runs. NumPy merges those, where torch starts afresh."""
+    if keys.device.type == "cpu":
+        return torch.from_numpy(np.argsort(keys.numpy(), kind="stable"))
+    return keys.argsort(stable=True)
+
+
+def changes(*columns: Tensor) -> Tensor:
+    """Whether each row differs from the one before it."""
+    changed = torch.ones(len(columns[0]), dtype=torch.bool, device=columns[0].device)
+    torch.ne(columns[0][1:], columns[0][:-1], out=changed[1:])
+    for values in columns[1:]:
+        changed[1:] |= values[1:] != values[:-1]
+    return changed
+
+
+def run_lengths(heads: Tensor, size: int) -> Tensor:
+    """The length, as int32, of each run that starts at one of `heads`. The last ends at `size`."""
+    return torch.diff(heads, append=heads.new_full((1,), size)).int()
 
 
 def spans(starts: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:

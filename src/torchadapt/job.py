@@ -1,18 +1,23 @@
 """What a method is given: the user's sources, found but not yet read, and the settings."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from .errors import InputError
+from .errors import InputError, log
 from .ngram.arpa_read import Listing, read_arpa
 from .observer import Observer, Stages
 from .parallel import in_background
+from .scale.cache import Cache
+from .scale.memory import LIBRARIES, Budget, shown
 from .settings import Settings
+from .text.cached import cached_text
 from .text.corpus import Corpus
 from .text.overlap import Overlap
+from .text.pieces import Text
 from .text.source import Entry, Source
 from .text.subwords import read_tokeniser, train_tokeniser
 from .text.tally import WordTally
@@ -20,6 +25,7 @@ from .text.tally import WordTally
 if TYPE_CHECKING:
     import torch
 
+    from .ngram.merge import Spread
     from .task import Task
 
 T = TypeVar("T")
@@ -54,6 +60,13 @@ class Job:
 
     def __post_init__(self) -> None:
         self.stage = Stages(self.observer)
+        self.budget = Budget.of(self.settings.memory)
+        self.resources = ExitStack()
+        if self.settings.task == "ime":  # the lattice search reads all of a model at random
+            self.budget.spills = False
+        self.cache = Cache(self.settings.cache) if self.settings.cache else None
+        if self.settings.memory and not self.budget.spare:
+            log.warning(f"memory={self.settings.memory} will be exceeded: the libraries alone take {shown(LIBRARIES)}.")
 
     @property
     def sources(self) -> list[Source]:
@@ -64,7 +77,20 @@ class Job:
     def device(self) -> "torch.device":
         from .device import choose_device
 
-        return choose_device(self.settings.device)
+        device = choose_device(self.settings.device)
+        self.budget.fit_to(device)
+        return device
+
+    @cached_property
+    def spread(self) -> "Spread | None":
+        """The cluster's `map`, if there is a cluster."""
+        if self.settings.cluster is None:
+            return None
+        from .scale.cluster import cluster_map, connected
+
+        with self.stage("connect"):
+            self.resources.enter_context(connected(self.settings.cluster))
+        return partial(cluster_map, self.budget, self.device)
 
     def require_tuning_text(self, what: str) -> None:
         if not self.dev and not (self.train and self.train.kind == "text"):
@@ -98,7 +124,7 @@ class Job:
         """Run `function`, which reads files, while torch is imported and the device is checked."""
         with self.stage("read"):
             reading = in_background(function)
-            self.device  # noqa: B018
+            self.device, self.spread  # noqa: B018
             return reading.result()
 
     def component(self, source: Source) -> Corpus | Listing | Source:
@@ -107,21 +133,29 @@ class Job:
             return source.read(self.settings.text)
         return read_arpa(source.files[0]) if source.kind == "arpa" else source
 
+    def _in_pieces(self, source: Source) -> Text | Corpus | Listing | Source:
+        """As `component`, but background text stays within the budget."""
+        if source.kind != "text" or source is self.train:
+            return self.component(source)
+        read = partial(source.read_pieces, self.settings.text, self.budget, self.observer.progress)
+        return cached_text(self.cache, source, self.settings.text, read) if self.cache else read()
+
     @cached_property
     def task(self) -> "Task":
-        """All sources read into memory."""
+        """All sources, read."""
         for source in self.sources:
             source.kind  # noqa: B018 (an empty or binary file is refused before the others are read)
         for key, text in (("domain.dev", self.dev), ("domain.test", self.test)):
             if text:
                 text.require_text(key)
 
-        def read() -> tuple[list[Corpus | Listing | Source], list[Corpus | None]]:
+        def read() -> tuple[list[Text | Corpus | Listing | Source], list[Corpus | None]]:
             texts = [source.read(self.settings.text) if source else None for source in (self.dev, self.test)]
-            components, overlap = [self.component(source) for source in self.sources[::-1]][::-1], Overlap(texts)
+            components, overlap = [self._in_pieces(source) for source in self.sources[::-1]][::-1], Overlap(texts)
             for component in components:  # they were read last to first, so that a fault in a small file shows early
-                if isinstance(component, Corpus):
-                    overlap.see(component)
+                if isinstance(component, Text | Corpus) and any(texts):
+                    for chunk in component.chunks() if isinstance(component, Text) else [component]:
+                        overlap.see(chunk)
             overlap.report()
             return components, texts
 

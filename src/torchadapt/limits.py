@@ -4,5 +4,5 @@ LINE_BYTES = 1 << 29
 WORD_BYTES = 1 << 20
 JSON_DEPTH = 100
 VOCABULARY = 100_000_000
-TOKENS = 2**31 - 1  # of one source: positions and rows are int32
+TOKENS = 2**31 - 1  # of a text that is held in one piece
 READING_CHARACTERS = 5000

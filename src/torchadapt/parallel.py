@@ -13,13 +13,15 @@ B = TypeVar("B")
 WORKERS = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
-def ordered_map(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-    """`map` on several threads, with only a few items in flight."""
-    with ThreadPoolExecutor(WORKERS) as pool:
+def ordered_map(
+    function: Callable[[A], B], items: Iterable[A], threads: int = WORKERS, prepare: Callable[[], object] | None = None
+) -> Iterator[B]:
+    """`map` on several threads, with only a few items in flight. Each thread first calls `prepare`."""
+    with ThreadPoolExecutor(threads, initializer=prepare) as pool:
         pending: deque[Future[B]] = deque()
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > WORKERS:
+            if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, Union, get_args, get_or
 
 from .errors import InputError
 from .ngram.arpa_read import MAX_ORDER
+from .scale.memory import parse_size
 from .text.settings import FileSettings, TextSettings
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def checked(cls: type[D], values: Mapping[str, Any], prefix: str = "") -> D:
         if is_dataclass(kind := kinds.get(key)) and isinstance(kind, type) and isinstance(value, Mapping):
             value = values[key] = checked(kind, value, f"{prefix}{key}.")
         if key not in kinds or key.startswith("_"):
-            raise unknown_key(prefix + key, [prefix + known.name for known in fields(cls) if known.repr])
+            raise unknown_key(prefix + key, [prefix + known.name for known in fields(cls) if known.name[0] != "_"])
         if not _fits(value, kinds[key]):
             raise InputError(f"{prefix}{key}={value} is not valid. Give {_expected(kinds[key])}.")
     return cls(**values)
@@ -118,6 +119,10 @@ class Settings:
     strip_punctuation: bool = False
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
+    # These leave the result as it is. Checkpoints are matched by the repr, so they stay out of it.
+    memory: int | str | None = field(default=None, repr=False)
+    cache: str | None = field(default=None, repr=False)
+    cluster: str | None = field(default=None, repr=False)
     _tokeniser: bytes | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -130,6 +135,8 @@ class Settings:
             self.task == "lm" or not (self.subwords or self.strip_punctuation),
             "task=ime keeps its words as they are. Leave subwords.* and strip_punctuation out.",
         )
+        if self.memory is not None:
+            parse_size(self.memory)
         cutoffs = list(self.cutoffs or [])
         require(
             cutoffs == sorted(cutoffs) and min(cutoffs, default=0) >= 0,

@@ -1,7 +1,6 @@
 """The stored format: a safetensors file whose header gives the format version and the model's kind."""
 
 import json
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -15,10 +14,10 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 from . import __version__
-from .device import to_numpy
 from .errors import InputError, quote
 from .model import StoredModel
-from .ngram import index as indexing
+from .scale.array_file import checksum, write_arrays
+from .scale.columns import entry_of
 from .text.settings import TextSettings
 from .text.split import contents, cut, suffixed, trimmed
 from .text.vocabulary import MARKS, Vocabulary
@@ -32,7 +31,6 @@ _KINDS = {
     "reranker": ("rerank.model", "Reranker"),
     "mixture": ("mixing.combine", "MixedModel"),
 }
-_DTYPES = {torch.int64: "I64", torch.float32: "F32", torch.int32: "I32", torch.uint8: "U8"}
 
 
 def bytes_tensor(data: bytes | memoryview) -> Tensor:
@@ -87,43 +85,12 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
     )
 
 
-def _ordered(tensors: dict[str, Tensor]) -> list[tuple[str, Tensor]]:
-    """Widest type first, which keeps every tensor aligned."""
-    return sorted(tensors.items(), key=lambda item: (-item[1].element_size(), item[0]))
-
-
-def _blocks(tensors: dict[str, Tensor]) -> Iterator[np.ndarray]:
-    for _, values in _ordered(tensors):
-        for block in values.detach().flatten().split(indexing.BLOCK_ROWS):
-            yield np.ascontiguousarray(to_numpy(block))
-
-
 def write_stored(model: StoredModel, file: IO[bytes]) -> None:
-    """Write block by block. The library's own writer wants the whole model in host memory twice."""
     tensors: dict[str, Tensor] = {}
     description = json.dumps(_flatten(model, "", tensors))
     metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
     metadata |= {"kind": model.kind, "text": json.dumps(_plain(model.text)), "model": description}
-    entries, offset = {}, 0
-    for name, values in _ordered(tensors):
-        end = offset + values.numel() * values.element_size()
-        entries[name] = {"dtype": _DTYPES[values.dtype], "shape": list(values.shape), "data_offsets": [offset, end]}
-        offset = end
-
-    def write_header(checksum: int) -> None:
-        header = json.dumps({"__metadata__": metadata | {"crc32": f"{checksum:08x}"}} | entries).encode()
-        header += b" " * (-len(header) % 8)
-        file.write(len(header).to_bytes(8, "little") + header)
-
-    checksum = zlib.crc32(description.encode())
-    write_header(0)
-    for block in _blocks(tensors):
-        if block.dtype.kind == "f" and not np.isfinite(block).all():
-            raise FloatingPointError("the model holds a value that is not finite")
-        checksum = zlib.crc32(block.data, checksum)
-        file.write(block.data)
-    file.seek(0)
-    write_header(checksum)
+    write_arrays(file, metadata, description, {name: entry_of(values) for name, values in tensors.items()})
 
 
 @contextmanager
@@ -154,10 +121,7 @@ def stored_text_settings(path: Path) -> TextSettings:
 def read_stored(path: Path, device: torch.device) -> StoredModel:
     with _opened(path) as (file, metadata):
         tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
-        checksum = zlib.crc32(metadata["model"].encode())
-        for block in _blocks(tensors):
-            checksum = zlib.crc32(block.data, checksum)
-        if f"{checksum:08x}" != metadata["crc32"]:
+        if checksum(metadata["model"], {name: entry_of(own) for name, own in tensors.items()}) != metadata["crc32"]:
             raise ValueError("its checksum is wrong")
         model = _assemble(json.loads(metadata["model"]), "", tensors)
     return model.to(device)

@@ -1,25 +1,25 @@
-"""A job's sources in memory over one vocabulary, with the counts and dev views that methods share."""
+"""A job's sources over one vocabulary, with the counts and dev views that methods share."""
 
 import copy
 import weakref
 from collections.abc import MutableMapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import torch
 from torch import Tensor
 
+from .counting import Counter
 from .device import to_device
 from .errors import InputError, log
 from .job import Job
 from .mixing.components import View
-from .mixing.ngram_features import annotator
 from .mixing.partitions import features_of
 from .ngram.arpa_read import Listing
 from .ngram.backoff import BackoffModel
-from .ngram.counts import apply_cutoffs, count_ngrams
+from .ngram.cutoffs import apply_cutoffs
 from .ngram.listing import component_of, table_of
 from .ngram.table import NgramTable
 from .store import read_stored
@@ -27,11 +27,12 @@ from .text import choose
 from .text.corpus import Corpus
 from .text.holdout import held_out_masks
 from .text.mismatch import note_case
+from .text.pieces import Text
 from .text.source import Source
 from .text.split import column, places, strings
 from .text.vocabulary import MARKS, UNK, Vocabulary
 
-Component = Corpus | Listing
+Component = Text | Listing
 WordCounts = tuple[pa.Array, np.ndarray]
 
 
@@ -43,7 +44,7 @@ def _stored_listing(source: Source) -> Listing:
 
 
 def _frequencies(component: Component) -> WordCounts:
-    if isinstance(component, Corpus):
+    if isinstance(component, Text):
         return component.words, component.word_counts()
     unigrams = component.sections[0]
     words = component.words.take(column(unigrams.ngrams[:, 0]))
@@ -61,7 +62,7 @@ def _vocabulary(job: Job, components: Sequence[Component], word_counts: WordCoun
     )
     if settings.cutoffs and settings.cutoffs[0]:
         counts = [
-            _frequencies(c) if isinstance(c, Corpus) else (c.words, np.full(len(c.words), np.inf)) for c in components
+            _frequencies(c) if isinstance(c, Text) else (c.words, np.full(len(c.words), np.inf)) for c in components
         ]
         vocabulary = choose.above(vocabulary, [word_counts] if word_counts else counts, settings.cutoffs[0])
     if settings.vocab:
@@ -75,7 +76,7 @@ def _vocabulary(job: Job, components: Sequence[Component], word_counts: WordCoun
 class Split:
     """Training texts, and tokens to tune on that are not in them."""
 
-    texts: list[Corpus]
+    texts: list[Text]
     dev: Tensor
 
 
@@ -85,26 +86,30 @@ class Task:
     def __init__(
         self,
         job: Job,
-        components: list[Component],
+        sources: Sequence[Component | Corpus],
         dev: Corpus | None,
         test: Corpus | None,
         word_counts: WordCounts | None = None,
     ) -> None:
         """`word_counts` stand in for the components' own where a vocabulary is chosen by count."""
         self.settings, self.device, self.stage, self.observer = job.settings, job.device, job.stage, job.observer
-        self.components, self.dev, self.test = components, dev, test
+        components = [Text.of_corpus(own) if isinstance(own, Corpus) else own for own in sources]
+        self.components, self.dev, self.test, self.budget = components, dev, test, job.budget
         self.names = [component.name for component in components]
         self.checkpoint_folder = job.checkpoint_folder
         self.background_size = len(job.corpora)
-        self.domain = components[-1] if job.train and isinstance(components[-1], Corpus) else None
+        self.domain = sources[-1] if job.train and isinstance(sources[-1], Corpus) else None
         self.vocabulary = _vocabulary(job, components, word_counts)
+        self._counter = Counter(job, self.vocabulary)
         self.features: list[list[str]] = [[] for _ in components]
-        self._counted: MutableMapping[Corpus, tuple[list[str], weakref.ref[NgramTable]]] = weakref.WeakKeyDictionary()
+        self._counted: MutableMapping[Text, tuple[list[str], weakref.ref[NgramTable]]] = weakref.WeakKeyDictionary()
         if len(components) > 1 and not job.settings.text.nemo:
             note_case({component.name: _frequencies(component) for component in components})
 
     @classmethod
-    def of(cls, job: Job, components: Sequence[Component | Source], dev: Corpus | None, test: Corpus | None) -> "Task":
+    def of(
+        cls, job: Job, components: Sequence[Component | Corpus | Source], dev: Corpus | None, test: Corpus | None
+    ) -> "Task":
         return cls(job, [_stored_listing(c) if isinstance(c, Source) else c for c in components], dev, test)
 
     def with_components(self, components: Sequence[Component], features: list[list[str]] | None = None) -> "Task":
@@ -124,7 +129,7 @@ class Task:
             if features and not quiet and isinstance(component, Listing):
                 log.warning(f"{component.name}: a model has no counts to weight, so its n-gram features are dropped.")
         alone = len(self.components) == 1
-        own = [features_of(c, features, alone, quiet) if isinstance(c, Corpus) else [] for c in self.components]
+        own = [features_of(c, features, alone, quiet) if isinstance(c, Text) else [] for c in self.components]
         return self.with_components(self.components, own)
 
     def with_model(self, name: str, model: BackoffModel, tuned: BackoffModel) -> "Task":
@@ -146,7 +151,7 @@ class Task:
         """This task with all its text as one component. The domain's sentences stay the last."""
         if len(self.components) == 1:
             return self
-        return self.with_components([Corpus.concatenate("the pooled text", self.texts)])
+        return self.with_components([Text.pooled("the pooled text", self.texts)])
 
     def without_domain(self) -> "Task":
         """This task, whose components are neither a domain nor a background."""
@@ -162,40 +167,32 @@ class Task:
         return task
 
     @property
-    def texts(self) -> list[Corpus]:
-        return [component for component in self.components if isinstance(component, Corpus)]
+    def texts(self) -> list[Text]:
+        return [component for component in self.components if isinstance(component, Text)]
 
-    def tokens(self, corpus: Corpus) -> Tensor:
+    def tokens(self, corpus: Corpus | Text) -> Tensor:
         return to_device(corpus.tokens(self.vocabulary), self.device)
-
-    def _label_topics(self, tokens: Tensor, parts: Tensor) -> Tensor:
-        from .mixing.hmm_lda import topic_probabilities
-
-        with self.stage("topics"):
-            size, seed = len(self.vocabulary), self.settings.seed
-            return topic_probabilities(tokens, parts, size, seed=seed, progress=self.observer.progress)
 
     def table(self, component: Component, features: Sequence[str] = ()) -> NgramTable:
         settings = self.settings
         if isinstance(component, Listing):
             with self.stage("index"):
-                return component_of(component, self.vocabulary, settings.order, self.device)
+                table = component_of(component, self.vocabulary, settings.order, self.device)
+            table.index.budget = self.budget  # for what is made of it
+            return table
         return apply_cutoffs(self.counts(component, features), settings.cutoffs or [], settings.closed_vocab)
 
-    def counts(self, text: Corpus, features: Sequence[str] = ()) -> NgramTable:
+    def counts(self, text: Text, features: Sequence[str] = ()) -> NgramTable:
         """Before any cut-off. They are kept for as long as a table of this task, or of one made from it, holds them."""
         known = self._counted.get(text)
         if known and (not features or known[0] == list(features)) and (table := known[1]()):
             return table
         with self.stage("count"):
             self.observer.progress(text.name)
-            tokens, settings = self.tokens(text), self.settings
-            annotate = (
-                annotator(text, tokens, features, partial(self._label_topics, tokens), settings.seed)
-                if features
-                else None
-            )
-            table = count_ngrams(text.name, tokens, len(self.vocabulary), settings.order, annotate)
+            if text.parts:
+                table = self._counter.pooled(text.name, list(map(self.counts, text.parts)))
+            else:
+                table = self._counter.table(text, features)
         self._counted[text] = list(features), weakref.ref(table)
         return table
 
@@ -205,8 +202,8 @@ class Task:
 
     def _hold_out(self, domain: Corpus, held_out: np.ndarray) -> Split:
         """Words that only the held-out text has count as OOV in it, as they would in a dev file."""
-        last = self.texts[-1]
-        rest = last.select(np.append(np.ones(last.num_sentences - len(held_out), bool), ~held_out))
+        last, rest = self.texts[-1], Text.of_corpus(domain.select(~held_out))
+        rest = Text.pooled(last.name, [*last.parts[:-1], rest]) if last.parts else rest
         known = np.full(len(self.vocabulary), isinstance(self.settings.vocab, str) or bool(self.settings.text.subwords))
         known[: len(MARKS)] = True
         known[self.vocabulary.ids(rest.words)[rest.word_counts() > 0]] = True

@@ -27,6 +27,9 @@ text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id
 plain_text: false    # true: take nothing for a table
 device: auto         # auto, cpu, cuda, cuda:N or mps
+memory: null         # a budget such as 2G, beyond which data goes to the temporary folder; null: most of what is free
+cache: null          # a folder in which the background's counts are kept for later runs
+cluster: null        # the address of a Ray cluster that counts and merges the shards
 seed: 0
 out: null            # the run folder; null: a new one under runs/
 overwrite: false     # true: replace an earlier run in `out`

@@ -21,6 +21,7 @@ from ..rerank.model import Reranker
 from ..task import Task
 from ..text.corpus import Corpus
 from ..text.holdout import FOLDS, assign_folds
+from ..text.pieces import Text
 from ..text.reader import corpus_of_sentences
 from ..text.readings import spelling_of
 from ..text.settings import TextSettings
@@ -66,7 +67,10 @@ def _lists_by_folds(task: Task, domain: Corpus, weights: list[float]) -> NbestLi
     """A first pass that has seen a sentence converts it too well to learn from, so each fold is left out in turn."""
     folds, parts = assign_folds(domain, min(FOLDS, domain.num_sentences), task.settings.seed), []
     for fold in np.unique(folds):
-        tables = [*task.tables[:-1], task.table(domain.select(folds != fold) if folds.any() else domain)]
+        tables = [
+            *task.tables[:-1],
+            task.table(Text.of_corpus(domain.select(folds != fold) if folds.any() else domain)),
+        ]
         model = build(task, Recipe(weights=weights)).model(Components(tables, task.vocabulary), task.settings.text)
         parts.append(decode(Converter(model), domain.select(folds == fold), TRAINING_CANDIDATES))
     return _joined(parts, np.argsort(np.argsort(folds, kind="stable")))
@@ -87,7 +91,7 @@ def _add_character_models(task: Task, domain: Corpus, material: Material) -> Non
             model_of(domain.select(folds != fold) if folds.any() else domain), hypotheses.select(of_hypothesis == fold)
         )
         columns.index_copy_(1, to_device(np.flatnonzero(of_hypothesis == fold), task.device), torch.stack(own))
-    texts = [Corpus.concatenate("background", task.texts[:-1]), domain] if len(task.texts) > 1 else [domain]
+    texts = [Text.pooled("background", task.texts[:-1]).corpus(), domain] if len(task.texts) > 1 else [domain]
     material.models, material.names = list(map(model_of, texts)), [f"characters of {text.name}" for text in texts]
     material.by_folds = list(columns)
 

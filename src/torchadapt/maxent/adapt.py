@@ -9,7 +9,7 @@ from torch import Tensor
 from ..mixing.combine import best_weights, combine
 from ..model import LanguageModel
 from ..task import Task
-from ..text.corpus import Corpus
+from ..text.pieces import Text
 from .graph import Graph
 from .spec import Spec
 from .train import Trained, Trainer
@@ -30,15 +30,15 @@ def adapt_maxent(
 ) -> Adapted:
     """`names` are those of the task's text components in the hierarchy. `with_tuned` holds text out in any case."""
     trainer = Trainer(task, spec, label)
-    texts = [component for component in task.components if isinstance(component, Corpus)]
+    texts = [component for component in task.components if isinstance(component, Text)]
     tunes = (with_tuned or spec.tune or spec.domains == "interpolated" or task.dev) and task.splits
     fewer, dev = (task.splits[0].texts, task.splits[0].dev) if tunes else (texts, None)
     classes = trainer.classes(fewer)
 
     def train(name: str, places: Sequence[int], graph: Graph) -> tuple[Trained, Trained]:
-        def chosen(among: Sequence[Corpus]) -> list[Corpus]:
+        def chosen(among: Sequence[Text]) -> list[Text]:
             own = [among[place] for place in places]
-            return own if len(own) == len(graph.domains) else [Corpus.concatenate("the pooled text", own)]
+            return own if len(own) == len(graph.domains) else [Text.pooled("the pooled text", own)]
 
         tuned = trainer.train(name, chosen(fewer), graph, classes, dev)
         if all(fewer[place] is texts[place] for place in places):

@@ -21,6 +21,7 @@ from ..ngram.counts import count_ngrams
 from ..ngram.listing import table_of
 from ..task import Task
 from ..text.corpus import Corpus
+from ..text.pieces import Text
 from .classes import read_classes
 from .events import Events
 from .graph import DOMAIN, ROOT, Graph
@@ -57,7 +58,7 @@ class Trainer:
         for own in (*task.components, task.dev) if task.checkpoint_folder else ():
             arrays = (
                 [own.tokens(task.vocabulary)]
-                if isinstance(own, Corpus)
+                if isinstance(own, Text | Corpus)
                 else [s.log_probs for s in own.sections]
                 if own
                 else []
@@ -68,7 +69,7 @@ class Trainer:
 
     @cached_property
     def _background(self) -> BackoffModel | None:
-        models = [component for component in self.task.components if not isinstance(component, Corpus)]
+        models = [component for component in self.task.components if not isinstance(component, Text)]
         if not models:
             return None
         own = self.task.with_components(models)
@@ -76,7 +77,7 @@ class Trainer:
         assert isinstance(model, BackoffModel)
         return model
 
-    def classes(self, texts: Sequence[Corpus]) -> list[Tensor]:
+    def classes(self, texts: Sequence[Text]) -> list[Tensor]:
         """Read from the user's file, or clustered on `texts`."""
         task, spec = self.task, self.spec
         if isinstance(spec.classes, str):
@@ -89,11 +90,11 @@ class Trainer:
             tokens = torch.cat([task.tokens(text) for text in texts])
             return nested_classes(tokens, len(task.vocabulary), spec.class_sizes, progress=task.observer.progress)
 
-    def _levels(self, texts: Sequence[Corpus], classes: Sequence[Tensor]) -> tuple[list[Level], list[Events]]:
+    def _levels(self, texts: Sequence[Text], classes: Sequence[Tensor]) -> tuple[list[Level], list[Events]]:
         task, background = self.task, self._background
         order, closed = task.settings.order, task.vocabulary.closed
         with task.stage("count"):
-            tables = list(map(task.counts, texts))
+            tables = [task.counts(text).loaded() for text in texts]
             class_counts = None
             if self.spec.class_history and order > 1:
                 class_counts = count_ngrams(
@@ -109,7 +110,7 @@ class Trainer:
     def train(
         self,
         label: str,
-        texts: Sequence[Corpus],
+        texts: Sequence[Text],
         graph: Graph,
         classes: list[Tensor],
         dev: Tensor | None,

@@ -33,19 +33,22 @@ def run(job: Job, options: Spec) -> "Result":
     from ..device import to_numpy
     from ..maxent.adapt import adapt_maxent
     from ..maxent.classes import write_classes
+    from ..maxent.need import require_room
     from ..metrics.perplexity import Perplexity
     from ..outcome import Outcome
     from ..pipeline import conclude
 
+    counted = list(map(task.counts, task.texts))  # held, so that nothing is counted twice
+    need = require_room(task, options)
     adapted = adapt_maxent(task, options, names)
-    outcome = Outcome(adapted.model, adapted.parameters, with_pooled=True)
+    outcome = Outcome(adapted.model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)
     if adapted.tuned is not adapted.model:
         dev = task.splits[0].dev
         outcome.held_out = Perplexity.of(adapted.tuned(dev), dev)
         task = task.first_split()
     result = conclude(task, outcome)
     if adapted.classes:
-        counts = sum(np.bincount(text.tokens(task.vocabulary), minlength=len(task.vocabulary)) for text in task.texts)
+        counts = sum(to_numpy(table["count"][1]) for table in counted)
         classes = [to_numpy(own) for own in adapted.classes]
         result.files["classes.txt"] = partial(write_classes, classes, task.vocabulary, np.asarray(counts))
     return result

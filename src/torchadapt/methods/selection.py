@@ -33,7 +33,8 @@ def run(job: Job, options: Options) -> "Result":
     require(options.fraction is None or 0 < options.fraction <= 1, "method.fraction must be above 0 and at most 1.")
     require(options.unit == "document" or options.unit > 0, "method.unit must be a number of sentences, or document.")
     require(0 < options.round_share <= 0.95, "method.round_share must be above 0 and at most 0.95.")
-    pool = Pool(job.corpora, job.settings.text, None if options.unit == "document" else options.unit, job.observer)
+    unit = None if options.unit == "document" else options.unit
+    pool = Pool(job.corpora, job.settings.text, unit, job.observer, job.budget)
 
     def read() -> tuple[Corpus, Vocabulary, Corpus | None, Corpus | None]:
         train, dev, test = (

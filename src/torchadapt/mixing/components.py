@@ -1,17 +1,71 @@
 """Components on one merged index."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
-from ..ngram.index import Block, merge
+from ..ngram.index import Block, Span
+from ..ngram.merge import merge
 from ..ngram.table import NgramTable
+from ..scale.columns import block_rows, lower_bounds
 from ..text.vocabulary import BOS, UNK, Vocabulary
 
 T = TypeVar("T")
+
+
+class Memo:
+    """Keeps what does not depend on a parameter from one tuning step to the next."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, Any] = {}
+
+    def __call__(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key in self._known:
+            return self._known[key]
+        value = compute()
+        if torch.is_grad_enabled():
+            self._known[key] = value
+        return value
+
+
+@dataclass(frozen=True)
+class Share:
+    """One component within a block of the merged index: its own block, and where its rows and histories are there.
+
+    None stands for all of them.
+    """
+
+    own: Block
+    rows: Tensor | None
+    histories: Tensor | None
+
+
+@dataclass(frozen=True)
+class Slab:
+    """A block of order n of the merged index, and each component's share of it."""
+
+    tables: list[NgramTable]
+    n: int
+    block: Block
+    shares: list[Share]
+    memo: Memo = field(default_factory=Memo)
+
+    def by_row(self, k: int, values: Tensor, fill: float) -> Tensor:
+        """`values` of component k's rows, over the block's."""
+        return _spread(values, self.shares[k].rows, len(self.block.history), fill)
+
+    def by_history(self, k: int, values: Tensor, fill: float) -> Tensor:
+        return _spread(values, self.shares[k].histories, self.block.size, fill)
+
+
+def _spread(values: Tensor, places: Tensor | None, size: int, fill: float) -> Tensor:
+    if places is None:
+        return values
+    return values.new_full((size, *values.shape[1:]), fill).index_copy_(0, places.long(), values)
 
 
 class Components:
@@ -21,18 +75,10 @@ class Components:
         self.tables = list(tables)
         self.vocabulary = vocabulary
         self.index, self._rows = (tables[0].index, []) if len(tables) == 1 else merge([t.index for t in tables])
-        self._memo: dict[Hashable, Any] = {}
+        self.memo = Memo()
 
     def __len__(self) -> int:
         return len(self.tables)
-
-    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Keep what does not depend on a parameter from one tuning step to the next."""
-        if not torch.is_grad_enabled():
-            return self._memo[key] if key in self._memo else compute()
-        if key not in self._memo:
-            self._memo[key] = compute()
-        return self._memo[key]
 
     def floor(self, k: int) -> Tensor:
         """Each word's [V] claim on the probability that component k keeps for unseen events.
@@ -50,21 +96,52 @@ class Components:
 
     def spread(self, k: int, n: int, values: Tensor, fill: float) -> Tensor:
         """`values` of component k's rows of order n, over the merged rows."""
-        if self._is_whole(k, n):
-            return values
-        merged = values.new_full((self.index.size(n), *values.shape[1:]), fill)
-        return merged.index_copy_(0, self._rows[k][n].long(), values)
+        return _spread(values, None if self._is_whole(k, n) else self._rows[k][n], self.index.size(n), fill)
 
-    def within(self, k: int, n: int, block: Block) -> tuple[slice, Tensor | None]:
-        """Component k's rows in this block, and their places in it (None if they are all of it)."""
-        if self._is_whole(k, n):
-            return block.rows, None
-        rows = self._rows[k][n]
-        if block.rows == slice(0, self.index.size(n)):
-            return slice(0, len(rows)), rows
-        edges = torch.tensor([block.rows.start, block.rows.stop], dtype=rows.dtype).to(rows.device)
-        own = slice(*torch.searchsorted(rows, edges).tolist())
-        return own, rows[own] - block.rows.start
+    def _layout(self, n: int, rows: int) -> dict[int, tuple[Span, list[Span]]]:
+        """By its first history, the span of each block, and of each component's share of it."""
+        spans = self.index.spans(n, rows)
+
+        def own_slices(k: int, order: int, merged: Sequence[slice]) -> Sequence[slice]:
+            if self._is_whole(k, order):
+                return merged
+            size = self.tables[k].index.size(order)
+            if len(merged) == 1:
+                return [slice(0, size)]
+            starts = torch.tensor([own.start for own in merged]).to(self.index.device)
+            return [slice(*pair) for pair in pairwise([*lower_bounds(self._rows[k][order], starts).tolist(), size])]
+
+        histories, own_rows = zip(*spans, strict=True)
+        shares = [
+            zip(own_slices(k, n - 1, histories), own_slices(k, n, own_rows), strict=True) for k in range(len(self))
+        ]
+        return {span[0].start: (span, own) for span, *own in zip(spans, *shares, strict=True)}
+
+    def _slab(self, n: int, block: Block, spans: Sequence[Span]) -> Slab:
+        def places(k: int, order: int, own: slice, merged: slice) -> Tensor | None:
+            return None if self._is_whole(k, order) else self._rows[k][order][own] - merged.start
+
+        shares = []
+        for k, span in enumerate(spans):
+            histories, rows = places(k, n - 1, span[0], block.histories), places(k, n, span[1], block.rows)
+            own = block if histories is None and rows is None else self.tables[k].index.block(n, span)
+            shares.append(Share(own, rows, histories))
+        return Slab(self.tables, n, block, shares)
+
+    def blockwise(self, n: int, function: Callable[[Slab], Sequence[Tensor]]) -> list[Tensor]:
+        """As `NgramIndex.blockwise`. With gradients, blocks are larger: each costs a pass over the order below."""
+        index = self.index
+        if not torch.is_grad_enabled():
+            layout = self._layout(n, block_rows(index.device))
+            spans = [span for span, _ in layout.values()]
+            return index.blockwise(n, lambda own: function(self._slab(n, own, layout[own.histories.start][1])), spans)
+
+        def slabs() -> list[Slab]:
+            layout = self._layout(n, 4 * block_rows(index.device))
+            return [self._slab(n, index.block(n, span), shares) for span, shares in layout.values()]
+
+        results = map(function, self.memo(("slabs", n), slabs))
+        return [pieces[0] if len(pieces) == 1 else torch.cat(pieces) for pieces in zip(*results, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from ..device import narrow, take, wide_sum
-from ..ngram.index import Block, part
-from .components import Components
+from .components import Components, Slab
 from .mixture import Mixer
 from .ngram_features import relative_frequency
 from .weights import merged_history_count
@@ -77,20 +76,18 @@ class FuzzyController(Mixer):
 
     def forward(self, components: Components, n: int) -> Mixer.OfBlock:
         last, index = len(components) - 1, components.index
-        counts = components.spread(last, n, components.tables[last]["count"][n], 0).to(self.shares.dtype)
         ranks = components.memo((self, "rank"), lambda: importance_rank(components, self.shares).to(self.shares.dtype))
-        known = torch.stack([merged_history_count(components, k, n) > 0 for k in range(last)])
-        shares = self.shares[:, None] * known
-        has_background = shares.sum(0)
         # Words that no component lists after a history are unimportant, and the domain has not seen them there.
         unlisted = self.control(ranks.new_zeros(1), ranks.new_full((1,), len(ranks)), ranks.new_zeros(1))
 
-        def mix(block: Block, probabilities: Sequence[Tensor]) -> Tensor:
-            own = zip(shares[:, block.histories], probabilities, strict=False)
+        def mix(slab: Slab, probabilities: Sequence[Tensor]) -> Tensor:
+            block, counts = slab.block, slab.tables[last]["count"][n][slab.shares[last].own.rows]
+            shares = self.shares[:, None] * torch.stack([merged_history_count(slab, k) > 0 for k in range(last)])
+            own = zip(shares, probabilities, strict=False)
             background = torch.stack([take(share, block.history) * p for share, p in own]).sum(0)
-            domain, whole = probabilities[-1], part(has_background, block.histories)
+            domain, whole, counts = probabilities[-1], shares.sum(0), slab.by_row(last, counts, 0).to(shares.dtype)
             log_ratio = ((background + _TINY) / (domain + _TINY)).log().clamp(-30, 30)
-            gamma = self.control(counts[block.rows], take(ranks, index.word[n][block.rows]), log_ratio)
+            gamma = self.control(counts, take(ranks, index.word[n][block.rows]), log_ratio)
             sums = [wide_sum(values, block.history, block.size) for values in (gamma * domain, domain)]
             total = whole + narrow(sums[0], domain) + unlisted * narrow((1 - sums[1]).clamp(min=0), domain)
             return (background + gamma * domain) / take(total, block.history)

@@ -1,15 +1,15 @@
 """How one component becomes probabilities: Kneser-Ney with n-gram weighting, or a finished model as it is."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import torch
 from torch import Tensor, nn
 
 from ..device import take
-from ..ngram.index import Block
 from ..ngram.kneser_ney import discounts_of, smooth
-from .components import Components, View
+from ..ngram.table import NgramTable
+from .components import Components, Slab, View
 from .linear_form import LinearForm
 from .ngram_features import ngram_feature
 
@@ -19,10 +19,17 @@ _MAX_EXPONENT = 15.0
 class Smoother(nn.Module):
     """Takes a finished model as it is."""
 
-    def forward(self, components: Components, k: int, n: int) -> list[Tensor]:
-        """Order n of component k, on its own rows: a term [n-grams] and a back-off weight [histories]."""
+    OfBlock: TypeAlias = Callable[[Slab], tuple[Tensor, Tensor]]
+
+    def forward(self, components: Components, k: int, n: int) -> OfBlock:
+        """A function that gives a term [rows] and a back-off weight [histories] for component k's share of a block."""
         table = components.tables[k]
-        return [table["probability"][n], table["backoff"][n - 1]]
+
+        def of_slab(slab: Slab) -> tuple[Tensor, Tensor]:
+            own = slab.shares[k].own
+            return table["probability"][n][own.rows], table["backoff"][n - 1][own.histories]
+
+        return of_slab
 
     def calibrate(self, views: Sequence[View], k: int) -> None:
         """Look at the dev text before tuning starts."""
@@ -51,28 +58,35 @@ class KneserNey(Smoother):
         self.shifts = nn.Parameter(torch.zeros(order, discounts), requires_grad=tune_discounts)
         self.precisions = {"shifts": prior / 4}
         self.weighting = nn.ModuleList(LinearForm(len(features), prior) for _ in range(order if features else 0))
-        self._latest: dict[int, Tensor] = {}
+        self._latest: dict[int, list[float]] = {}
 
-    def _discounts(self, tallies: list[int], n: int) -> Tensor:
+    def _shifted(self, estimates: Tensor, n: int) -> Tensor:
         shifts = self.shifts[n - 1]
         counts = torch.arange(1, len(shifts) + 1, device=shifts.device)
-        discounts = torch.tensor(discounts_of(tallies, len(shifts)), dtype=shifts.dtype).to(shifts.device)
         odds = shifts.clamp(-_MAX_EXPONENT / 2, _MAX_EXPONENT / 2).exp()
-        discounts = discounts * odds / (1 + discounts / counts * (odds - 1))
-        self._latest[n] = discounts.detach()
-        return discounts
+        return estimates * odds / (1 + estimates / counts * (odds - 1))
 
-    def _features(self, components: Components, k: int, n: int, rows: slice | Tensor) -> Tensor:
-        return torch.stack([ngram_feature(name, components.tables, k, n, rows) for name in self.features]).T
+    def _on_device(self, estimates: list[float]) -> Tensor:
+        return torch.tensor(estimates, dtype=self.shifts.dtype).to(self.shifts.device)
 
-    def forward(self, components: Components, k: int, n: int) -> list[Tensor]:
-        def weight(block: Block) -> Tensor:
-            key = (k, n, block.rows.start, *self.features)
-            features = components.memo(key, lambda: self._features(components, k, n, block.rows))
-            return self.weighting[n - 1](features).clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()
+    def _features(self, tables: Sequence[NgramTable], k: int, n: int, rows: slice | Tensor) -> Tensor:
+        return torch.stack([ngram_feature(name, tables, k, n, rows) for name in self.features]).T
 
+    def forward(self, components: Components, k: int, n: int) -> Smoother.OfBlock:
         table = components.tables[k]
-        return smooth(table, n, self._discounts(table.tallies[n], n), weight if self.features else None)
+        estimates = self._latest[n] = discounts_of(table.tallies[n], self.shifts.shape[1])
+        discounts = self._shifted(
+            components.memo((self.shifts.dtype, *estimates), lambda: self._on_device(estimates)), n
+        )
+
+        def of_slab(slab: Slab) -> tuple[Tensor, Tensor]:
+            own, beta = slab.shares[k].own, None
+            if self.features:
+                features = slab.memo((k, *self.features), lambda: self._features(slab.tables, k, n, own.rows))
+                beta = self.weighting[n - 1](features).clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()
+            return smooth(table, n, own, discounts, beta)
+
+        return of_slab
 
     def calibrate(self, views: Sequence[View], k: int) -> None:
         matches = [view.own_matches(k) for view in views] if self.features else []
@@ -82,13 +96,15 @@ class KneserNey(Smoother):
             for view, own in zip(views, matches, strict=True):
                 rows = own[n][own[n] >= 0]
                 rows = rows[take(view.components.tables[k]["adjusted"][n], rows) > 0]
-                samples.append(self._features(view.components, k, n, rows))
+                samples.append(self._features(view.components.tables, k, n, rows))
             form.calibrate(torch.cat(samples))
 
     def describe(self) -> dict[str, Any]:
         result: dict[str, Any] = {}
         if self.shifts.requires_grad:
-            result["discounts"] = [self._latest[n].tolist() for n in sorted(self._latest)]
+            result["discounts"] = [
+                self._shifted(self._on_device(own), n).tolist() for n, own in sorted(self._latest.items())
+            ]
         if self.features:
             coefficients = torch.stack([form.coefficients for form in self.weighting], 1).tolist()  # type: ignore[misc]
             result["theta"] = dict(zip(self.features, coefficients, strict=True))

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from ..device import take
-from ..ngram.index import Block, part
-from .components import Components, View
+from .components import Components, Slab, View
 from .history_features import history_count, history_features
 from .linear_form import LinearForm
 from .mixture import Mixer
@@ -18,9 +17,9 @@ Counts = Literal["none", "merge", "presence"]
 _ABSENT = -30.0  # the log count of a history that a component lacks
 
 
-def merged_history_count(components: Components, k: int, n: int) -> Tensor:
-    return components.memo(
-        ("count", k, n), lambda: components.spread(k, n - 1, history_count(components.tables[k], n), 0)
+def merged_history_count(slab: Slab, k: int) -> Tensor:
+    return slab.memo(
+        ("count", k), lambda: slab.by_history(k, history_count(slab.tables[k], slab.n, slab.shares[k].own), 0)
     )
 
 
@@ -54,33 +53,31 @@ class Interpolation(Mixer):
             {f"{k},{n}": LinearForm(len(features), prior) for k in range(size) for n in range(2, order + 1) if features}
         )
 
-    def _features(self, components: Components, k: int, n: int) -> Tensor:
+    def _features(self, slab: Slab, k: int) -> Tensor:
         def compute() -> Tensor:
-            return components.spread(k, n - 1, history_features(self.features, components.tables[k], n), 0.0)
+            return slab.by_history(k, history_features(self.features, slab.tables[k], slab.n, slab.shares[k].own), 0.0)
 
-        return components.memo(("history", k, n, *self.features), compute)
+        return slab.memo(("history", k, *self.features), compute)
 
-    def _by_history(self, components: Components, k: int, n: int) -> Tensor:
+    def _by_history(self, slab: Slab, k: int) -> Tensor:
         """Component k's term of the softmax that depends on the history [histories]."""
         if self.features:
-            return self.forms[f"{k},{n}"](self._features(components, k, n))
-        count = merged_history_count(components, k, n)
+            return self.forms[f"{k},{slab.n}"](self._features(slab, k))
+        count = merged_history_count(slab, k)
         if self.counts == "merge":
             return count.log().clamp(min=_ABSENT)
-        return torch.where(count > 0, 0.0, _ABSENT) * (k < len(components) - 1)
+        return torch.where(count > 0, 0.0, _ABSENT) * (k < len(slab.tables) - 1)
 
-    def weights(self, components: Components, n: int) -> Tensor:
+    def weights(self, slab: Slab) -> Tensor:
         """lambda [K, histories], or [K, 1] where it is the same for all."""
-        logits = (self.bias + self.order_bias[n - 1] if self.features else self.bias)[:, None]
-        if self.counts != "none" or (self.features and n > 1):
-            logits = logits + torch.stack([self._by_history(components, k, n) for k in range(len(components))])
+        logits = (self.bias + self.order_bias[slab.n - 1] if self.features else self.bias)[:, None]
+        if self.counts != "none" or (self.features and slab.n > 1):
+            logits = logits + torch.stack([self._by_history(slab, k) for k in range(len(slab.tables))])
         return logits.softmax(0)
 
     def forward(self, components: Components, n: int) -> Mixer.OfBlock:
-        weights = self.weights(components, n).unbind()
-
-        def mix(block: Block, probabilities: Sequence[Tensor]) -> Tensor:
-            own = [w if len(w) == 1 else take(part(w, block.histories), block.history) for w in weights]
+        def mix(slab: Slab, probabilities: Sequence[Tensor]) -> Tensor:
+            own = [w if len(w) == 1 else take(w, slab.block.history) for w in self.weights(slab).unbind()]
             mixed = own[0] * probabilities[0]
             for weight, probability in zip(own[1:], probabilities[1:], strict=True):
                 mixed = mixed.addcmul(weight, probability)
@@ -88,13 +85,13 @@ class Interpolation(Mixer):
 
         return mix
 
+    @torch.enable_grad()
     def calibrate(self, views: Sequence[View]) -> None:
         for key, form in self.forms.items():
             k, n = map(int, key.split(","))
             assert isinstance(form, LinearForm)
-            form.calibrate(
-                torch.cat([take(self._features(view.components, k, n), view.histories(n)) for view in views])
-            )
+            columns = [view.components.blockwise(n, lambda slab, k=k: [self._features(slab, k)])[0] for view in views]  # type: ignore[misc]
+            form.calibrate(torch.cat([take(own, view.histories(n)) for own, view in zip(columns, views, strict=True)]))
 
     def describe(self) -> dict[str, Any]:
         """`weights` are those of an average history; for count merging, of one with the same count everywhere."""

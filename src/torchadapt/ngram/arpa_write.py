@@ -13,9 +13,9 @@ import pyarrow as pa
 
 from ..device import to_numpy
 from ..parallel import ordered_map
+from ..scale import columns
 from ..text.split import column, contents, offsets, strings, suffixed
 from ..text.vocabulary import BOS, EOS, UNK
-from . import index as indexing
 from .arpa_read import LOG_ZERO
 from .backoff import BackoffModel
 
@@ -68,7 +68,7 @@ def arpa_bytes(model: BackoffModel) -> Iterator[bytes | memoryview]:
     """The file, a block at a time."""
     pieces = pa.concat_arrays([_number_pieces(), *(suffixed(model.vocabulary.array, end) for end in " \t\n")])
     yield b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % pair for pair in enumerate(model.sizes, 1))
-    step = min(_LINES, indexing.BLOCK_ROWS)
+    step = min(_LINES, columns.BLOCK_ROWS)
     for n in model.index.orders:
         yield b"\n\\%d-grams:\n" % n
         blocks = (slice(start, start + step) for start in range(0, model.index.size(n), step))

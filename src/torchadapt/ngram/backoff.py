@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ..device import spans, take, to_numpy
 from ..model import LanguageModel, StoredModel
+from ..scale.columns import change_, loaded, row_type
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .arpa_read import LOG_ZERO, Listing, Section
@@ -73,8 +74,10 @@ class BackoffModel(LanguageModel):
         backoffs: Sequence[Tensor],
     ) -> Self:
         """Takes logarithms in place."""
-        log_probs = [values.log10_().clamp_(LOG_ZERO, 0).float() for values in probabilities]
-        log_backoffs = [values.log10_().clamp_(LOG_ZERO, -LOG_ZERO).float() for values in backoffs]
+        log_probs = [change_(values, lambda own: own.log10_().clamp_(LOG_ZERO, 0)).float() for values in probabilities]
+        log_backoffs = [
+            change_(values, lambda own: own.log10_().clamp_(LOG_ZERO, -LOG_ZERO)).float() for values in backoffs
+        ]
         if vocabulary.closed:
             log_probs[1][UNK] = LOG_UNKNOWN
         return cls(vocabulary, text, index, log_probs, log_backoffs)
@@ -96,6 +99,11 @@ class BackoffModel(LanguageModel):
     def sizes(self) -> list[int]:
         """The number of n-grams of each order, as in the ARPA header."""
         return [self._index.size(n) - (n == 1 and self.vocabulary.closed) for n in self._index.orders]
+
+    def loaded(self) -> "BackoffModel":
+        """The same model, all in memory."""
+        log_probs, backoffs = (list(map(loaded, own)) for own in (self.log_probs, self.backoffs))
+        return BackoffModel(self.vocabulary, self.text, self.index.loaded(), log_probs, backoffs)
 
     def forward(self, tokens: Tensor) -> Tensor:
         return back_off(self.index.match(tokens), self.log_probs, self.backoffs)
@@ -126,7 +134,7 @@ class BackoffModel(LanguageModel):
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         parts: dict[str, Tensor | StoredModel] = dict(index_state(self.index))
-        parts.update({name: values.float() for name, values in self.state_dict().items()})
+        parts.update({name: values.float() for name, values in self.named_buffers() if name != "_anchor"})
         return {"order": self.order}, parts
 
     @classmethod
@@ -159,5 +167,7 @@ def index_from_state(vocabulary_size: int, order: int, parts: dict[str, Any]) ->
         word = aligned(parts[f"word_{n}"], int(followers.sum()))
         if len(word) and (followers.min() < 0 or word.min() < 0 or word.max() >= vocabulary_size):
             raise ValueError("the index is out of range")
-        index.append(torch.repeat_interleave(followers, output_size=len(word)), word)
+        index.append(
+            torch.repeat_interleave(followers.to(row_type(max(len(word), len(followers)))), output_size=len(word)), word
+        )
     return index

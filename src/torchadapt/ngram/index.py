@@ -1,16 +1,34 @@
 """The n-gram index, with which counts, probabilities, features and weights are aligned."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import torch
 from torch import Tensor
 
-from ..device import take, true_rows
+from ..device import spans, take, true_rows
+from ..scale.columns import (
+    Column,
+    Spilled,
+    block_rows,
+    every,
+    in_blocks,
+    joined,
+    loaded,
+    lower_bounds,
+    row_type,
+    slices,
+    tensor_map,
+    threads_for,
+)
+from ..scale.memory import UNLIMITED, Budget
+from ..scale.routing import gathered, tally
 from ..text.vocabulary import BOS
 
-BLOCK_ROWS = 1 << 20
+Span = tuple[slice, slice]
+"""Where a block lies: its histories and its rows."""
+
 _SORT_QUERIES = 1 << 16
 
 
@@ -29,23 +47,29 @@ class Block:
     def size(self) -> int:
         return self.histories.stop - self.histories.start
 
+    @property
+    def followers(self) -> Tensor:
+        """How many rows each history has."""
+        return tally(self.history, self.size).int()
+
 
 def part(values: Tensor, rows: slice) -> Tensor:
     """`values[rows]`. A slice of everything is skipped, since its gradient would be a copy."""
-    return values if rows.stop - rows.start == len(values) else values[rows]
+    return values if values.requires_grad and rows.stop - rows.start == len(values) else values[rows]
 
 
 def search(keys: Tensor, queries: Tensor, in_order: bool = False) -> Tensor:
-    """The place, as int32, of each of `queries` in the sorted `keys`, or -1."""
+    """The place of each of `queries` in the sorted `keys`, or -1."""
     if not len(keys):
         return torch.full_like(queries, -1, dtype=torch.int32)
-    if in_order or len(queries) < _SORT_QUERIES or bool((queries[1:] >= queries[:-1]).all()):
-        rows = torch.searchsorted(keys, queries, out_int32=True)
+    few = len(queries) < _SORT_QUERIES and not isinstance(keys, Spilled)
+    if in_order or few or bool((queries[1:] >= queries[:-1]).all()):
+        rows = lower_bounds(keys, queries)
     else:  # sorted queries stay in the cache
         ordered, places = queries.sort()
-        found = torch.searchsorted(keys, ordered, out_int32=True)
+        found = lower_bounds(keys, ordered)
         rows = torch.empty_like(found).index_copy_(0, places, found)
-    rows.clamp_(max=len(keys) - 1)
+    rows = rows.clamp_(max=len(keys) - 1).to(row_type(len(keys)))
     return rows.masked_fill_(take(keys, rows) != queries, -1)
 
 
@@ -53,12 +77,12 @@ class NgramIndex:
     """Per order n, the distinct n-grams sorted by (row of the history in order n - 1, last word).
 
     Every list is indexed by order. Order 0 has one row, the empty n-gram, and row w of order 1 is word w. The history
-    and the suffix of every n-gram are in the index. A key is `history * V + word`: both are below 2**31, so it fits
-    into int64 at any order and vocabulary size. All columns are int32.
+    and the suffix of every n-gram are in the index. A key is `history * V + word`, which fits into int64 at any order.
+    Columns are int32 where that is enough. Those above order 1 may be on disk, as `budget` decides.
     """
 
-    def __init__(self, vocabulary_size: int, device: torch.device) -> None:
-        self.vocabulary_size = vocabulary_size
+    def __init__(self, vocabulary_size: int, device: torch.device, budget: Budget = UNLIMITED) -> None:
+        self.vocabulary_size, self.budget = vocabulary_size, budget
         self.device = device
         root, zeros = (torch.zeros(size, dtype=torch.int32, device=device) for size in (1, vocabulary_size))
         self.word = [root, torch.arange(vocabulary_size, dtype=torch.int32, device=device)]
@@ -68,9 +92,11 @@ class NgramIndex:
 
     def append(self, history: Tensor, word: Tensor, suffix: Tensor | None = None) -> None:
         """Add the next order. Without `suffix`, it is looked up when first needed."""
-        self.history.append(history.int())
+        below = row_type(self.size(self.order))
+        suffix = word if self.order == 1 else suffix
+        self.history.append(history if isinstance(history, Spilled) else history.to(below))
         self.word.append(word.int())
-        self._suffix.append(None if suffix is None else suffix.int())
+        self._suffix.append(suffix if suffix is None or isinstance(suffix, Spilled) else suffix.to(below))
 
     def truncate(self, order: int) -> None:
         del self.history[order + 1 :], self.word[order + 1 :], self._suffix[order + 1 :]
@@ -81,6 +107,13 @@ class NgramIndex:
         result = NgramIndex(self.vocabulary_size, device or self.device)
         for n in range(2, order + 1):
             result.append(self.history[n].to(result.device), self.word[n].to(result.device))
+        return result
+
+    def loaded(self) -> "NgramIndex":
+        """The index with all its columns in memory, for work that does not go in blocks."""
+        result = NgramIndex(self.vocabulary_size, self.device)
+        for n, suffix in list(enumerate(self._suffix))[2:]:
+            result.append(loaded(self.history[n]), loaded(self.word[n]), None if suffix is None else loaded(suffix))
         return result
 
     def to(self, device: torch.device) -> "NgramIndex":
@@ -112,7 +145,9 @@ class NgramIndex:
         if n == 1:
             return torch.where(history < 0, -1, word).int()
         if n not in self._keys:
-            self._keys[n] = self.key(self.history[n], self.word[n])
+            (self._keys[n],) = in_blocks(
+                self.budget, self.word[n], lambda rows: [self.key(self.history[n][rows], self.word[n][rows])]
+            )
         return search(self._keys[n], self.key(history, word).masked_fill_(word < 0, -1))
 
     def lookup(self, ngrams: Tensor) -> Tensor:
@@ -129,7 +164,7 @@ class NgramIndex:
             below = rows[-1]
             before = true_rows((below[:-1] >= 0) & (below[1:] >= 0) & (tokens[1:] != BOS))
             found = self.find(n, take(below, before), take(tokens[1:], before))
-            rows.append(torch.full_like(tokens, -1).index_copy_(0, before + 1, found))
+            rows.append(found.new_full((len(tokens),), -1).index_copy_(0, before + 1, found))
         return rows
 
     def ngrams(self, n: int, rows: Tensor | slice = slice(None)) -> Tensor:
@@ -142,54 +177,85 @@ class NgramIndex:
 
     def holds(self, word: int) -> list[Tensor]:
         """Per order, whether each n-gram has this word in it."""
-        result = [self.word[0] < 0]
-        for n in self.orders:
-            result.append(take(result[-1], self.history[n]) | (self.word[n] == word))
+        result = [self.word[0] < 0, self.word[1] == word]
+        for n in self.orders[1:]:
+
+            def of_rows(rows: slice, n: int = n, below: Tensor = result[-1]) -> list[Tensor]:
+                return [take(below, self.history[n][rows]) | (self.word[n][rows] == word)]
+
+            result += in_blocks(self.budget, self.word[n], of_rows)
         return result
 
     def followers(self, n: int) -> Tensor:
         """How many n-grams each history, a row of order n - 1, has."""
-        ones = torch.ones(1, dtype=torch.int32, device=self.device).expand(self.size(n))
-        return ones.new_zeros(self.size(n - 1)).index_add_(0, self.history[n], ones)
+        return self.blockwise(n, lambda block: [block.followers])[0]
 
-    def blocks(self, n: int) -> Iterator[Block]:
-        """Order n in blocks of about `BLOCK_ROWS` rows. Together they cover every history, also those without rows."""
-        history, size, below = self.history[n], self.size(n), self.size(n - 1)
-        if size <= BLOCK_ROWS:
-            yield Block(slice(0, below), slice(0, size), history)
-            return
-        firsts = history[BLOCK_ROWS::BLOCK_ROWS].contiguous()
-        inner = zip(*torch.stack([firsts.long(), torch.searchsorted(history, firsts)]).tolist(), strict=True)
-        for (first, start), (last, stop) in pairwise(sorted({(0, 0), *inner, (below, size)})):
-            yield Block(slice(first, last), slice(start, stop), history[start:stop] - first)
+    def spans(self, n: int, rows: int | None = None) -> list[Span]:
+        """Order n in blocks of about so many rows. Together they cover every history, also those without rows."""
+        history, size, below, rows = self.history[n], self.size(n), self.size(n - 1), rows or block_rows(self.device)
+        if max(size, below) <= rows or n == 1:
+            return [(slice(0, below), slice(0, size))]
+        firsts = every(history, rows).long()
+        if size < below:  # many histories have no rows
+            firsts = torch.cat([firsts, torch.arange(0, below, rows, device=self.device)]).sort()[0]
+        inner = zip(*torch.stack([firsts, lower_bounds(history, firsts)]).tolist(), strict=True)
+        edges = pairwise(sorted({(0, 0), *inner, (below, size)}))
+        return [(slice(first, last), slice(start, stop)) for (first, start), (last, stop) in edges]
 
-    def blockwise(self, n: int, function: Callable[[Block], Sequence[Tensor]]) -> list[Tensor]:
-        """Apply `function` to each block of order n, and join each of its results over the blocks."""
-        results = [function(block) for block in self.blocks(n)]
-        return [pieces[0] if len(pieces) == 1 else torch.cat(pieces) for pieces in zip(*results, strict=True)]
+    def block(self, n: int, span: Span) -> Block:
+        history = self.history[n][span[1]]
+        return Block(*span, history - span[0].start if span[0].start else history)
+
+    def blockwise(
+        self, n: int, function: Callable[[Block], Sequence[Tensor]], own: Sequence[Span] = ()
+    ) -> list[Tensor]:
+        """Apply `function` to each block of order n. Each of its results, by row or by history, becomes a column."""
+        own = own or self.spans(n)
+        results = tensor_map(lambda span: function(self.block(n, span)), own, threads_for(self.budget, self.device))
+        sizes = list(zip(own[0], (self.size(n - 1), self.size(n)), strict=True))
+        return joined(
+            self.budget, results, lambda piece: max(size for first, size in sizes if first.stop == len(piece))
+        )
+
+    def picked(self, values: Tensor, rows: Tensor) -> Tensor:
+        """`values[rows]` for sorted rows, as a column."""
+        return in_blocks(self.budget, rows, lambda block: [take(values, rows[block])])[0]
 
     def select(self, keep: Sequence[Tensor]) -> tuple["NgramIndex", list[Tensor]]:
         """The index of the rows where `keep[n]` is true, and their old rows. Orders 0 and 1 stay whole.
 
         The history and the suffix of each kept n-gram must be kept too.
         """
-        result = NgramIndex(self.vocabulary_size, self.device)
-        old, new = [self.word[0], self.word[1]], self.word[1]
-        for n in range(2, self.order + 1):
-            old.append(true_rows(keep[n]))
-            history, suffix = (take(new, take(column, old[n])) for column in (self.history[n], self.suffix(n)))
-            result.append(history, take(self.word[n], old[n]), suffix)
-            if n < self.order:
-                new = keep[n].cumsum(0, dtype=torch.int32).sub_(1)
+        result, budget = NgramIndex(self.vocabulary_size, self.device, self.budget), self.budget
+        old, below = [self.word[0], self.word[1]], self.word[1]
+        for n in self.orders[1:]:
+            kept, new = (Column(budget, self.size(n), row_type(self.size(n)), self.device) for _ in range(2))
+            for rows in slices(self.size(n), block_rows(self.device)):
+                mask = keep[n][rows]
+                if n < self.order:
+                    new.append(mask.cumsum(0).add_(kept.length - 1))
+                kept.append(true_rows(mask).add_(rows.start))
+            old.append(kept.finish())
+            history, word, suffix = (self.picked(v, old[n]) for v in (self.history[n], self.word[n], self.suffix(n)))
+            result.append(result.picked(below, history), word, gathered(budget, below, suffix))
+            below = new.finish()
         return result, old
 
-    def needed_by(self, tokens: Tensor) -> list[Tensor]:
-        """Per order, the followers of the histories in `tokens`: all that their back-off weights depend on."""
-        keep = [self.word[0] >= 0]
-        for n, met in zip(self.orders, self.match(tokens), strict=False):
-            is_met = torch.zeros(self.size(n - 1) + 1, dtype=torch.bool, device=self.device)
-            keep.append(take(is_met.index_fill_(0, met.long() + 1, True)[1:], self.history[n]))
-        return keep
+    def restrict(self, tokens: Tensor) -> tuple["NgramIndex", list[Tensor]]:
+        """As `select`, into memory, for the followers of the histories in `tokens`: all that their scores depend on."""
+        result, old = NgramIndex(self.vocabulary_size, self.device), [self.word[0], self.word[1]]
+        for n in self.orders[1:]:
+            met = result.match(tokens)[n - 1]
+            met = met[met >= 0].sort()[0].unique_consecutive()
+            own = take(old[n - 1], met).long()
+            first, last = lower_bounds(self.history[n], torch.stack([own, own + 1], 1).flatten()).view(-1, 2).unbind(1)
+            rows, owner = spans(first, last - first)
+            old.append(rows.to(row_type(self.size(n))))
+            del rows
+            word, suffix = (result.picked(values, old[n]) for values in (self.word[n], self.suffix(n)))
+            result.append(take(met, owner), word, lower_bounds(old[n - 1], suffix) if n > 2 else None)
+        result._keys.clear()
+        return result, old
 
 
 def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
@@ -197,19 +263,3 @@ def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     ordered, places = keys.sort()
     distinct, rows = torch.unique_consecutive(ordered, return_inverse=True)
     return distinct, torch.empty_like(keys, dtype=torch.int32).index_copy_(0, places, rows.int())
-
-
-def merge(indexes: Sequence[NgramIndex]) -> tuple[NgramIndex, list[list[Tensor]]]:
-    """The union of indexes of one vocabulary and order, and per index and order the new row of each of its rows."""
-    merged = NgramIndex(indexes[0].vocabulary_size, indexes[0].device)
-    maps = [[merged.word[0], merged.word[1]] for _ in indexes]
-    for n in range(2, indexes[0].order + 1):
-        pairs = list(zip(indexes, maps, strict=True))
-        keys, rows = distinct_keys(torch.cat([merged.key(take(m[n - 1], i.history[n]), i.word[n]) for i, m in pairs]))
-        suffix = torch.empty_like(keys, dtype=torch.int32)
-        for (index, own), new in zip(pairs, rows.split([index.size(n) for index in indexes]), strict=True):
-            own.append(new)
-            suffix.index_copy_(0, new.long(), take(own[n - 1], index.suffix(n)))
-        history = keys // merged.vocabulary_size
-        merged.append(history, keys.sub_(history, alpha=merged.vocabulary_size), suffix)
-    return merged, maps

@@ -1,13 +1,11 @@
 """Interpolated modified Kneser-Ney smoothing (Chen and Goodman, 1998)."""
 
-from collections.abc import Callable
-
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ..device import segment_sum, take
 from ..errors import log
-from .index import Block, part
+from .index import Block
 from .table import NgramTable
 
 FALLBACK = (0.5, 1.0, 1.5)
@@ -44,27 +42,21 @@ def note_fallback(table: NgramTable, size: int) -> None:
 
 
 def smooth(
-    table: NgramTable, n: int, discounts: Tensor, weight: Callable[[Block], Tensor] | None = None
-) -> list[Tensor]:
-    """The fraction [n-grams] and gamma [histories] of p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h').
+    table: NgramTable, n: int, block: Block, discounts: Tensor, beta: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    """The fraction [rows] and gamma [histories] of p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h').
 
-    a is the adjusted count and S(h) its sum; the last of `discounts` serves all higher counts. `weight` gives a factor
-    for both a and D of each row. A history without counts has gamma = 1.
+    a is the adjusted count and S(h) its sum; the last of `discounts` serves all higher counts. `beta` is a factor for
+    both a and D of each row. A history without counts has gamma = 1.
     """
-    discounts = pad(discounts, (1, 0))
-
-    def of_block(block: Block) -> tuple[Tensor, Tensor]:
-        adjusted = table["adjusted"][n][block.rows]
-        count, discount = adjusted.to(discounts.dtype), take(discounts, adjusted.clamp(max=len(discounts) - 1))
-        if weight:
-            beta = weight(block)
-            count, discount = count * beta, discount * beta
-        total, freed = (segment_sum(values, block.history, block.size) for values in (count, discount))
-        if "cut" in table.columns:
-            cut = part(table["cut"][n - 1], block.histories)
-            total, freed = total + cut, freed + cut
-        unseen = total == 0
-        scale = (total + unseen).reciprocal()
-        return (count - discount) * take(scale, block.history), (freed + unseen) * scale
-
-    return table.index.blockwise(n, of_block)
+    adjusted = table["adjusted"][n][block.rows]
+    count, discount = adjusted.to(discounts.dtype), take(pad(discounts, (1, 0)), adjusted.clamp(max=len(discounts)))
+    if beta is not None:
+        count, discount = count * beta, discount * beta
+    total, freed = (segment_sum(values, block.history, block.size) for values in (count, discount))
+    if "cut" in table.columns:
+        cut = table["cut"][n - 1][block.histories]
+        total, freed = total + cut, freed + cut
+    unseen = total == 0
+    scale = (total + unseen).reciprocal()
+    return (count - discount) * take(scale, block.history), (freed + unseen) * scale

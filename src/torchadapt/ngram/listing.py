@@ -114,6 +114,7 @@ def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: t
 
 def table_of(model: BackoffModel, name: str = "model") -> NgramTable:
     """A normalised model of ours as a component over its own vocabulary."""
+    model = model.loaded()
     index, one = model.index, torch.ones(1, device=model.device)
     probabilities = [one, *(10**values for values in model.log_probs[1:])]
     backoffs = [one, *(10**values for values in model.backoffs[1:]), one.expand(index.size(index.order))]

@@ -82,14 +82,14 @@ def prune(
 
     An n-gram is worth as much as the best that needs it as a context or suffix, so those stay.
     """
-    index, table = model.index, table_of(model)
     if size is not None and size < model.sizes[0]:
         raise InputError(
             f"prune.size={size} is below the {model.sizes[0]} unigrams, which all stay. Raise it, or set vocab=."
         )
     if model.order == 1 or (not threshold and sum(model.sizes) <= (size or torch.inf)):
         return model
-    weights = history_weights(table)
+    table = table_of(model)
+    index, weights = table.index, history_weights(table)
     if observed is not None:
         share = _OBSERVED_SHARE * len(observed) / (len(observed) + 10_000)
         for own, rows in zip(weights, index.match(observed), strict=False):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from torch import Tensor
 
-from ..device import take
+from ..scale.columns import loaded
 from .index import NgramIndex
 
 
@@ -34,11 +34,17 @@ class NgramTable:
         """Whether the source had each word [V]."""
         return self["count"][1] > 0 if self.has_counts else self["listed"][1]
 
-    def select(self, keep: Sequence[Tensor]) -> "NgramTable":
-        index, rows = self.index.select(keep)
-        columns = {name: list(map(take, values, rows)) for name, values in self.columns.items()}
+    def _subset(self, index: NgramIndex, rows: Sequence[Tensor]) -> "NgramTable":
+        columns = {name: [*own[:2], *map(index.picked, own[2:], rows[2:])] for name, own in self.columns.items()}
         return replace(self, index=index, columns=columns)
 
+    def select(self, keep: Sequence[Tensor]) -> "NgramTable":
+        return self._subset(*self.index.select(keep))
+
     def restrict(self, tokens: Tensor) -> "NgramTable":
-        """Only the rows on which the scores of `tokens` depend."""
-        return self.select(self.index.needed_by(tokens))
+        """Only the rows on which the scores of `tokens` depend, in memory."""
+        return self._subset(*self.index.restrict(tokens))
+
+    def loaded(self) -> "NgramTable":
+        columns = {name: list(map(loaded, own)) for name, own in self.columns.items()}
+        return replace(self, index=self.index.loaded(), columns=columns)

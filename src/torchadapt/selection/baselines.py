@@ -26,7 +26,7 @@ def _log_likelihoods(model: LanguageModel, pool: Pool, known: np.ndarray, unknow
 
 def indirect_scores(domain: Tensor, vocabulary: Vocabulary, order: int, pool: Pool) -> np.ndarray:
     """Each unit's log likelihood under the domain's model. The pool's other words share `<unk>`'s probability."""
-    others = int((vocabulary.ids(pool.tally.result()[0]) == UNK).sum())
+    others = int((vocabulary.ids(pool.whole.words) == UNK).sum())
     every = np.arange(len(vocabulary), dtype=np.int32)
     return _log_likelihoods(kneser_ney(domain, vocabulary, order), pool, every, math.log(max(others, 1)))
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from ..device import take, to_device, to_numpy, true_rows, wide, wide_device, wide_sum
 from ..ngram.counts import count_ngrams
 from ..ngram.index import search
-from ..spool import Spool
+from ..scale.spool import Spool
 from ..text.vocabulary import BOS, UNK
 
 FLOOR = 0.5  # the count of a word that only the removed unit has

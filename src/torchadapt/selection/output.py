@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..outcome import Writer
-from ..spool import Spool
+from ..scale.spool import Spool
 from ..tables import cell
 from ..text.reader import Chunk
 from ..text.split import column, contents, strings, suffixed
@@ -32,7 +32,7 @@ class SelectedText:
         self._text, self._documents = Spool(), Spool()
         self._has_records = False
 
-    def noting(self, chosen: Iterator[tuple[Chunk, np.ndarray]]) -> Iterator[tuple[Chunk, np.ndarray]]:
+    def add(self, chosen: Iterator[tuple[Chunk, np.ndarray]]) -> None:
         for chunk, mask in chosen:
             lines, records = _lines(chunk, mask), chunk.batch.records
             self._text.append([np.frombuffer(contents(lines), np.uint8)])
@@ -48,7 +48,6 @@ class SelectedText:
             )
             text = "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
             self._documents.append([np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)])
-            yield chunk, mask
 
     def files(self) -> dict[str, Writer]:
         def writer(spool: Spool) -> Writer:

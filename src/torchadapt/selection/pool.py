@@ -1,19 +1,25 @@
-"""The pool as a stream of units. It is read once to be scored, and again for what was chosen. Imports no torch."""
+"""The pool as a stream of units. It is read once to be scored, and again for the lines that were chosen.
 
-from collections.abc import Iterator, Sequence
+Imports no torch.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from ..errors import InputError
 from ..observer import Observer
-from ..spool import Spool
+from ..parallel import ordered_map
+from ..scale.memory import Budget
+from ..scale.spool import Spool
 from ..text.corpus import Corpus
 from ..text.overlap import Overlap
+from ..text.pieces import Text
 from ..text.reader import Chunk
 from ..text.settings import TextSettings
 from ..text.source import Source
-from ..text.tally import WordTally
 from ..text.vocabulary import Vocabulary
 
 
@@ -35,35 +41,46 @@ class Units:
         return self.words + self.sentences
 
 
-class Pool:
-    """A unit is `size` sentences of one document, or with None the whole document."""
+class _Numbering:
+    """Gives the unit of each sentence of one chunk after another, from which of them open a document."""
 
-    def __init__(self, sources: Sequence[Source], text: TextSettings, size: int | None, observer: Observer) -> None:
-        self.sources, self.text, self.size, self.observer = sources, text, size, observer
-        self.tally = WordTally()
+    def __init__(self, size: int | None) -> None:
+        self.size, self._last, self._into_document = size, -1, 0
+
+    def __call__(self, opens: np.ndarray) -> np.ndarray:
+        places = np.arange(len(opens))
+        places -= np.maximum.accumulate(np.where(opens, places, -self._into_document))
+        units = self._last + np.cumsum(opens if self.size is None else places % self.size == 0)
+        self._last, self._into_document = int(units[-1]), int(places[-1]) + 1
+        return units
+
+
+class Pool:
+    """A unit is `size` sentences of one document, or with None the whole document. `scan` gives `units` and `whole`."""
+
+    def __init__(
+        self, sources: Sequence[Source], text: TextSettings, size: int | None, observer: Observer, budget: Budget
+    ) -> None:
+        self.sources, self.text, self.size, self.observer, self.budget = sources, text, size, observer, budget
         self._pieces = Spool()
 
     def chunks(self) -> Iterator[tuple[Chunk, np.ndarray]]:
         """Each chunk, with the unit of each of its sentences."""
-        last, into_document = -1, 0
-        for source in self.sources:
-            for chunk in source.chunks(self.text):
-                opens = chunk.corpus.opens
-                places = np.arange(len(opens))
-                places -= np.maximum.accumulate(np.where(opens, places, -into_document))
-                units = last + np.cumsum(opens if self.size is None else places % self.size == 0)
-                last, into_document = int(units[-1]), int(places[-1]) + 1
-                yield chunk, units
+        units = _Numbering(self.size)
+        return ((chunk, units(chunk.corpus.opens)) for source in self.sources for chunk in source.chunks(self.text))
 
     def scan(self, vocabulary: Vocabulary, held_out: Sequence[Corpus | None] = ()) -> None:
-        """Find the units and the words, and keep the text as ids of `vocabulary`, on disk."""
+        """Find the units and the words, and keep the text, also as ids of `vocabulary`."""
+        self.whole = Text.of("the pool", self._scanned(vocabulary, held_out), self.budget)
+
+    def _scanned(self, vocabulary: Vocabulary, held_out: Sequence[Corpus | None]) -> Iterator[Corpus]:
         files: dict[str, int] = {}
         overlap = Overlap(held_out)
         heads, sizes, last, words = [], [], -1, 0
         waiting: list[tuple[np.ndarray, np.ndarray]] = []
         for chunk, units in self.chunks():
             corpus, starts = chunk.corpus, np.diff(units, prepend=last) > 0
-            self.tally.add(corpus)
+            yield replace(corpus, metadata={})
             overlap.see(corpus)
             lines = chunk.batch.file_lines(chunk.lines[starts])
             heads.append(np.stack([np.full_like(lines, files.setdefault(corpus.name, len(files))), lines]))
@@ -100,10 +117,10 @@ class Pool:
         """Each chunk, with a mask of its sentences in the units where `keep` is true."""
         return ((chunk, keep[units]) for chunk, units in self.chunks())
 
-    def corpus(self, chosen: Iterator[tuple[Chunk, np.ndarray]]) -> Corpus:
-        """Those sentences, with all of the pool's words as their vocabulary."""
-        parts = [replace(chunk.corpus, metadata={}).select(mask).compact() for chunk, mask in chosen if mask.any()]
-        for part in parts:
-            part.opens[0] = True
-        nothing = Corpus("", self.tally.result()[0], np.zeros(0, np.int32), np.zeros(1, int), np.zeros(0, bool))
-        return Corpus.concatenate("the selection", [nothing, *parts])
+    def selection(self, keep: np.ndarray, added: Iterable[Corpus] = ()) -> Text:
+        """The units where `keep` is true and then `added`, with all of the pool's words as their vocabulary."""
+        units = _Numbering(self.size)
+        nothing = Corpus("", self.whole.words, np.zeros(0, np.int32), np.zeros(1, int), np.zeros(0, bool))
+        masked = ((chunk, keep[units(chunk.opens)]) for chunk in self.whole.chunks())
+        parts = ordered_map(lambda own: own[0].select(own[1]).compact(), (own for own in masked if own[1].any()))
+        return Text.of("the selection", chain([nothing], parts, added), self.budget)

@@ -54,15 +54,16 @@ class Selector:
                 least,
             )
 
-    def _task(self, selection: Corpus, domain: Corpus, dev: Corpus | None) -> Task:
-        if self.options.add_domain:
-            selection = Corpus.concatenate(selection.name, [selection, domain.compact()])
-        return Task(self.job, [selection], dev, self.test, word_counts=self.pool.tally.result()).without_domain()
+    def _task(self, keep: np.ndarray, domain: Corpus, dev: Corpus | None) -> Task:
+        """With these units as its one text."""
+        with self.job.stage("extract"):
+            selection = self.pool.selection(keep, [domain.compact()] if self.options.add_domain else [])
+            counts = self.pool.whole.words, self.pool.whole.counts
+            return Task(self.job, [selection], dev, self.test, word_counts=counts).without_domain()
 
     def _figures(self, keep: np.ndarray, domain: Corpus, dev: Corpus | None) -> dict[str, Perplexity]:
         """Of a model of these units."""
-        with self.job.stage("extract"):
-            task = self._task(self.pool.corpus(self.pool.chosen(keep)), domain, dev)
+        task = self._task(keep, domain, dev)
         views = {"dev": task.dev_views, "test": task.test_views}
         return {name: measure(build(task, Recipe()), own) for name, own in views.items() if own}
 
@@ -95,7 +96,8 @@ class Selector:
         ranking, fraction, curve = self._choose()
         units, keep, text = self.pool.units, ranking.best(fraction), SelectedText()
         with self.job.stage("extract"):
-            task = self._task(self.pool.corpus(text.noting(self.pool.chosen(keep))), self.domain, self.dev)
+            text.add(self.pool.chosen(keep))
+        task = self._task(keep, self.domain, self.dev)
         outcome = fit(task, build(task, Recipe()))
         words = {"selected_words": int(units.words[keep].sum()), "pool_words": int(units.words.sum())}
         outcome.parameters = {

@@ -12,6 +12,17 @@ from .split import Lines, column, encode, offsets, span_positions
 from .vocabulary import BOS, EOS, Vocabulary
 
 
+def with_marks(ids: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """`ids` with `<s>` and `</s>` around each sentence."""
+    bounds = bounds + 2 * np.arange(len(bounds))
+    tokens = np.empty(bounds[-1], np.int32)
+    is_word = np.ones(len(tokens), bool)
+    is_word[bounds[:-1]] = is_word[bounds[1:] - 1] = False
+    tokens[is_word] = ids
+    tokens[bounds[:-1]], tokens[bounds[1:] - 1] = BOS, EOS
+    return tokens
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Corpus:
     """Word `i` of the text is `words[ids[i]]`, and sentence `s` is words `bounds[s]` to `bounds[s + 1]`.
@@ -111,13 +122,7 @@ class Corpus:
 
     def tokens(self, vocabulary: Vocabulary) -> np.ndarray:
         """The text as int32 ids of `vocabulary`, with `<s>` and `</s>` around each sentence."""
-        bounds = self.bounds + 2 * np.arange(len(self.bounds))
-        tokens = np.empty(bounds[-1], np.int32)
-        is_word = np.ones(len(tokens), bool)
-        is_word[bounds[:-1]] = is_word[bounds[1:] - 1] = False
-        tokens[is_word] = vocabulary.ids(self.words)[self.ids]
-        tokens[bounds[:-1]], tokens[bounds[1:] - 1] = BOS, EOS
-        return tokens
+        return with_marks(vocabulary.ids(self.words).take(self.ids), self.bounds)
 
     def to_sentences(self) -> list[list[str]]:
         words = self.words.take(column(self.ids)).to_pylist()

@@ -74,12 +74,19 @@ def read_chunks(batches: Iterable[Batch], settings: TextSettings) -> Iterator[Ch
         ended = not len(chunk.lines) or chunk.lines[-1] < size - 1
 
 
-def join_chunks(name: str, chunks: Iterable[Chunk]) -> Corpus:
-    parts = [chunk.corpus for chunk in chunks]
-    if not parts:
+def corpora_of(name: str, chunks: Iterable[Chunk]) -> Iterator[Corpus]:
+    """At least one."""
+    chunk = None
+    for chunk in chunks:
+        yield chunk.corpus
+    if chunk is None:
         raise InputError.at(name, None, "is empty: it holds no words. Give text with one sentence a line.")
+
+
+def join_chunks(name: str, chunks: Iterable[Chunk]) -> Corpus:
+    parts = list(corpora_of(name, chunks))
     if sum(part.num_words + 2 * part.num_sentences for part in parts) > limits.TOKENS:
-        raise InputError.at(name, None, f"has more than {limits.TOKENS:,} tokens. Split it, or use method=selection.")
+        raise InputError.at(name, None, f"has more than {limits.TOKENS:,} tokens. Only corpora.files can be so large.")
     return Corpus.concatenate(name, parts)
 
 

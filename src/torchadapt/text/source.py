@@ -3,15 +3,17 @@
 import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 from ..errors import InputError
+from ..scale.memory import Budget
 from .corpus import Corpus
 from .formats import Batch, batches, record_batches
-from .reader import Chunk, join_chunks, read_chunks
+from .pieces import Text
+from .reader import Chunk, corpora_of, join_chunks, read_chunks
 from .settings import FileSettings, TextSettings
 from .stream import STDIN, TextFile
 
@@ -95,3 +97,15 @@ class Source:
 
     def read(self, settings: TextSettings) -> Corpus:
         return self.corpus if self.corpus and not settings.respells else join_chunks(self.name, self.chunks(settings))
+
+    def read_pieces(self, settings: TextSettings, budget: Budget, progress: Callable[[str], None]) -> Text:
+        if self.corpus and not settings.respells:
+            return Text.of_corpus(self.corpus)
+
+        def chunks() -> Iterator[Corpus]:
+            words = 0
+            for chunk in corpora_of(self.name, self.chunks(settings)):
+                progress(f"{self.name}, {(words := words + chunk.num_words):,} words")
+                yield chunk
+
+        return Text.of(self.name, chunks(), budget)

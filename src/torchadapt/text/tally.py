@@ -1,32 +1,40 @@
 """Counting the words of a text that goes by in chunks."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 
 from .corpus import Corpus
-from .split import encode
+from .split import encode, offsets, strings
 
 
 class WordTally:
-    """Distinct words in order of first appearance, and their counts. Memory follows the vocabulary."""
+    """Distinct words in order of first appearance, and their counts. Memory follows the vocabulary.
 
-    def __init__(self) -> None:
-        self._words: list[pa.Array] = []
-        self._counts: list[np.ndarray] = []
+    By the time of `result`, `numbered` has been told for each chunk, in order, where its words are among them.
+    """
+
+    def __init__(self, numbered: Callable[[np.ndarray], object] | None = None) -> None:
+        self._words, self._counts, self._numbered = [strings([])], [np.zeros(0, np.int64)], numbered
+        self._waiting = 0
 
     def __bool__(self) -> bool:
-        return bool(self._words)
+        return len(self._words[0]) + self._waiting > 0
 
     def add(self, corpus: Corpus) -> None:
         self._words.append(corpus.words)
         self._counts.append(corpus.word_counts())
-        if sum(map(len, self._words)) > 3 * len(self._words[0]) + 500_000:
+        self._waiting += len(corpus.words)
+        if self._waiting > 2 * len(self._words[0]) + 500_000:
             self.result()
 
     def result(self) -> tuple[pa.Array, np.ndarray]:
-        words, ids = encode(pa.concat_arrays(self._words))
-        self._words, self._counts = (
-            [words],
-            [np.bincount(ids, np.concatenate(self._counts), len(words)).astype(np.int64)],
-        )
-        return words, self._counts[0]
+        if len(self._words) > 1:
+            words, ids = encode(pa.concat_arrays(self._words))
+            if self._numbered:
+                for own in np.split(ids, offsets(np.array(list(map(len, self._words))))[1:-1])[1:]:
+                    self._numbered(own)
+            counts = np.bincount(ids, np.concatenate(self._counts), len(words)).astype(np.int64)
+            self._words, self._counts, self._waiting = [words], [counts], 0
+        return self._words[0], self._counts[0]

@@ -1,0 +1,43 @@
+"""Texts in a cache, as word ids."""
+
+from collections.abc import Callable
+from dataclasses import asdict, fields
+
+import numpy as np
+
+from ..scale.array_file import flat
+from ..scale.cache import Cache, key_of
+from .pieces import Piece, Text
+from .settings import TextSettings
+from .source import Source
+from .split import contents, cut, suffixed, trimmed
+from .stream import STDIN
+
+_FIELDS = [field.name for field in fields(Piece)]
+
+
+def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
+    """None for a pipe or a corpus in memory. The suffixes count, since they can decide a file's format."""
+    digests = [None if str(file.path) == STDIN else cache.digest(file.path) for file in source.files]
+    if not digests or None in digests:
+        return None
+    return key_of(digests, [file.suffixes for file in source.files], asdict(source.settings), asdict(settings))
+
+
+def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Callable[[], Text]) -> Text:
+    key = _key(cache, source, settings)
+    if key and (found := cache.get("text", key)):
+        about, arrays = found
+        pieces = [Piece(*(arrays[f"{place}.{name}"] for name in _FIELDS)) for place in range(about["pieces"])]
+        return Text(source.name, trimmed(cut(arrays["words"][:].tobytes())[0]), arrays["counts"][:], pieces, key)
+    text = read()
+    if key and key == _key(cache, source, settings):  # else a file changed while it was read
+        text.key = key
+        entries = {
+            f"{place}.{name}": flat(getattr(own, name)) for place, own in enumerate(text.pieces) for name in _FIELDS
+        }
+        words = np.frombuffer(contents(suffixed(text.words, "\n")), np.uint8)
+        cache.put(
+            "text", key, {"pieces": len(text.pieces)}, entries | {"words": flat(words), "counts": flat(text.counts)}
+        )
+    return text
