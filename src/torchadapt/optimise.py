@@ -11,8 +11,28 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from .device import wide
+
 Objective = Callable[[Tensor], tuple[float, Tensor]]
 """A point to its value and gradient."""
+
+
+def on_host(value: Tensor, gradient: Tensor) -> tuple[float, Tensor]:
+    """A float64 value and its gradient [N], fetched from their device in one copy."""
+    both = torch.cat([wide(gradient), value.detach()[None]]).cpu()
+    return both[-1].item(), both[:-1]
+
+
+def differentiated(loss: Callable[[Tensor], Tensor], device: torch.device) -> Objective:
+    """`loss` of a float64 point on `device`, as an objective of points on the host: one copy there and one back."""
+
+    @torch.enable_grad()
+    def objective(point: Tensor) -> tuple[float, Tensor]:
+        point = point.to(device, copy=True).requires_grad_()
+        value = loss(point)
+        return on_host(value, torch.autograd.grad(value, point)[0])
+
+    return objective
 
 
 @dataclass
@@ -30,6 +50,12 @@ class Lbfgs:
     def __post_init__(self) -> None:
         self.value, self.gradient = self.objective(self.point)
         self._scale = 1.0
+        self._norm: float | None = None
+
+    @property
+    def gradient_norm(self) -> float:
+        """After a step that moved, this costs no synchronisation."""
+        return float(self.gradient.norm()) if self._norm is None else self._norm
 
     def inverse_hessian(self, vector: Tensor) -> Tensor:
         """The current estimate, times `vector`."""
@@ -48,6 +74,20 @@ class Lbfgs:
             vector.addcmul_(factor - inverse * change.dot(vector), move)
         return vector
 
+    def _accept(self, point: Tensor, value: float, gradient: Tensor, move: Tensor, expected: float) -> bool:
+        """Go to `point`, unless its gradient is not finite. `expected` is the curvature that `move` assumed."""
+        change = gradient - self.gradient
+        product = move.dot(change)
+        norm, curvature = torch.stack([gradient.norm(), product]).tolist()
+        if not math.isfinite(norm):
+            return False
+        if curvature > 0:
+            if not self.pairs:
+                self._scale = min(1.5, max(0.1, expected / curvature))
+            self.pairs = [*self.pairs, (move, change, 1 / product)][-self.memory :]
+        self.point, self.value, self.gradient, self._norm = point, value, gradient, norm
+        return True
+
     def step(self) -> bool:
         """One step with a backtracking line search. False if no better point was found."""
         direction = self.inverse_hessian(self.gradient).neg_()
@@ -60,13 +100,8 @@ class Lbfgs:
         for _ in range(6):
             point = self.point.add(direction, alpha=size)
             value, gradient = self.objective(point)
-            if value <= self.value + 1e-4 * size * slope and math.isfinite(value + float(gradient.sum())):
-                move, change = direction.mul_(size), gradient - self.gradient
-                if (curvature := move.dot(change)) > 0:
-                    if not self.pairs:
-                        self._scale = min(1.5, max(0.1, -slope * size**2 / float(curvature)))
-                    self.pairs = [*self.pairs, (move, change, 1 / curvature)][-self.memory :]
-                self.point, self.value, self.gradient = point, value, gradient
+            sufficient = math.isfinite(value) and value <= self.value + 1e-4 * size * slope
+            if sufficient and self._accept(point, value, gradient, direction * size, -slope * size**2):
                 return True
             rise = value - self.value - size * slope
             size *= min(0.5, max(0.1, -size * slope / (2 * rise))) if rise > 0 else 0.25

@@ -120,7 +120,7 @@ class _Level:
         keys = (word - words.start) * span + bigrams.side[rows] * self.context_size + take(self.contexts, neighbour)
         keys, merged = keys.unique(return_inverse=True)
         count, word, context = _sums(count, merged, len(keys)), keys // span, keys % span
-        lengths = torch.bincount(word)[:, None]
+        lengths = _sums(torch.ones_like(word), word, len(own))[:, None]
         steps = torch.arange(int(lengths.max()), device=device)
         padded = (lengths.cumsum(0) - lengths + steps).masked_fill_(steps >= lengths, len(keys))
 

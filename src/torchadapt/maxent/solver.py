@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
 
 import torch
 from torch import Tensor
@@ -50,6 +51,7 @@ class Solver:
     ) -> None:
         self.name, self.model, self.effort, self.observer, self.checkpoints = name, model, effort, observer, checkpoints
         self.tokens = sum(sample.tokens for sample in model.samples)
+        self._links_of = cache(model.links_of)  # finding a link waits for the device
         offsets, prior = model.offsets.detach(), model.prior
         moves = torch.tensor(_FIRST_MOVE)[:, None, None].expand_as(prior).clone()
         numbers = {"step": 0.0, "round": 0.0, "converged": 0.0, "best": math.inf}
@@ -74,7 +76,7 @@ class Solver:
             moved = search.step()
             gains.append(before - search.value)
             state.numbers["step"] += 1
-            curves = {"objective": search.value / self.tokens, "gradient_norm": float(search.gradient.norm())}
+            curves = {"objective": search.value / self.tokens, "gradient_norm": search.gradient_norm}
             self._log(curves)
             self.observer.progress(
                 f"{self.name}, step {state.numbers['step']:.0f}, objective {curves['objective']:.4f}"
@@ -91,8 +93,9 @@ class Solver:
 
     def _end_round(self) -> None:
         state = self.state
-        for node, offsets in self.model.by_node(state.offsets).items():
-            sample = offsets[:: max(1, len(offsets) // 20_000)].cpu()
+        samples = [own[:: max(1, len(own) // 20_000)] for own in self.model.by_node(state.offsets).values()]
+        on_host = torch.cat(samples).cpu().split([len(sample) for sample in samples])
+        for node, sample in zip(self.model.trees, on_host, strict=True):
             self.observer.histogram(f"{self.name}/weights/{node}", int(state.numbers["step"]), sample)
         for kind, values in zip(("variance", "l1"), state.prior.tolist(), strict=True):
             nodes = zip(self.model.trees, values, strict=True)
@@ -100,11 +103,12 @@ class Solver:
         self.checkpoints.save(self.name, state.tensors(), state.numbers)
 
     def _dev_loss(self, dev: Sample, target: Mapping[str, float]) -> tuple[float, Tensor]:
-        model, links = self.model, self.model.links_of(dev.features)
-        loss, expected = dev.loss_and_expected(model.weights(self.state.offsets, dev.mean, links, target))
-        self._log({"dev_perplexity": math.exp(min(loss.item() / dev.tokens, 700))})
+        model, links = self.model, self._links_of(dev.features)
+        total, expected = dev.loss_and_expected(model.weights(self.state.offsets, dev.mean, links, target))
+        loss = total.item()
+        self._log({"dev_perplexity": math.exp(min(loss / dev.tokens, 700))})
         gradient = dev.tree.collect_(expected.sub_(dev.observed))
-        return loss.item(), model.spread_(torch.zeros_like(self.state.offsets), gradient, links, target)
+        return loss, model.spread_(torch.zeros_like(self.state.offsets), gradient, links, target)
 
     def _search_round(self, dev: Sample, target: Mapping[str, float]) -> None:
         """Measure dev, and move each variance and L1 weight against the sign of its implicit gradient (Rprop)."""

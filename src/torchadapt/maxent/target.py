@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..optimise import Lbfgs
+from ..device import wide_device
+from ..optimise import Lbfgs, differentiated
 from .graph import ROOT
 from .joint import JointModel
 from .likelihood import Sample
@@ -24,19 +25,17 @@ def scaled(model: JointModel, factors: Tensor) -> Tensor:
     return torch.cat([own * factor for own, factor in pieces])
 
 
-@torch.enable_grad()
 def mix_on_dev(model: JointModel, dev: Sample) -> Tensor:
     """The factors under which the sum of all nodes' offsets suits the dev text best."""
     links, ones = model.links_of(dev.features), dict.fromkeys(model.trees, 1.0)
     start = torch.tensor(list(even_loadings(model).values())).double()[:, None].expand(-1, len(model.trees[ROOT].sizes))
+    centre = start.to(wide_device(model.offsets.device))
 
-    def objective(point: Tensor) -> tuple[float, Tensor]:
-        point = point.clone().requires_grad_()
-        loss = dev.loss(model.weights(scaled(model, start + point.view_as(start)), dev.mean, links, ones)).cpu()
-        loss = (loss + _PRECISION / 2 * point.dot(point)) / dev.tokens
-        return loss.item(), torch.autograd.grad(loss, point)[0]
+    def loss(point: Tensor) -> Tensor:
+        nats = dev.loss(model.weights(scaled(model, centre + point.view_as(centre)), dev.mean, links, ones))
+        return (nats + _PRECISION / 2 * point.dot(point)) / dev.tokens
 
-    search = Lbfgs(objective, torch.zeros(start.numel(), dtype=torch.float64), max_step=0.2)
+    search = Lbfgs(differentiated(loss, centre.device), torch.zeros(start.numel(), dtype=torch.float64), max_step=0.2)
     for _ in range(_STEPS):
         before = search.value
         if not search.step() or before - search.value < 1e-5:

@@ -1,16 +1,17 @@
 """Tuning a mixture on the dev perplexity of its back-off model."""
 
+import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ..device import wide
+from ..device import narrow, wide
 from ..metrics.perplexity import counted
 from ..observer import Observer
-from ..optimise import Lbfgs
+from ..optimise import Lbfgs, on_host
 from .components import View
 from .mixture import Mixture
 
@@ -51,10 +52,34 @@ def _precisions(mixture: Mixture, tokens: int) -> Tensor:
     ).double()
 
 
+def _tuned(mixture: Mixture) -> list[Tensor]:
+    return [parameter for parameter in mixture.parameters() if parameter.requires_grad]
+
+
+@torch.no_grad()
+def _assign(parameters: Sequence[Tensor], point: Tensor) -> None:
+    pieces = narrow(point, parameters[0]).split([parameter.numel() for parameter in parameters])
+    for parameter, values in zip(parameters, pieces, strict=True):
+        parameter.copy_(values.view_as(parameter))
+
+
+def _describer(mixture: Mixture) -> Callable[[Tensor], dict[str, Any]]:
+    """Describes the mixture at the point that it is at. Off the host a copy does, so that logging waits for nothing."""
+    if _tuned(mixture)[0].device.type == "cpu":
+        return lambda _: mixture.describe()
+    twin = copy.deepcopy(mixture).cpu()
+
+    def describe(point: Tensor) -> dict[str, Any]:
+        _assign(_tuned(twin), point)
+        return twin.describe()
+
+    return describe
+
+
 @torch.enable_grad()
 def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step: int = 0) -> int:
     """Minimise dev perplexity under the parameters' Gaussian prior. Gives the next step's number."""
-    parameters = [parameter for parameter in mixture.parameters() if parameter.requires_grad]
+    parameters = _tuned(mixture)
     tokens = sum(int(counted(view.tokens).sum()) for view in views)
     if not parameters or not tokens:
         return first_step
@@ -62,28 +87,22 @@ def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step
     precisions = _precisions(mixture, tokens)
     latest = {}
 
-    def assign(point: Tensor) -> None:
-        pieces = point.to(parameters[0].dtype).to(parameters[0].device).split([p.numel() for p in parameters])
-        with torch.no_grad():
-            for parameter, values in zip(parameters, pieces, strict=True):
-                parameter.copy_(values.view_as(parameter))
-
     def objective(point: Tensor) -> tuple[float, Tensor]:
-        assign(point)
+        _assign(parameters, point)
         loss = dev_loss(mixture, views)
         gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
-        gradient = torch.cat([g.flatten() for g in gradients]).cpu().double()
-        latest["dev/perplexity"] = math.exp(min((value := loss.item()) / tokens, 700))
+        value, gradient = on_host(loss, torch.cat([g.flatten() for g in gradients]))
+        latest["dev/perplexity"] = math.exp(min(value / tokens, 700))
         pull = precisions * point
         return (value + float(pull.dot(point)) / 2) / tokens, (gradient + pull) / tokens
 
     search = Lbfgs(objective, torch.cat([p.detach().flatten() for p in parameters]).cpu().double())
-    values = [search.value]
+    values, describe = [search.value], _describer(mixture)
     for step in range(MAX_STEPS):
-        observer.scalars(first_step + step, latest | dict(flatten(mixture.describe(), "parameters")))
+        observer.scalars(first_step + step, latest | dict(flatten(describe(search.point), "parameters")))
         observer.progress(f"step {step}, dev perplexity {latest['dev/perplexity']:.2f}")
         if (step >= 2 and values[-3] - values[-1] < 2 * TOLERANCE) or not search.step():
             break
         values.append(search.value)
-    assign(search.point)
+    _assign(parameters, search.point)
     return first_step + len(values)

@@ -6,9 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import wide
+from ..device import narrow, wide, wide_device
 from ..observer import Observer
-from ..optimise import Lbfgs
+from ..optimise import Lbfgs, differentiated
 from .features import Batch
 from .model import Reranker
 
@@ -32,7 +32,6 @@ def typical_gap(batch: Batch, scores: Tensor) -> float:
     return float(gaps[gaps > 0].median()) if bool((gaps > 0).any()) else 1.0
 
 
-@torch.enable_grad()
 def _least_risk(batches: Sequence[Batch]) -> Tensor:
     """The dense weights with the fewest expected errors when each list is a softmax of its scores.
 
@@ -41,23 +40,21 @@ def _least_risk(batches: Sequence[Batch]) -> Tensor:
     values = torch.cat([batch.dense[batch.present] for batch in batches])
     spread = values.abs().mean(0).clamp(min=1e-3)
     spread[0] = typical_gap(batches[0], batches[0].dense[:, :, 0])
-    start = torch.tensor([2.0] + [0.0] * (len(spread) - 1), dtype=torch.float64)
+    start = torch.tensor([2.0] + [0.0] * (len(spread) - 1), dtype=torch.float64).to(wide_device(spread.device))
 
     def weights_at(point: Tensor) -> Tensor:
-        return (start + point).float().to(spread.device) / spread
+        return narrow(start + point, spread) / spread
 
-    def objective(point: Tensor) -> tuple[float, Tensor]:
-        point = point.clone().requires_grad_()
-        risks = [wide(batch.dense_scores(weights_at(point)).softmax(1) * batch.errors).sum().cpu() for batch in batches]
-        loss = torch.stack(risks).sum() + 0.5 * point.dot(point)
-        return loss.item(), torch.autograd.grad(loss, point)[0]
+    def loss(point: Tensor) -> Tensor:
+        risks = [wide(batch.dense_scores(weights_at(point)).softmax(1) * batch.errors).sum() for batch in batches]
+        return torch.stack(risks).sum() + 0.5 * point.dot(point)
 
-    search = Lbfgs(objective, torch.zeros_like(start))
+    search = Lbfgs(differentiated(loss, start.device), torch.zeros_like(start, device="cpu"))
     for _ in range(50):
         before = search.value
         if not search.step() or before - search.value < 1e-3:
             break
-    weights = weights_at(search.point)
+    weights = weights_at(search.point.to(start.device))
     return weights / weights[0].clamp(min=0.01 / float(spread[0]))
 
 
@@ -80,17 +77,20 @@ def train_reranker(model: Reranker, train: Batch, dev: Batch, trainer: Trainer, 
     model.dense.copy_(choose_dense(train, dev, model.dense.clone()))
     base, dev_base = train.dense_scores(model.dense), dev.dense_scores(model.dense)
     before = errors = dev.errors_of(dev_base)
+    fewest = float(errors.sum())
     chosen: dict[str, Any] = {}
     weights = model.sparse.clone()
     for step, (settings, own) in enumerate(trainer(train, base, len(model.sparse), typical_gap(train, base))):
         own = own.to(base.device)
         sparse = dev.sparse_scores(own)
         tried = torch.stack([dev.errors_of(dev_base + scale * sparse) for scale in SCALES])
-        best = int(tried.sum(1).argmin())
-        observer.scalars(step, {"dev/errors": float(tried[best].sum())})
+        totals = tried.sum(1).tolist()
+        best = totals.index(min(totals))
+        observer.scalars(step, {"dev/errors": totals[best]})
         observer.progress(", ".join(f"{key} {value:g}" for key, value in settings.items()))
-        if tried[best].sum() < errors.sum():
-            errors, weights, chosen = tried[best], own * SCALES[best], settings | {"scale": SCALES[best]}
+        if totals[best] < fewest:
+            fewest, errors = totals[best], tried[best]
+            weights, chosen = own * SCALES[best], settings | {"scale": SCALES[best]}
     if not _is_better(errors, before):
         return {}
     model.sparse.copy_(weights)
