@@ -1,11 +1,12 @@
 """Minimum sample risk (Yuan, Gao and Suzuki, 2005, section 4.2): exact line searches on the error count."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import torch
 from torch import Tensor
 
-from ..device import take, true_rows
+from ..device import take
 from ..ngram.counts import changes
 from .features import Batch
 
@@ -18,21 +19,27 @@ def _breakpoints(
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Walk up the upper envelope of the lines scores + x * slopes [P, M] from `low` to `high`.
 
-    Gives the errors [P] at `low`, and for each crossing its row, its x and its change in errors.
+    Gives the errors [P] at `low`, and for each crossing its row, its x and its change in errors. Slopes are whole
+    numbers and rise at each crossing, so those at both ends bound a row's crossings, and the host waits only once.
+    Spare crossings lie at `high` and change nothing.
     """
-    rows = torch.arange(len(scores), device=scores.device)
-    best = (scores + low * slopes).argmax(1, keepdim=True)
-    start = errors.gather(1, best)[:, 0]
-    found: list[tuple[Tensor, Tensor, Tensor]] = []
-    while not found or len(rows):
+    best, last = ((scores + x * slopes).argmax(1, keepdim=True) for x in (low, high))
+    start, width = errors.gather(1, best)[:, 0], scores.shape[1]
+    turns = (slopes.gather(1, last) - slopes.gather(1, best))[:, 0].long().clamp_(0, width - 1)
+    tallies = turns.new_zeros(width).index_add_(0, turns, torch.ones_like(turns)).tolist()
+    sizes = [size for done in accumulate(tallies) if (size := len(turns) - done)] or [0]
+    rows = turns.neg_().sort(stable=True)[1][: sizes[0]]
+    scores, slopes, errors, best = (take(own, rows) for own in (scores, slopes, errors, best))
+    found = []
+    for size in sizes:
+        rows, scores, slopes, errors, best = (own[:size] for own in (rows, scores, slopes, errors, best))
         steeper = slopes - slopes.gather(1, best)
         x, following = (
             ((scores.gather(1, best) - scores) / steeper).masked_fill_(steeper <= 0, torch.inf).min(1, keepdim=True)
         )
-        going = true_rows(x[:, 0] < high)
-        rise = (errors.gather(1, following) - errors.gather(1, best))[:, 0]
-        rows, scores, slopes, errors, best = (take(own, going) for own in (rows, scores, slopes, errors, following))
-        found.append((rows, take(x[:, 0], going).clamp(min=low), take(rise, going)))
+        following = following.where(x < high, best)
+        found.append((rows, x[:, 0].clamp(low, high), (errors.gather(1, following) - errors.gather(1, best))[:, 0]))
+        best = following
     row, x, rise = map(torch.cat, zip(*found, strict=True))
     return start, row, x, rise
 
@@ -42,8 +49,8 @@ def line_search(
 ) -> tuple[Tensor, Tensor]:
     """For each of `size` features, the change within +-`limit` that leaves the fewest errors, and how many it saves.
 
-    Row p of `scores`, `slopes` and `errors` [P, M] is a list in which feature `owner[p]` varies. The change is the
-    centre of the best interval; among equals, of the nearest.
+    Row p of `scores`, `slopes` and `errors` [P, M] is a list in which feature `owner[p]` varies; slopes are whole
+    numbers. The change is the centre of the best interval; among equals, of the nearest.
     """
     start, row, x, rise = _breakpoints(scores, slopes, errors, -limit, limit)
     now = errors.gather(1, scores.argmax(1, keepdim=True))[:, 0]
@@ -55,7 +62,7 @@ def line_search(
     order = take(order, take(feature, order).sort(stable=True)[1])
     feature, x, rise = take(feature, order), take(x, order), take(rise, order)
     opens, total = changes(feature), rise.cumsum(0)
-    change = (total - take((total - rise)[opens], feature)).float()
+    change = (total - take(take(total - rise, torch.searchsorted(feature, every)), feature)).float()
     end = x.roll(-1).masked_fill(opens.roll(-1), limit)
     centre = (x + end) / 2
     cost = (change + 0.25 * centre.abs() / limit).masked_fill(end - x <= _NARROW * limit, torch.inf)
@@ -106,10 +113,10 @@ def minimum_sample_risk(
             slopes,
         )
 
+    # Among features that save as many errors, one that varies in more lists is likelier to matter in new ones.
+    seen = torch.tensor(table.rows).diff().to(base.device)
     while done < steps and len(table.features):
         saved = torch.cat([search(first, end)[1] for first, end in zip(table.chunks, table.chunks[1:], strict=False)])
-        # Among features that save as many errors, one that varies in more lists is likelier to matter in new ones.
-        seen = torch.tensor(table.rows).diff().to(saved.device)
         ranked = (saved + 0.5 - 0.5 / seen).topk(min(shortlist, steps - done, int((saved > 0).sum())))[1].tolist()
         if not ranked:
             return
