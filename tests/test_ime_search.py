@@ -13,8 +13,8 @@ from accelerator import simulated
 import torchadapt as ta
 from torchadapt.errors import InputError
 from torchadapt.ime import search
-from torchadapt.ime.lexicon import reading_of
 from torchadapt.ime.search import Converter
+from torchadapt.text.readings import reading_of
 
 WORDS = ["亜/あ", "阿/あ", "あ", "胃/い", "意/い", "愛/あい", "藍/あい", "上/うえ", "言/いう", "会/あう", "1/2/え"]
 READINGS = [

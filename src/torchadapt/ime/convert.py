@@ -2,13 +2,12 @@
 
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise, starmap
 from typing import Any
 
-import numpy as np
 import torch
 
 from .. import limits
-from ..device import to_numpy
 from ..errors import InputError
 from ..ngram.backoff import BackoffModel
 from ..rerank.evaluate import Transcription
@@ -60,14 +59,8 @@ class InputMethod:
         readings = [" ".join(unicodedata.normalize("NFC", reading).split()) for reading in readings]
         texts, scores, bounds = self.converter.nbest(_within_limit(readings, "the input"), size)
         lists = NbestLists("readings", [""] * len(readings), texts, scores, bounds, [None] * len(readings))
-        orders = [np.arange(length) for length in lists.lengths]
-        if self.reranker:
-            ranks = to_numpy(self.reranker(self.reranker.batch(lists)).argsort(dim=1, descending=True, stable=True))
-            orders = [own[:length] for own, length in zip(ranks, lists.lengths, strict=True)]
-        ranked = (
-            [texts[start + j] for j in order[: 1 if count == 1 else None]]
-            for start, order in zip(bounds, orders, strict=False)
-        )
+        orders = self.reranker.ranking(lists) if self.reranker else starmap(range, pairwise(bounds))
+        ranked = ([texts[place] for place in order[: 1 if count == 1 else None]] for order in orders)
         return [list(dict.fromkeys(shown(own, _READINGS)))[:count] for own in ranked]
 
     def transcribe(self, text: Corpus, size: int = CANDIDATES) -> Transcription:

@@ -4,14 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..text.readings import reading_of
 from ..text.vocabulary import EOS, MARKS, UNK
 
 Span = tuple[int, int, int]  # first character, end, group
-
-
-def reading_of(word: str) -> str:
-    """What follows the last slash, or the word if it has none. A final slash is text: `///` reads as `/`."""
-    return word[word.rfind("/", 0, -1) + 1 :]
 
 
 class Lexicon:

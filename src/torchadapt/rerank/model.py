@@ -81,13 +81,17 @@ class Reranker(StoredModel):
         """The place in `lists.texts` of each list's best hypothesis."""
         return lists.bounds[:-1] + to_numpy(self(batch or self.batch(lists)).argmax(1))
 
+    def ranking(self, lists: NbestLists) -> list[np.ndarray]:
+        """For each list, the places in `lists.texts` of its hypotheses, best first."""
+        orders = to_numpy(self(self.batch(lists)).argsort(dim=1, descending=True, stable=True))
+        return [start + own[:length] for start, own, length in zip(lists.bounds, orders, lists.lengths, strict=False)]
+
     def rerank(self, lists: Sequence[Sequence[tuple[str, float]]]) -> list[list[str]]:
         """The texts of each list of (text, first-pass score), best first."""
         texts, scores = zip(*(pair for own in lists for pair in own), strict=True)
         bounds = np.cumsum([0, *map(len, lists)])
         own = NbestLists("lists", [""] * len(lists), list(texts), np.array(scores, float), bounds, [None] * len(lists))
-        orders = self(self.batch(own)).argsort(dim=1, descending=True, stable=True).tolist()
-        return [[given[j][0] for j in order[: len(given)]] for given, order in zip(lists, orders, strict=True)]
+        return [[texts[place] for place in places] for places in self.ranking(own)]
 
     def strongest(self, count: int) -> list[tuple[str, float]]:
         """The n-grams with the largest weights, up or down."""

@@ -31,7 +31,7 @@ def spelling_of(words: list[str]) -> list[str]:
 
 
 def reading_of(text: str) -> str:
-    """What is typed for a line of words."""
+    """What is typed for words: what follows the last slash of each, or all of it. `///` reads as `/`."""
     return _SURFACE.sub("", text)
 
 
