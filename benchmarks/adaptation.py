@@ -64,8 +64,9 @@ def rows(name: str, options: dict[str, str], overrides: list[str]) -> Iterator[l
 
 
 def main() -> None:
-    options, overrides = parse_args(__doc__, methods="linear", tasks=",".join(TASKS), order="3", repeats="1")
-    names = options["tasks"].split(",")
+    defaults = {"methods": "linear", "tasks": ",".join(TASKS), "order": "3", "repeats": "1", "device": "cpu"}
+    options, overrides = parse_args(__doc__, **defaults)
+    names, overrides = options["tasks"].split(","), [*overrides, f"device={options['device']}"]
     if unknown := [name for name in names if name not in TASKS]:
         sys.exit(f"Unknown task {unknown[0]!r}. The tasks are {', '.join(TASKS)}.")
     find_peer("lmplz")

@@ -81,7 +81,8 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
     for size in options["sizes"].split(","):
         for domain in options["domains"].split(","):
             background, *files = files_of(options["data"], domain, size, folder)
-            bits = ta.similarity([background], Path(options["data"], "ime", f"{domain}-train.txt.gz"), words=400_000)
+            whole = Path(options["data"], "ime", f"{domain}-train.txt.gz")
+            bits = ta.similarity([background], whole, words=400_000, device=options["device"])
             job = Job.of([background], files, Settings(task="ime", device=options["device"]))
             material = ime_material(job.task, False, False)
             tests = [test(job, method, material) for method in TRAINERS]
@@ -118,7 +119,7 @@ def figures(rows: list[list[Any]], header: list[str], out: Path) -> None:
 
 def speech(options: dict[str, str], overrides: list[str], folder: Path) -> Iterator[list[str]]:
     write_plain(pool(options["data"]), folder / "pool.txt")
-    train(["method=kn", f"corpora.files={folder}/pool.txt"], folder / "pool")
+    train(["method=kn", f"corpora.files={folder}/pool.txt", f"device={options['device']}"], folder / "pool")
     for name in ("clean", "other"):
         files = [
             f"domain.{part}={options['data']}/nbest/librispeech-{name}-{part}.jsonl.gz"

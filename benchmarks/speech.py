@@ -1,10 +1,11 @@
 """Word errors of the background, linear and auto models of the course task in two real decoders, on synthetic speech.
 
     python benchmarks/speech.py [cache=runs/speech] [auto=RUN] [sentences=200] [decoders=pyctcdecode,pocketsphinx]
-                                [data=FOLDER]
+                                [data=FOLDER] [device=cpu]
 
 It needs benchmarks/requirements-speech.txt. Both decoders keep their default weights, so nothing is tuned on speech.
 Audio, logits, models and transcripts are kept in `cache`; delete its `models` folder to train again.
+`device` trains the language models. The voice, wav2vec2 and the decoders run on the CPU.
 """
 
 import hashlib
@@ -23,19 +24,19 @@ from torchadapt.metrics.significance import compare_transcripts
 NOTICE = f"The speech is synthetic: one Piper voice, {VOICE}, without noise. Real speech will give other figures."
 
 
-def trained(cache: Path, name: str, overrides: Sequence[str]) -> Path:
+def trained(cache: Path, name: str, overrides: Sequence[str], device: str) -> Path:
     """A run folder, trained unless the cache has it."""
-    run = cache / "models" / name
+    run = cache / "models" / device.replace(":", "-") / name
     if not (run / "metrics.json").exists():
-        train(overrides, run)
+        train([*overrides, f"device={device}"], run)
     return run
 
 
-def course_models(task: Task, cache: Path, auto: str) -> Iterator[tuple[str, Path]]:
+def course_models(task: Task, cache: Path, auto: str, device: str) -> Iterator[tuple[str, Path]]:
     background = Task(task.corpora, None, task.dev, task.test)
-    yield "background", trained(cache, "background", ["method=kn", *background.overrides()])
-    yield "linear", trained(cache, "linear", ["method=linear", *task.overrides()])
-    yield "auto", Path(auto) if auto else trained(cache, "auto", ["method=auto", *task.overrides()])
+    yield "background", trained(cache, "background", ["method=kn", *background.overrides()], device)
+    yield "linear", trained(cache, "linear", ["method=linear", *task.overrides()], device)
+    yield "auto", Path(auto) if auto else trained(cache, "auto", ["method=auto", *task.overrides()], device)
 
 
 def decoded(cache: Path, decode: Callable[[Path, Sequence[Utterance]], Any], run: Path, speech: list[Utterance]) -> Any:
@@ -97,7 +98,8 @@ def describe(speech: Sequence[Utterance]) -> str:
 
 def main() -> None:
     decoders = {decode.__name__: decode for decode in (pyctcdecode, pocketsphinx)}
-    options, _ = parse_args(__doc__, cache="runs/speech", auto="", sentences="200", decoders=",".join(decoders))
+    defaults = {"cache": "runs/speech", "sentences": "200", "decoders": ",".join(decoders), "device": "cpu"}
+    options, _ = parse_args(__doc__, auto="", **defaults)
     task, cache = tasks(options["data"])["course"], Path(options["cache"])
     names = options["decoders"].split(",")
     if unknown := set(names) - set(decoders):
@@ -107,7 +109,7 @@ def main() -> None:
     def rows() -> Iterator[list[str]]:
         for decoder in names:
             results: dict[str, list[str]] = {}
-            for name, run in course_models(task, cache, options["auto"]):
+            for name, run in course_models(task, cache, options["auto"], options["device"]):
                 own = results[name] = decoded(cache, decoders[decoder], run, speech)
                 tests = [p_value(own, results.get(other, own), speech) for other in ("background", "linear")]
                 yield [decoder, name, *errors(own, speech), *tests]

@@ -1,7 +1,7 @@
 """Word errors of the papers' models on the course task, by rescoring wav2vec2's N-best lists of synthetic speech.
 
     python benchmarks/speech_tables.py [tables=models,features] [cache=runs/speech] [auto=RUN] [sentences=200]
-                                       [dev_sentences=60] [data=FOLDER]
+                                       [dev_sentences=60] [data=FOLDER] [device=cpu]
 
 `features` is Hsu and Glass's greedy feature selection. Each model's weight is tuned on the spoken dev sentences.
 See speech.py for the requirements and the cache.
@@ -80,8 +80,8 @@ class Lists:
         return self.transcripts(self.fixed + weight * self.language(model))
 
 
-def models(task: Task, pool_files: list[Path], cache: Path, auto: str, dev: Lists, test: Lists) -> None:
-    runs = dict(course_models(task, cache, auto))
+def models(task: Task, pool_files: list[Path], cache: Path, auto: str, dev: Lists, test: Lists, device: str) -> None:
+    runs = dict(course_models(task, cache, auto, device))
     pooled = f"corpora.files=[{','.join(map(str, pool_files))}]"
     recipes = {
         "ngram_weighting": ["method=ngram_weighting", *task.overrides()],
@@ -89,13 +89,13 @@ def models(task: Task, pool_files: list[Path], cache: Path, auto: str, dev: List
         "pool": ["method=kn", pooled],
         "selection": ["method=selection", "method.fraction=0.2", pooled, f"domain.train={task.train}"],
     }
-    runs |= {name: trained(cache, name, overrides) for name, overrides in recipes.items()}
+    runs |= {name: trained(cache, name, overrides, device) for name, overrides in recipes.items()}
     baselines = {"linear": "background", "selection": "pool"} | dict.fromkeys(("auto", *list(recipes)[:2]), "linear")
 
     def rows() -> Iterator[list[object]]:
         results: dict[str, list[str]] = {}
         for name, run in runs.items():
-            model = ta.load(run, device="cpu")
+            model = ta.load(run, device=device)
             weight, rate = dev.tune(model)
             own = results[name] = test.rescore(model, weight)
             other = baselines.get(name)
@@ -107,10 +107,10 @@ def models(task: Task, pool_files: list[Path], cache: Path, auto: str, dev: List
     print_table(["Model", "Weight", "Dev", "Test errors", "Test", "p (against)"], rows())
 
 
-def features(files: Task, dev: Lists, test: Lists) -> None:
+def features(files: Task, dev: Lists, test: Lists, device: str) -> None:
     assert files.train
     domain = (corpus(files.train), corpus(files.dev), corpus(files.test))
-    task = Job.of(list(map(corpus, files.corpora)), domain, Settings(device="cpu")).task.with_features(FEATURES)
+    task = Job.of(list(map(corpus, files.corpora)), domain, Settings(device=device)).task.with_features(FEATURES)
     rates: list[float] = []
 
     def errors_and_entropy(mixture: Mixture) -> float:
@@ -141,18 +141,18 @@ def features(files: Task, dev: Lists, test: Lists) -> None:
 
 def main() -> None:
     defaults = {"tables": "models,features", "cache": "runs/speech", "sentences": "200", "dev_sentences": "60"}
-    options, _ = parse_args(__doc__, auto="", **defaults)
+    options, _ = parse_args(__doc__, auto="", device="cpu", **defaults)
     task, cache = tasks(options["data"])["course"], Path(options["cache"])
-    _, background = next(course_models(task, cache, options["auto"]))
+    _, background = next(course_models(task, cache, options["auto"], options["device"]))
     dev, test = (
         Lists(cache, background, choose(text, int(options[key]), cache / "audio"))
         for text, key in ((task.dev, "dev_sentences"), (task.test, "sentences"))
     )
     print(f"{NOTICE}\nDev: {describe(dev.speech)}. Test: {describe(test.speech)}, {len(test.texts):,} hypotheses.")
     if "models" in options["tables"]:
-        models(task, pool(options["data"]), cache, options["auto"], dev, test)
+        models(task, pool(options["data"]), cache, options["auto"], dev, test, options["device"])
     if "features" in options["tables"]:
-        features(task, dev, test)
+        features(task, dev, test, options["device"])
 
 
 if __name__ == "__main__":
