@@ -5,14 +5,12 @@ import re
 import sys
 import time
 from collections.abc import Sequence
-from typing import Any
-
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
-from rich.text import Text
+from typing import TYPE_CHECKING, Any
 
 from ..observer import Observer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _LINE_SECONDS = 5
@@ -48,8 +46,14 @@ class Status(Observer):
         self._started = self._printed = time.monotonic()
         self._live: Progress | None = None
         if sys.stderr.isatty():
-            columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-            self._live = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            from rich import progress
+            from rich.console import Console
+
+            text = progress.TextColumn("{task.description}", markup=False)
+            columns = progress.SpinnerColumn("line"), progress.TimeElapsedColumn(), text
+            self._live = progress.Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
             self._task = self._live.add_task("")
             self._live.start()
 
@@ -71,6 +75,10 @@ class Status(Observer):
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=None, pad_edge=False)
     for place, name in enumerate(header):
         table.add_column(Text(plain(name)), justify="right" if place else "left", overflow="fold")

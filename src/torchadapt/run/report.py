@@ -1,6 +1,5 @@
 """`report.html`: a run on one page, with no script and no outside resource."""
 
-import math
 import os
 import re
 import shlex
@@ -16,8 +15,8 @@ import yaml
 from rapidfuzz.distance import Levenshtein
 
 from ..metrics.error_rate import Unit, split_units
-from ..observer import Observer
-from .charts import Chart, Point, line_chart
+from .charts import Chart, line_chart
+from .curves import Curves
 
 Fields = Mapping[str, Any]
 
@@ -34,21 +33,6 @@ _BASELINES = {
     "pooled": "one model of all the text",
     "random": "as much text, chosen at random",
 }
-
-
-class Curves(Observer):
-    """Records each curve. One whose steps start again, as when another model is tuned, begins a new run of points."""
-
-    def __init__(self) -> None:
-        self.runs: dict[str, list[list[Point]]] = {}
-
-    def scalars(self, step: int, values: Mapping[str, float]) -> None:
-        for name, value in values.items():
-            if math.isfinite(value):
-                runs = self.runs.setdefault(name, [])
-                if not runs or step < runs[-1][-1][0]:
-                    runs.append([])
-                runs[-1].append((step, float(value)))
 
 
 @dataclass
