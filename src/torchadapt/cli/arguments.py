@@ -24,7 +24,7 @@ _FLAGS_WITH_VALUE = (
 _FLAGS = ("-m", "--multirun", "--resolve")
 
 
-def _quoted(path: str) -> str:
+def quoted(path: str) -> str:
     if len(path) > 1 and path[0] == path[-1] and path[0] in "'\"" and not os.path.exists(path):
         return path  # the user has quoted it for Hydra
     path = re.sub(r"(\\*)\$\{", r"\1\1\\${", path)
@@ -53,14 +53,15 @@ def _path_value(key: str, value: str) -> str:
     if value in ("null", "[]") or (key in ("vocab", "method.classes") and re.fullmatch(r"[\d,\[\] ]+", value)):
         return value
     if key != "out" and value.startswith("[") and value.endswith("]") and not _exists(value):
-        return "[" + ",".join(_quoted(item) for item in _split(value[1:-1]) if item) + "]"
-    return _quoted(value)
+        return "[" + ",".join(quoted(item) for item in _split(value[1:-1]) if item) + "]"
+    return quoted(value)
 
 
 def for_hydra(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """The flags, and the overrides with their paths quoted."""
     flags: list[str] = []
     overrides = []
+    arguments = ["-m" if argument == "hydra.mode=MULTIRUN" else argument for argument in arguments]
     sweep = "-m" in arguments or "--multirun" in arguments
     remaining = iter(arguments)
     for argument in remaining:

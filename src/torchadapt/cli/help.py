@@ -37,7 +37,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   overwrite      true: replace an earlier run in out
 
   --cfg job      show all keys, with the method's own (method.*)
-  -m             sweep: -m order=2,3,4
+  -m             sweep: -m order=2,3,4; hydra/launcher=gpus runs a job per GPU
   --config-dir   a folder with your own method/, domain/ or corpora/ configs
 """,
     "evaluate": """\

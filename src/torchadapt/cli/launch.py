@@ -1,102 +1,99 @@
-"""Composing a command's config with Hydra and running its task, once or as a sweep."""
+"""Composing a command's config with Hydra and running its task.
+
+This takes the steps of `hydra.main` itself. That would compose each config twice, print its own errors, and end a
+sweep at the first job that fails.
+"""
 
 import os
-import re
-import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from importlib import resources
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import hydra
-import yaml
-from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.types import RunMode
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from ..errors import InputError
-from .arguments import for_hydra
+from .arguments import for_hydra, quoted
+from .explain import CONFIG_ERRORS, explain
 from .guard import check_configs
+from .plugins import RAY_LAUNCHERS, chosen_launcher, load_plugins
 
 Config = dict[str, Any]
 
-_NO_LITTER = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.job.chdir=false"]
+NO_LITTER = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.job.chdir=false"]
 
 
-def _known_keys(command: str, overrides: Sequence[str]) -> list[str]:
-    configs = resources.files("torchadapt.conf")
-    root = yaml.safe_load((configs / f"{command}.yaml").read_text("utf-8"))
-    chosen = dict(override.partition("=")[::2] for override in overrides)
-    keys = [key for key in root if key not in ("defaults", "format_version")]
-    keys += [f"{key}.{inner}" for key, value in root.items() if isinstance(value, dict) for inner in value]
-    for group, default in (item for entry in root.get("defaults", []) if entry != "_self_" for item in entry.items()):
-        keys.append(group)
-        if (file := configs / group / f"{chosen.get(group, default)}.yaml").is_file():
-            keys += [f"{group}.{key}" for key in yaml.safe_load(file.read_text("utf-8")) if key != "name"]
-    return keys
+@dataclass
+class Request:
+    """A command line, ready to be composed."""
+
+    command: str
+    hydra: Hydra
+    config_name: str
+    overrides: list[str]
 
 
-def _explain(error: Exception, command: str, overrides: Sequence[str]) -> InputError:
-    from .. import methods
-    from ..settings import unknown_key
-
-    text = str(error).strip()
-    if key := re.search(r"Could not override '([^']*)'", text):
-        owners = [name for name in methods.names() if key[1] in _known_keys(command, [f"method={name}"])]
-        if owners:
-            return InputError(f"{key[1]} is no key of this method. It belongs to method={', '.join(owners)}.")
-        return unknown_key(key[1], _known_keys(command, overrides))
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        return unknown_key(name, list(error.options), group or "config")
-    if isinstance(error, OverrideParseException):
-        return InputError(f"{error.override} cannot be parsed. Write key=value or key=[a,b], and quote odd values.")
-    if "Ambiguous value" in text:
-        return InputError(f"{text.splitlines()[0]}. Write a list as [a,b], or add -m for a sweep.")
-    return InputError(" ".join(text.splitlines()[:3]))
+def resolved(config: DictConfig) -> Config:
+    values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    return values
 
 
-@contextmanager
-def _hydra_arguments(arguments: list[str]) -> Iterator[None]:
-    """Hydra takes its arguments from `sys.argv`, and raises its errors only under HYDRA_FULL_ERROR."""
-    before, was_set = sys.argv, "HYDRA_FULL_ERROR" in os.environ
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["torchadapt", *arguments], "1"
-    try:
-        yield
-    finally:
-        sys.argv = before
-        if not was_set:
-            del os.environ["HYDRA_FULL_ERROR"]
+def _start_hydra(command: str, config_path: str | None, config_dir: str | None) -> Hydra:
+    search = create_config_search_path(f"file://{config_path}" if config_path else "pkg://torchadapt.conf")
+    if config_dir is not None:
+        if not os.path.isdir(config_dir):
+            raise InputError.at(config_dir, None, "is no folder. Give --config-dir the folder of your configs.")
+        search.prepend("command-line", f"file://{os.path.abspath(config_dir)}", SearchPathQuery(provider="schema"))
+    return Hydra.create_main_hydra2(command, search)
 
 
-def job_number() -> int | None:
-    """This job's number in a sweep, or None in a single run."""
-    config = HydraConfig.get()
-    return int(config.job.num) if config.mode == RunMode.MULTIRUN else None
-
-
-def launch(command: str, arguments: Sequence[str], task: Callable[[Config], None]) -> None:
-    flags, overrides = for_hydra(arguments)
-
-    check_configs(command, flags, overrides)
+def _run(request: Request, task: Callable[[Config], None], multirun: bool) -> None:
+    if (launcher := chosen_launcher(request.overrides)) in RAY_LAUNCHERS:
+        raise InputError(f"hydra/launcher={launcher} is for sweeps. Use it with torchadapt train -m.")
     failures: list[Exception] = []
 
     def job(config: DictConfig) -> None:
         try:
-            values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-            task(values)
+            task(resolved(config))
         except Exception as error:  # Hydra would print its own lines, and a sweep's other jobs should still run
             failures.append(error)
 
     with tempfile.TemporaryDirectory(prefix="torchadapt-") as scratch:
-        folders = [f"hydra.run.dir='{scratch}'", f"hydra.sweep.dir='{scratch}'"]
-        try:
-            with _hydra_arguments([*flags, *_NO_LITTER, *folders, *overrides]):
-                hydra.main("pkg://torchadapt.conf", command, version_base="1.3")(job)()
-            if failures:
-                raise failures[0]
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-            raise _explain(error, command, overrides) from None
+        own = [f"hydra.{kind}.dir={quoted(scratch)}" for kind in ("run", "sweep")]
+        own.append(f"hydra.mode={'MULTIRUN' if multirun else 'RUN'}")
+        run = request.hydra.multirun if multirun else request.hydra.run
+        run(request.config_name, job, [*NO_LITTER, *own, *request.overrides])
+    if failures:
+        raise failures[0]
+
+
+def launch(
+    command: str,
+    arguments: Sequence[str],
+    task: Callable[[Config], None],
+    sweep: Callable[[Request], None] | None = None,
+) -> None:
+    """Run `task` on the config. With `-m`, hand over to `sweep`, or without one run `task` on each config in turn."""
+    flags, overrides = for_hydra(arguments)
+    check_configs(command, flags, overrides)
+    given = get_args_parser().parse_args(flags)
+    if (given.resolve and not given.cfg) or (given.cfg and given.multirun):
+        raise InputError("--cfg shows one config, and --resolve goes with it. For example: --cfg job --resolve")
+    load_plugins(overrides)
+    try:
+        hydra = _start_hydra(command, given.config_path, given.config_dir)
+        request = Request(command, hydra, given.config_name or command, overrides)
+        if given.cfg:
+            hydra.show_cfg(request.config_name, [*NO_LITTER, *overrides], given.cfg, given.package, given.resolve)
+        elif given.multirun and sweep:
+            sweep(request)
+        else:
+            _run(request, task, given.multirun)
+    except CONFIG_ERRORS as error:
+        raise explain(error, command, overrides) from None
+    finally:
+        GlobalHydra.instance().clear()

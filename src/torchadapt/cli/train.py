@@ -1,26 +1,30 @@
 """`torchadapt train`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from pathlib import Path
+from typing import Any
 
-from .launch import Config, job_number, launch
+from .launch import Config, Request, launch
+
+
+def train_and_print(config: Config, hyperparameters: Mapping[str, Any] | None = None) -> None:
+    from ..run.train import train
+    from .summary import print_summary
+    from .terminal import Status
+
+    with closing(Status()) as status:
+        folder, metrics = train(config, status, hyperparameters)
+    print_summary(folder, metrics)
+
+
+def _sweep(request: Request) -> None:
+    from .plan import plan_jobs
+
+    jobs = plan_jobs(request)
+    from .sweep import run_sweep  # only now, so that a mistyped key is answered at once
+
+    run_sweep(request, jobs)
 
 
 def main(arguments: Sequence[str]) -> None:
-    sweep: list[Path] = []
-
-    def task(config: Config) -> None:
-        from ..run.folder import new_folder
-        from ..run.train import train
-        from .summary import print_summary
-        from .terminal import Status
-
-        if (number := job_number()) is not None:
-            sweep.append(sweep[0] if sweep else Path(config["out"] or new_folder("sweep")))
-            config["out"] = str(sweep[0] / str(number))
-        with closing(Status()) as status:
-            folder, metrics = train(config, status)
-        print_summary(folder, metrics)
-
-    launch("train", arguments, task)
+    launch("train", arguments, train_and_print, _sweep)

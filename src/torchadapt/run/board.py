@@ -1,16 +1,50 @@
 """TensorBoard's view of a run."""
 
+import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..observer import Observer
 
+_HEADLINE = re.compile("final/((dev|test)_(perplexity|error_rate)|seconds)")
+
 
 def _text(value: object) -> str:
     return str(value).encode(errors="backslashreplace").decode()
+
+
+def flat_items(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping) and value:
+            yield from flat_items(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def final_figures(metrics: Mapping[str, Any]) -> dict[str, float]:
+    """By tag, the figures that stand beside the hyperparameters."""
+    figures = flat_items({key: metrics[key] for key in ("dev", "test") if metrics.get(key)})
+    final = {f"final/{key.replace('.', '_')}": value for key, value in figures if not isinstance(value, str)}
+    return final | {"final/seconds": sum(metrics["seconds"].values())}
+
+
+def _kind(value: object) -> type:
+    return bool if isinstance(value, bool) else float if isinstance(value, int | float) else str
+
+
+def sweep_hyperparameters(configs: Mapping[int, Mapping[str, Any]]) -> dict[int, dict[str, Any]]:
+    """What each job logs. TensorBoard wants one type for a key, so one such as `vocab=null,500` is text in all jobs."""
+    flat = {job: {_text(key): value for key, value in flat_items(config)} for job, config in configs.items()}
+    kinds: dict[str, set[type]] = {}
+    for key, value in (item for own in flat.values() for item in own.items()):
+        kinds.setdefault(key, set()).add(_kind(value))
+    return {
+        job: {key: value if kinds[key] in ({bool}, {float}) else _text(value) for key, value in own.items()}
+        for job, own in flat.items()
+    }
 
 
 class Board(Observer):
@@ -24,7 +58,7 @@ class Board(Observer):
         from tensorboard.compat.proto.event_pb2 import Event
         from tensorboard.summary.writer.record_writer import RecordWriter
 
-        self.folder.mkdir()
+        self.folder.mkdir(exist_ok=True)
         writer = RecordWriter((self.folder / f"events.out.tfevents.{time.time():.0f}.torchadapt").open("wb"))
         writer.write(Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString())
         return writer
@@ -54,14 +88,38 @@ class Board(Observer):
         canvas.draw()
         self._add(image(name, np.asarray(canvas.buffer_rgba())[..., :3], dataformats="HWC"))
 
-    def conclude(self, hyperparameters: Mapping[str, Any], figures: Mapping[str, float]) -> None:
-        """Log the hyperparameters beside the final figures."""
+    def conclude(self, hyperparameters: Mapping[str, Any], figures: Mapping[str, float], describe: bool = True) -> None:
+        """Log the hyperparameters beside the final figures and, if `describe`, make them the columns of the view."""
         from torch.utils.tensorboard.summary import hparams
 
         plain = {_text(k): v if isinstance(v, int | float | bool) else _text(v) for k, v in hyperparameters.items()}
-        for summary in hparams(plain, dict(figures)):
+        description, *session = hparams(plain, dict(figures))
+        for summary in [description] * describe + session:
             self._add(summary)
         self.scalars(0, figures)
+
+    def describe_sweep(self, jobs: Sequence[Mapping[str, Any]], tags: Collection[str]) -> None:
+        """The columns for all `jobs`. TensorBoard takes the first description that it finds, so they have none."""
+        from tensorboard.compat.proto.summary_pb2 import Summary
+        from tensorboard.plugins.hparams import api_pb2, metadata, plugin_data_pb2
+
+        types = {bool: api_pb2.DATA_TYPE_BOOL, float: api_pb2.DATA_TYPE_FLOAT64, str: api_pb2.DATA_TYPE_STRING}
+        experiment = api_pb2.Experiment()
+        for key in dict.fromkeys(key for job in jobs for key in job):
+            values = sorted({job[key] for job in jobs if key in job})
+            kind = _kind(values[0])
+            info = experiment.hparam_infos.add(name=key, type=types[kind], differs=len(values) > 1 and key != "out")
+            if kind is float:
+                info.domain_interval.min_value, info.domain_interval.max_value = values[0], values[-1]
+            else:
+                info.domain_discrete.extend(values)
+        # The view opens with the first few columns.
+        for tag in sorted(tags, key=lambda tag: (not _HEADLINE.fullmatch(tag), tag)):
+            experiment.metric_infos.add().name.tag = tag
+        about = metadata.create_summary_metadata(plugin_data_pb2.HParamsPluginData(experiment=experiment))
+        self._add(
+            Summary(value=[Summary.Value(tag=metadata.EXPERIMENT_TAG, metadata=about, tensor=metadata.NULL_TENSOR)])
+        )
 
     def close(self) -> None:
         if "_writer" in self.__dict__:

@@ -35,7 +35,7 @@ RUN_FILES = (
 _PARTIAL, _COMPLETE, _REPLACED, _CLEARED, _LOCK = ".partial", ".complete", ".replaced", ".cleared", ".lock"
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
+def unwritable(path: Path, error: OSError) -> InputError:
     return InputError.at(path, None, f"cannot be written ({error.strerror}). Make room, or choose another out=.")
 
 
@@ -50,7 +50,7 @@ def new_folder(label: str) -> Path:
                 path.mkdir()
                 break
         except OSError as error:
-            raise _unwritable(path, error) from None
+            raise unwritable(path, error) from None
     return path
 
 
@@ -85,6 +85,7 @@ class RunFolder:
         self.path = Path(out).expanduser()
         self.partial = self.path / _PARTIAL
         self.checkpoints = self.path / "checkpoints"
+        self.resume_with = self.path  # the out= that goes on from the checkpoints
         self._overwrite = overwrite
         self._lock = FileLock(self.path / _LOCK, timeout=0)
 
@@ -100,7 +101,7 @@ class RunFolder:
         except Timeout:
             raise InputError.at(self.path, None, "another run is writing here. Choose another out=.") from None
         except OSError as error:
-            raise _unwritable(self.path, error) from None
+            raise unwritable(self.path, error) from None
         earlier = [name for name in RUN_FILES if (self.path / name).exists()]
         if earlier and not self._overwrite:
             self._release()
@@ -109,7 +110,7 @@ class RunFolder:
             self.partial.mkdir()
         except OSError as error:
             self._release()
-            raise _unwritable(self.path, error) from None
+            raise unwritable(self.path, error) from None
         return self
 
     def _move_into_place(self) -> None:
@@ -150,6 +151,6 @@ class RunFolder:
         shutil.rmtree(self.partial, ignore_errors=True)
         self._release()
         if error and self.checkpoints.exists():
-            log.warning(f"The same command with out={self.path} goes on from its checkpoints.")
+            log.warning(f"The same command with out={self.resume_with} goes on from its checkpoints.")
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
-            raise _unwritable(self.path, error) from None
+            raise unwritable(self.path, error) from None

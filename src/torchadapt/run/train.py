@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,9 +17,9 @@ from ..text.corpus import Corpus
 from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
 from ..text.stream import STDIN
-from .board import Board
+from .board import Board, final_figures, flat_items
+from .curves import Curves
 from .folder import METRICS, RunFolder
-from .report import Curves, write_report
 
 if TYPE_CHECKING:
     from ..pipeline import Result
@@ -28,14 +28,6 @@ CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
 _PATH_KEYS = ("corpora", "domain", "vocab", "classes", "model", *(f"{key}_references" for key in DOMAIN))
 _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
-
-
-def flat_items(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, Mapping) and value:
-            yield from flat_items(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def as_list(value: Any) -> list[Any]:
@@ -72,6 +64,11 @@ def _portable(value: Any, is_path: bool = False, escape: bool = True) -> Any:
     return value.replace("${", "\\${") if escape else value
 
 
+def repeatable(config: Mapping[str, Any]) -> dict[str, Any]:
+    """What a run's `config.yaml` holds."""
+    return _portable(dict(config) | {"out": None, "overwrite": False})
+
+
 def _write(result: "Result", folder: Path) -> None:
     from ..ngram.backoff import BackoffModel
 
@@ -82,8 +79,13 @@ def _write(result: "Result", folder: Path) -> None:
             write(file)
 
 
-def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str, Any]]:
-    """Run `config`, which has the keys of `conf/train.yaml`. Gives the run folder and the metrics."""
+def train(
+    config: Mapping[str, Any], observer: Observer, hyperparameters: Mapping[str, Any] | None = None
+) -> tuple[Path, dict[str, Any]]:
+    """Run `config`, which has the keys of `conf/train.yaml`. Gives the run folder and the metrics.
+
+    A job of a sweep is given the `hyperparameters` to log, and leaves it to the sweep to describe them.
+    """
     if config.get("format_version", CONFIG_VERSION) != CONFIG_VERSION:
         raise InputError(f"The config has format version {config['format_version']}. Upgrade torchadapt.")
     options = dict(config["method"])
@@ -91,6 +93,8 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
     out = None if config.get("out") is None else str(config["out"])
     with RunFolder(out, method, config.get("overwrite") is True) as folder:
+        if hyperparameters is not None:
+            folder.resume_with = folder.path.parent
         with closing(Board(folder.partial / "tensorboard")) as board:
             corpora, domain = _sources(config)
             both = Observers(observer, board, curves := Curves())
@@ -107,13 +111,13 @@ def train(config: Mapping[str, Any], observer: Observer) -> tuple[Path, dict[str
                 _write(result, folder.partial)
             metrics = result.metrics
             metrics["seconds"] |= stages.seconds
-            figures = flat_items({key: metrics[key] for key in ("dev", "test") if key in metrics})
-            final = {f"final/{key.replace('.', '_')}": value for key, value in figures if not isinstance(value, str)}
-            board.conclude(dict(flat_items(config)), final | {"final/seconds": sum(metrics["seconds"].values())})
-        repeatable = _portable(dict(config) | {"out": None, "overwrite": False})
+            logged = hyperparameters or dict(flat_items(config))
+            board.conclude(logged, final_figures(metrics), describe=hyperparameters is None)
         (folder.partial / "config.yaml").write_bytes(
-            yaml.safe_dump(repeatable, sort_keys=False, allow_unicode=True, encoding="utf-8")
+            yaml.safe_dump(repeatable(config), sort_keys=False, allow_unicode=True, encoding="utf-8")
         )
+        from .report import write_report  # Jinja and RapidFuzz would delay the reading
+
         write_report(folder.partial / "report.html", _portable(config, escape=False), metrics, result.details, curves)
         (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")
         folder.commit()

@@ -1,0 +1,96 @@
+"""One job of a sweep, in whichever process the launcher runs it."""
+
+import logging
+import os
+import sys
+import time
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+
+from ..errors import InputError, log
+from ..observer import Observer
+from ..run.sweep import JobRecord
+from ..run.sweep_folder import post
+from .launch import Config
+from .train import train_and_print
+
+
+@dataclass
+class Order:
+    """All that a job needs."""
+
+    record: JobRecord
+    config: Config
+    hyperparameters: dict[str, Any]
+
+
+class _Collector(logging.Handler):
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self.notes = notes
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.notes:
+            self.notes.append(message)
+
+
+def _share_cores(jobs: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = max(cores // jobs, 1)
+    os.environ["OMP_NUM_THREADS"] = str(threads)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(threads)
+    return threads
+
+
+@dataclass
+class Worker:
+    """Hydra's task function. It is plain data, so that launchers can pickle it.
+
+    A launcher gives back no result once one job is lost, so each job posts its own in the sweep's folder.
+    `side_by_side` jobs share the cores of a machine; None leaves the number of threads alone.
+    """
+
+    orders: list[Order]
+    folder: Path
+    working_folder: str
+    in_terminal: bool
+    side_by_side: int | None
+
+    def __call__(self, _: object) -> None:
+        self.run(self.orders[int(HydraConfig.get().job.num)])
+
+    def _train(self, order: Order) -> None:
+        os.chdir(self.working_folder)
+        if self.in_terminal:
+            train_and_print(order.config, order.hyperparameters)
+            return
+        from ..run.train import train
+
+        with warnings.catch_warnings():  # nobody reads this process's standard error
+            warnings.showwarning = lambda message, *_, **__: log.warning(str(message))
+            train(order.config, Observer(), order.hyperparameters)
+
+    def run(self, order: Order) -> None:
+        record = replace(order.record, notes=[], started=time.time(), gpus=os.environ.get("CUDA_VISIBLE_DEVICES"))
+        if self.side_by_side:
+            record.threads = _share_cores(self.side_by_side)
+        log.addHandler(collector := _Collector(record.notes))
+        began = time.perf_counter()
+        try:
+            self._train(order)
+            record.status = "done"
+        except InputError as error:
+            record.status, record.error = "failed", str(error)
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            record.crash(error)
+        finally:
+            log.removeHandler(collector)
+        record.seconds = time.perf_counter() - began
+        post(self.folder, record)

@@ -1,0 +1,156 @@
+"""A sweep's folder: a run folder for each job, and the table of them all."""
+
+import json
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from .. import __version__
+from ..errors import InputError, log
+from ..files import write_whole
+from .board import Board, final_figures
+from .folder import METRICS, new_folder, unwritable
+from .sweep import JobRecord, ranked, remarks, table
+from .train import repeatable
+
+SWEEP_VERSION = 1
+_POSTED, _LOCK, _BOARD = ".jobs", ".sweep.lock", "hparams"
+
+
+def _store(path: Path, text: str) -> None:
+    with write_whole(path) as file:
+        file.write(text.encode(errors="backslashreplace") + b"\n")
+
+
+def post(folder: Path, record: JobRecord) -> None:
+    """Leave a job's record for the process that holds the folder."""
+    _store(folder / _POSTED / f"{record.job}.json", json.dumps(asdict(record)))
+
+
+class SweepFolder:
+    """`configs` are by job number, for the jobs that have one. They are kept with `out` set to the job's folder."""
+
+    def __init__(self, records: Sequence[JobRecord], configs: Mapping[int, Mapping[str, Any]]) -> None:
+        first = next(iter(configs.values()))
+        self._made = [Path("runs")] if first["out"] is None and not Path("runs").exists() else []
+        self.path = new_folder("sweep") if first["out"] is None else Path(str(first["out"])).expanduser()
+        self._made[:0] = [self.path] * (first["out"] is None)
+        self.configs = {job: {**config, "out": str(self.path / str(job))} for job, config in configs.items()}
+        self.begun = False
+        self._records = list(records)
+        self._lock = FileLock(self.path / _LOCK, timeout=0)
+
+    @property
+    def records(self) -> list[JobRecord]:
+        return ranked(self._records, self.configs)
+
+    def waiting(self) -> list[int]:
+        return [record.job for record in self._records if record.status == "unfinished"]
+
+    def _metrics(self, job: int) -> dict[str, Any]:
+        return json.loads((self.path / str(job) / METRICS).read_text("utf-8"))
+
+    def _keep_finished(self) -> None:
+        """The same sweep again runs only the jobs that have no result."""
+        found = {path.parent.name for path in self.path.glob(f"*/{METRICS}") if path.parent.name.isdigit()}
+        earlier = [job for job in self.configs if str(job) in found and self.configs[job]["overwrite"] is not True]
+        refusal = InputError.at(self.path, None, "already holds a sweep. Choose another out=, or overwrite=true.")
+        if len(earlier) == len(self.configs):
+            raise refusal
+        for job in earlier:
+            try:
+                stored = yaml.safe_load((self.path / str(job) / "config.yaml").read_text("utf-8"))
+                self._records[job].take(self._metrics(job))
+            except (OSError, ValueError, KeyError, yaml.YAMLError):
+                raise refusal from None
+            if stored != repeatable(self.configs[job]):
+                raise refusal
+        if earlier:
+            log.warning(f"Finished earlier, and kept: job {', '.join(map(str, earlier))}.")
+        if others := sorted(found - set(map(str, self.configs)), key=int):
+            log.warning(
+                f"{self.path} also holds runs of an earlier sweep, which TensorBoard shows: {', '.join(others)}."
+            )
+
+    def __enter__(self) -> "SweepFolder":
+        try:
+            self._made += [path for path in (self.path, *self.path.parents) if not path.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise InputError.at(self.path, None, "another sweep is writing here. Choose another out=.") from None
+        except OSError as error:
+            raise unwritable(self.path, error) from None
+        try:
+            self._keep_finished()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def begin(self) -> None:
+        shutil.rmtree(self.path / _POSTED, ignore_errors=True)
+        try:
+            for path in (self.path / _BOARD).glob("events.out.tfevents.*.torchadapt"):
+                path.unlink()
+            (self.path / _POSTED).mkdir(exist_ok=True)
+        except OSError as error:
+            raise unwritable(self.path, error) from None
+        self._write()
+        self.begun = True
+
+    def _write(self) -> None:
+        records = self.records
+        jobs = [asdict(record) | {"folder": str(record.job) if record.status == "done" else None} for record in records]
+        content = {"format_version": SWEEP_VERSION, "version": __version__, "jobs": jobs}
+        _store(self.path / "sweep.json", json.dumps(content, indent=2))
+        title = f"# torchadapt sweep, format version {SWEEP_VERSION}"
+        _store(self.path / "sweep.txt", "\n".join([title, *table(records, Path()), "", *remarks(records)]).rstrip())
+
+    def collect(self) -> list[JobRecord]:
+        """Take in the records that were posted since the last call, and store the table with them."""
+        fresh = []
+        for job in self.waiting():
+            with suppress(FileNotFoundError):
+                record = JobRecord(**json.loads((self.path / _POSTED / f"{job}.json").read_text("utf-8")))
+                if record.status == "done":
+                    record.take(self._metrics(job))
+                self._records[job] = record
+                fresh.append(record)
+        if fresh:
+            self._write()
+        return fresh
+
+    def give_up(self, job: int, reason: str) -> JobRecord | None:
+        """Mark a job as lost, unless it has posted its record."""
+        record = self._records[job]
+        if record.status != "unfinished":
+            return None
+        record.status, record.error = "crashed", reason
+        return record
+
+    def conclude(self, hyperparameters: Mapping[int, Mapping[str, Any]]) -> None:
+        self._write()
+        done = [record for record in self._records if record.status == "done"]
+        tags = {tag for own in done for tag in final_figures({"dev": own.dev, "test": own.test, "seconds": {}})}
+        if done:
+            try:
+                with closing(Board(self.path / _BOARD)) as board:
+                    board.describe_sweep([hyperparameters[record.job] for record in done], tags)
+            except OSError as error:
+                raise unwritable(self.path, error) from None
+
+    def __exit__(self, *_: object) -> None:
+        shutil.rmtree(self.path / _POSTED, ignore_errors=True)
+        with suppress(OSError):
+            (self.path / _LOCK).unlink()
+        self._lock.release()
+        for path in self._made:
+            with suppress(OSError):
+                path.rmdir()
