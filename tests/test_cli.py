@@ -19,6 +19,7 @@ from helpers import (
 from tensorboard.backend.event_processing.event_multiplexer import EventMultiplexer
 
 import torchadapt as ta
+from torchadapt.cli.help import COMMANDS
 
 
 @pytest.fixture
@@ -208,3 +209,36 @@ def test_demo_beats_its_background(cli):
     assert metrics["test"]["perplexity"] < metrics["baselines"]["background"]["test"]["perplexity"]
     assert Path("demo/model.arpa").is_file()
     assert [path.name for path in Path().iterdir()] == ["demo"]
+
+
+def imported(commands, cwd, prelude=""):
+    """The exit statuses of these commands, run in one new process, and the modules that it then has."""
+    code = f"""import json, sys
+from torchadapt.cli.main import main
+{prelude}
+print(json.dumps([[main(arguments) for arguments in {commands!r}], list(sys.modules)]))"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True, check=True)
+    statuses, modules = json.loads(done.stdout.splitlines()[-1])
+    return set(statuses), {part for name in modules for part in name.split(".")[: 1 + name.startswith("hydra_")]}
+
+
+LATE = {"torch", "jinja2", "rapidfuzz", "scipy", "matplotlib", "tensorboard", "rich", "ray", "submitit"}
+LATE |= {"hydra_ray_launcher", "hydra_submitit_launcher"}
+
+
+def test_help_and_mistyped_keys_wait_for_no_library(tmp_path):
+    statuses, modules = imported([[command, "--help"] for command in COMMANDS], tmp_path)
+    assert statuses == {0} and not modules & {*LATE, "numpy", "pyarrow", "hydra"}
+    mistakes = [["method.wieghts=1"], ["method=lineer"], ["-m", "method=kn,gli", "order=2,3", "oder=3"]]
+    commands = [[command, "oder=3"] for command in COMMANDS] + [["train", *keys] for keys in mistakes]
+    statuses, modules = imported(commands, tmp_path)
+    assert statuses == {2} and not modules & {*LATE, "numpy", "pyarrow"}
+
+
+def test_reading_starts_before_the_slow_imports(task, tmp_path):
+    stop = "import torchadapt.job; torchadapt.job.Job.read = lambda *_: sys.exit(7)"
+    commands = [
+        ["train", f"corpora.files={task.train}", f"domain.dev={task.dev}", f"method={m}"] for m in ("auto", "kn")
+    ]
+    statuses, modules = imported(commands, tmp_path, stop)
+    assert statuses == {7} and not modules & LATE
