@@ -6,6 +6,7 @@ then still running, so their handles are noted as they are submitted.
 
 import os
 import signal
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -111,6 +112,10 @@ def _submitit(local: bool, batch: int) -> Iterator[Venue]:
         try:
             yield venue
         except KeyboardInterrupt:
+            # Ctrl-C has reached local jobs too, and a second signal would cut their cleaning short.
+            deadline = time.monotonic() + 5
+            while local and time.monotonic() < deadline and not all(job.done() for job in venue.handles):
+                time.sleep(0.1)
             for job in venue.handles:
                 with suppress(OSError):
                     job.cancel(check=False)

@@ -1,6 +1,7 @@
 """`torchadapt train -m`: run the jobs through one of Hydra's launchers, and gather what they leave."""
 
 import os
+import shlex
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -118,7 +119,7 @@ def run_sweep(request: Request, jobs: Sequence[Planned]) -> None:
                     folder.conclude(logged)
                 finally:
                     lines = [*table(folder.records, folder.path), "", *remarks(folder.records)]
-                    print(plain("\n".join([*lines, f"Compare: tensorboard --logdir {folder.path}"])))
+                    print(plain("\n".join([*lines, f"Compare: tensorboard --logdir {shlex.quote(str(folder.path))}"])))
     if failed := [record for record in folder.records if record.status != "done"]:
         message = f"{len(failed)} of {len(jobs)} jobs failed. {failed[0].name}: {failed[0].error}"
         if all(record.status == "failed" for record in failed):
