@@ -1,6 +1,8 @@
 """The error for everything that the user can mend, and the log for what they should know."""
 
 import logging
+from collections.abc import Sequence
+from difflib import get_close_matches
 
 log = logging.getLogger("torchadapt")
 
@@ -16,3 +18,9 @@ class InputError(ValueError):
 def quote(text: str, limit: int = 60) -> str:
     """A piece of the user's text for a message: short, with control characters escaped."""
     return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def unknown_key(key: str, known: Sequence[str], noun: str = "key") -> InputError:
+    close = get_close_matches(key, known, 1) or [name for name in known if name.endswith("." + key)]
+    remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
+    return InputError(f"Unknown {noun} {key}. {remedy}")

@@ -5,10 +5,9 @@ import os
 import types
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from .errors import InputError
+from .errors import InputError, unknown_key
 from .ngram.arpa_read import MAX_ORDER
 from .scale.memory import parse_size
 from .text.settings import FileSettings, TextSettings
@@ -43,12 +42,6 @@ def _expected(kind: Any) -> str:
     if origin in (list, dict):
         return f"{'a list [a,b]' if origin is list else 'a mapping {a:b}'} with each item {_expected(arguments[-1])}"
     return " or ".join(map(_expected, arguments)) if arguments else _NAMES.get(kind, "something else")
-
-
-def unknown_key(key: str, known: list[str], noun: str = "key") -> InputError:
-    close = get_close_matches(key, known, 1) or [name for name in known if name.endswith("." + key)]
-    remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
-    return InputError(f"Unknown {noun} {key}. {remedy}")
 
 
 def checked(cls: type[D], values: Mapping[str, Any], prefix: str = "") -> D:

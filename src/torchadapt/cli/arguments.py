@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..errors import InputError
 
 _PATH_KEYS = re.compile(
-    r"corpora\.files|domain\.(train|dev|test)|out|model|text|vocab|method\.classes|subwords\.model|nbest|output|compare|(method\.\w+_)?references"
+    r"corpora\.files|domain\.(train|dev|test)|out|cache|model|text|vocab|method\.classes|subwords\.model|nbest|output|compare|(method\.\w+_)?references"
 )
 _FLAGS_WITH_VALUE = (
     "--config-dir",

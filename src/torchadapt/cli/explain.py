@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from difflib import get_close_matches
 from functools import cache
 from importlib import resources
 
@@ -10,7 +9,7 @@ import yaml
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
 
-from ..errors import InputError
+from ..errors import InputError, unknown_key
 
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
@@ -41,12 +40,6 @@ def _owners(key: str) -> list[str]:
     return [name for name in names if key.startswith("method.") and key in _group_keys("method", name)]
 
 
-def _unknown(name: str, known: Sequence[str], noun: str) -> InputError:
-    close = get_close_matches(name, known, 1) or [other for other in known if other.endswith("." + name)]
-    remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
-    return InputError(f"Unknown {noun} {name}. {remedy}")
-
-
 def is_about_a_name(error: Exception) -> bool:
     """Whether a key or a config is unknown, whatever the values are."""
     return isinstance(error, MissingConfigException) or bool(_UNKNOWN_KEY.search(str(error)))
@@ -58,10 +51,10 @@ def explain(error: Exception, command: str, overrides: Sequence[str]) -> InputEr
         known = _known_keys(command, overrides)
         if "method" in known and (owners := _owners(key[1])):
             return InputError(f"{key[1]} is no key of this method. It belongs to method={', '.join(owners)}.")
-        return _unknown(key[1], known, "key")
+        return unknown_key(key[1], known, "key")
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        return _unknown(name, list(error.options), group or "config")
+        return unknown_key(name, list(error.options), group or "config")
     if isinstance(error, OverrideParseException):
         return InputError(f"{error.override} cannot be parsed. Write key=value or key=[a,b], and quote odd values.")
     if "Ambiguous value" in text:

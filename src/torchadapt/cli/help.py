@@ -33,6 +33,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   lowercase, strip_punctuation, verbatim, closed_vocab: true or false
   text_field     the JSON field or table column that holds the text
   device         auto, cpu, cuda, cuda:N, mps
+  memory         a budget such as 2G; cache=FOLDER keeps counts for later runs
   out            the run folder (default: a new one under runs/)
   overwrite      true: replace an earlier run in out
 

@@ -1,6 +1,6 @@
 """The `torchadapt` command."""
 
-import gc
+import logging
 import os
 import signal
 import sys
@@ -12,6 +12,7 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import InputError, log
 from .help import COMMANDS, OVERVIEW
+from .process import prepare_process
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -27,6 +28,8 @@ def main(arguments: Sequence[str]) -> int:
 
     notes = Notes()
     log.addHandler(notes)
+    level = log.level
+    log.setLevel(logging.INFO)
     try:
         if command not in COMMANDS:
             raise InputError(f"Unknown command {command}. Use one of: {', '.join(COMMANDS)}.")
@@ -46,14 +49,13 @@ def main(arguments: Sequence[str]) -> int:
         return stop.code if isinstance(stop.code, int) else 1
     finally:
         log.removeHandler(notes)
+        log.setLevel(level)
     return 0
 
 
 def run(command: str | None = None) -> NoReturn:
     """Run the process's command line, and exit."""
-    gc.set_threshold(1_000_000)  # importing torch makes many objects and no garbage
-    sys.setswitchinterval(0.0002)  # the reader needs the lock briefly and often while that import holds it
-    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")  # large tensors on huge pages: far fewer page faults
+    prepare_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -26,10 +26,10 @@ def say(message: object) -> None:
 
 
 class Notes(logging.Handler):
-    """Prints each of the library's warnings once."""
+    """Prints each of the library's notes once."""
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:

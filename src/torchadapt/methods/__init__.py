@@ -11,7 +11,8 @@ from typing import Any
 
 import yaml
 
-from ..settings import checked, unknown_key
+from ..errors import unknown_key
+from ..settings import checked
 
 _CONFIGS = resources.files("torchadapt.conf") / "method"
 

@@ -93,9 +93,9 @@ def _floats(fields: pa.Array, name: str, lines: np.ndarray) -> np.ndarray:
 def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Section]:
     """Entries of one order, with ids into the words that are returned beside them."""
     refuse_long_words(data, name, lambda within: line + within)
-    pieces, bounds = cut(data)
+    pieces, bounds, line_ends = cut(data)
     filled = np.flatnonzero(np.diff(bounds) > 1)
-    ends = np.searchsorted(filled, np.flatnonzero(np.frombuffer(data, np.uint8)[bounds[1:] - 1] == 10), "right")
+    ends = np.searchsorted(filled, line_ends, "right")
     widths = np.diff(ends, prepend=0)
     lines = np.flatnonzero(widths)
     first, widths, lines = (ends - widths)[lines], widths[lines], lines + line

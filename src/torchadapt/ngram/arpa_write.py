@@ -10,11 +10,12 @@ from typing import IO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..device import to_numpy
 from ..parallel import ordered_map
 from ..scale import columns
-from ..text.split import column, contents, offsets, strings, suffixed
+from ..text.split import column, contents, numbers, offsets, strings, suffixed
 from ..text.vocabulary import BOS, EOS, UNK
 from .arpa_read import LOG_ZERO
 from .backoff import BackoffModel
@@ -67,6 +68,9 @@ def _lines(model: BackoffModel, pieces: pa.Array, n: int, rows: slice) -> memory
 def arpa_bytes(model: BackoffModel) -> Iterator[bytes | memoryview]:
     """The file, a block at a time."""
     pieces = pa.concat_arrays([_number_pieces(), *(suffixed(model.vocabulary.array, end) for end in " \t\n")])
+    longest_line = (model.order + 4) * int(numbers(pc.binary_length(pieces)).max())
+    if max(pieces.nbytes, _LINES * longest_line) < 2**31:  # shorter offsets are faster
+        pieces = pieces.cast(pa.string())
     yield b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % pair for pair in enumerate(model.sizes, 1))
     step = min(_LINES, columns.BLOCK_ROWS)
     for n in model.index.orders:

@@ -16,6 +16,7 @@ from .merge import Level, level_of
 from .table import NgramTable
 
 _TALLIES = 1003  # enough for 1,000 discounts
+_HALF_INT16 = 1 << 15
 
 Annotate = Callable[[int, Tensor, Tensor], tuple[Level, dict[str, Level]]]
 """(n, where each n-gram's occurrences start, sorted by row and position; counts) to more sums, and details."""
@@ -38,6 +39,16 @@ class Counts(NamedTuple):
         return cls(int(counts[0]), [{}, *levels], [{} for _ in counts])
 
 
+def _sort_keys(tokens: Tensor, unigrams: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+    """Keys that sort as the tokens do, and the way back. A shard with few enough words takes half the radix passes."""
+    seen = unigrams > 0
+    words = true_rows(seen).int()
+    if len(words) > 2 * _HALF_INT16:
+        return tokens, lambda keys: keys
+    ranks = seen.cumsum(0).sub_(_HALF_INT16 + 1).short()
+    return take(ranks, tokens), lambda keys: take(words, keys.int().add_(_HALF_INT16))
+
+
 def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Annotate | None = None) -> Counts:
     """Count the n-grams of `tokens` [T], which are sentences from `<s>` to `</s>`.
 
@@ -51,10 +62,12 @@ def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Anno
         result.levels.append(level | sums)
         result.details.append(details)
 
-    rows, starts = tokens.sort(stable=True)
-    starts = starts.int()
-    add({"count": tally(rows, vocabulary_size).int()}, starts)
-    sentences = int(result.levels[1]["count"][BOS])
+    unigrams = tally(tokens, vocabulary_size).int()
+    keys, word_of = _sort_keys(tokens, unigrams)
+    rows, starts = keys.sort(stable=True)
+    rows, starts = word_of(rows), starts.int()
+    add({"count": unigrams}, starts)
+    sentences = int(unigrams[BOS])
     closed = slice(sentences, 2 * sentences)  # the occurrences that start with <s>, and cannot grow to the left
     for n in range(2, order + 1):
         if closed.start:
@@ -62,7 +75,7 @@ def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Anno
         else:
             starts, rows = starts[closed.stop :], rows[closed.stop :]
         starts = starts - 1
-        first, places = take(tokens, starts).sort(stable=True)
+        first, places = take(keys, starts).sort(stable=True)
         suffix = take(rows, places)
         if n < order or annotate:
             starts = take(starts, places)
@@ -70,8 +83,8 @@ def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Anno
         changed = changes(first, suffix)
         heads = true_rows(changed)
         if n < order:
-            rows, closed = changed.cumsum(0, dtype=torch.int32).sub_(1), slice(0, int((first == BOS).sum()))
-        first, suffix, counts = take(first, heads), take(suffix, heads), run_lengths(heads, len(changed))
+            rows, closed = changed.cumsum(0, dtype=torch.int32).sub_(1), slice(0, int((first == keys[:1]).sum()))
+        first, suffix, counts = word_of(take(first, heads)), take(suffix, heads), run_lengths(heads, len(changed))
         del heads, changed
         if n == 2:
             level = {"history": first, "word": suffix}

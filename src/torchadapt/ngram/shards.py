@@ -11,9 +11,9 @@ from ..scale.spool import SpillFile
 from .counts import Annotate, Counts, count_shard
 from .merge import Level, Spread, merge_levels
 
-SHARD_TOKENS = 1 << 22
+SHARD_TOKENS = 1 << 20
 """Larger shards leave less to merge, but fall out of a CPU's cache."""
-FAN_IN = 64
+FAN_IN = 160
 _LEAST_TOKENS = 1 << 15
 
 Shard = tuple[Tensor, int, int, Annotate | None]
@@ -23,8 +23,8 @@ Shard = tuple[Tensor, int, int, Annotate | None]
 def plan_shards(tokens: int, order: int, features: int, budget: Budget, device: torch.device) -> tuple[int, int]:
     """The tokens of a shard, and how many shards to count at once. The last round, too, keeps all threads busy."""
     token_bytes = 50 + (14 + 16 * features) * order
-    threads = threads_for(budget, device, token_bytes * SHARD_TOKENS // 8)
-    most = SHARD_TOKENS * (1 if device.type == "cpu" else 32)
+    threads = threads_for(budget, device, token_bytes * SHARD_TOKENS // 4)
+    most = SHARD_TOKENS * (1 if device.type == "cpu" else 128)
     size = int(min(most, max(_LEAST_TOKENS, budget.work / (threads * token_bytes))))
     if tokens <= size:
         return size, 1

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..observer import Observer
+from .records import framed
 
 _HEADLINE = re.compile("final/((dev|test)_(perplexity|error_rate)|seconds)")
 
@@ -56,17 +57,16 @@ class Board(Observer):
     @cached_property
     def _writer(self) -> Any:
         from tensorboard.compat.proto.event_pb2 import Event
-        from tensorboard.summary.writer.record_writer import RecordWriter
 
         self.folder.mkdir(exist_ok=True)
-        writer = RecordWriter((self.folder / f"events.out.tfevents.{time.time():.0f}.torchadapt").open("wb"))
-        writer.write(Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString())
+        writer = (self.folder / f"events.out.tfevents.{time.time():.0f}.torchadapt").open("wb")
+        writer.write(framed(Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString()))
         return writer
 
     def _add(self, summary: Any, step: int = 0) -> None:
         from tensorboard.compat.proto.event_pb2 import Event
 
-        self._writer.write(Event(wall_time=time.time(), step=step, summary=summary).SerializeToString())
+        self._writer.write(framed(Event(wall_time=time.time(), step=step, summary=summary).SerializeToString()))
         self._writer.flush()
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
@@ -88,20 +88,30 @@ class Board(Observer):
         canvas.draw()
         self._add(image(name, np.asarray(canvas.buffer_rgba())[..., :3], dataformats="HWC"))
 
+    def _add_hparams(self, tag: str, **data: Any) -> None:
+        from tensorboard.compat.proto.summary_pb2 import Summary
+        from tensorboard.plugins.hparams import metadata, plugin_data_pb2
+
+        about = metadata.create_summary_metadata(plugin_data_pb2.HParamsPluginData(**data))
+        self._add(Summary(value=[Summary.Value(tag=tag, metadata=about, tensor=metadata.NULL_TENSOR)]))
+
     def conclude(self, hyperparameters: Mapping[str, Any], figures: Mapping[str, float], describe: bool = True) -> None:
         """Log the hyperparameters beside the final figures and, if `describe`, make them the columns of the view."""
-        from torch.utils.tensorboard.summary import hparams
+        from tensorboard.plugins.hparams import api_pb2, metadata, plugin_data_pb2
 
         plain = {_text(k): v if isinstance(v, int | float | bool) else _text(v) for k, v in hyperparameters.items()}
-        description, *session = hparams(plain, dict(figures))
-        for summary in [description] * describe + session:
-            self._add(summary)
+        if describe:
+            self.describe([plain], figures)
+        start, fields = plugin_data_pb2.SessionStartInfo(), {bool: "bool", float: "number", str: "string"}
+        for key, value in plain.items():
+            setattr(start.hparams[key], f"{fields[_kind(value)]}_value", value)
+        self._add_hparams(metadata.SESSION_START_INFO_TAG, session_start_info=start)
+        self._add_hparams(metadata.SESSION_END_INFO_TAG, session_end_info={"status": api_pb2.STATUS_SUCCESS})
         self.scalars(0, figures)
 
-    def describe_sweep(self, jobs: Sequence[Mapping[str, Any]], tags: Collection[str]) -> None:
-        """The columns for all `jobs`. TensorBoard takes the first description that it finds, so they have none."""
-        from tensorboard.compat.proto.summary_pb2 import Summary
-        from tensorboard.plugins.hparams import api_pb2, metadata, plugin_data_pb2
+    def describe(self, jobs: Sequence[Mapping[str, Any]], tags: Collection[str]) -> None:
+        """The columns for all `jobs`. TensorBoard takes the first description that it finds, so a sweep has one."""
+        from tensorboard.plugins.hparams import api_pb2, metadata
 
         types = {bool: api_pb2.DATA_TYPE_BOOL, float: api_pb2.DATA_TYPE_FLOAT64, str: api_pb2.DATA_TYPE_STRING}
         experiment = api_pb2.Experiment()
@@ -116,10 +126,7 @@ class Board(Observer):
         # The view opens with the first few columns.
         for tag in sorted(tags, key=lambda tag: (not _HEADLINE.fullmatch(tag), tag)):
             experiment.metric_infos.add().name.tag = tag
-        about = metadata.create_summary_metadata(plugin_data_pb2.HParamsPluginData(experiment=experiment))
-        self._add(
-            Summary(value=[Summary.Value(tag=metadata.EXPERIMENT_TAG, metadata=about, tensor=metadata.NULL_TENSOR)])
-        )
+        self._add_hparams(metadata.EXPERIMENT_TAG, experiment=experiment)
 
     def close(self) -> None:
         if "_writer" in self.__dict__:

@@ -142,7 +142,7 @@ class SweepFolder:
         if done:
             try:
                 with closing(Board(self.path / _BOARD)) as board:
-                    board.describe_sweep([hyperparameters[record.job] for record in done], tags)
+                    board.describe([hyperparameters[record.job] for record in done], tags)
             except OSError as error:
                 raise unwritable(self.path, error) from None
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
-_PATH_KEYS = ("corpora", "domain", "vocab", "classes", "model", *(f"{key}_references" for key in DOMAIN))
+_PATH_KEYS = ("corpora", "domain", "vocab", "cache", "classes", "model", *(f"{key}_references" for key in DOMAIN))
 _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
 
 

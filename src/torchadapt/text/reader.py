@@ -29,9 +29,10 @@ def _words(batch: Batch, settings: TextSettings) -> Lines:
     """The batch's words, without any `<s>` and `</s>` that already stand around its lines."""
     refuse_long_words(batch.data, batch.file, lambda line: int(batch.file_lines(np.array([line]))[0]))
     lines = settings.split(batch.data)
-    begin, end = places(strings(["<s>", "</s>"]), lines.words)
-    if begin < 0 and end < 0:
+    found = places(lines.words, strings(["<s>", "</s>"]))
+    if found.max(initial=-1) < 0:
         return lines
+    begin, end = (np.append(np.flatnonzero(found == mark), -1)[0] for mark in range(2))
     marks = np.flatnonzero((lines.ids == begin) | (lines.ids == end))
     line = np.searchsorted(lines.ends, marks, "right")
     edge = np.where(lines.ids[marks] == begin, np.append(0, lines.ends)[line], lines.ends[line] - 1)

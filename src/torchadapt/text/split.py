@@ -63,16 +63,21 @@ def span_positions(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], lengths)
 
 
-def cut(data: bytes) -> tuple[pa.Array, np.ndarray]:
-    """Cut `data` after each ASCII separator, copying nothing. Gives the pieces and the offsets between them."""
+def cut(data: bytes) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    """Cut `data` after each ASCII separator, copying nothing.
+
+    Gives the pieces, the offsets between them, and the places of the pieces that end a line.
+    """
     buffer = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(buffer <= 32)
-    separates = _IS_SEPARATOR[buffer[ends]]
-    if not separates.all():
-        ends = ends[separates]
+    last = buffer.take(ends)
+    if not ((last == 32) | (last == 10)).all():
+        separates = _IS_SEPARATOR.take(last)
+        ends, last = ends[separates], last[separates]
     bounds = np.zeros(len(ends) + 1, np.int64)
     np.add(ends, 1, out=bounds[1:])
-    return pa.Array.from_buffers(pa.large_binary(), len(ends), [None, pa.py_buffer(bounds), pa.py_buffer(data)]), bounds
+    pieces = pa.Array.from_buffers(pa.large_binary(), len(ends), [None, pa.py_buffer(bounds), pa.py_buffer(data)])
+    return pieces, bounds, np.flatnonzero(last == 10)
 
 
 def refuse_long_words(data: bytes, file: str, line_of: Callable[[int], int]) -> None:
@@ -115,10 +120,10 @@ def strings(texts: list[str]) -> pa.Array:
 
 
 def contents(array: pa.Array) -> memoryview:
-    """All strings of an array of large strings, one after another."""
+    """All strings of an array, one after another."""
     if not len(array):
         return memoryview(b"")
-    bounds = np.frombuffer(array.buffers()[1], np.int64)
+    bounds = np.frombuffer(array.buffers()[1], np.int32 if array.type == pa.string() else np.int64)
     return memoryview(array.buffers()[2] or b"")[bounds[array.offset] : bounds[array.offset + len(array)]]
 
 
@@ -140,11 +145,10 @@ def places(words: pa.Array, known: pa.Array) -> np.ndarray:
 
 def split(data: bytes) -> Lines:
     """The words of `data`, which ends in a line feed, between ASCII separators."""
-    pieces, bounds = cut(data)
+    pieces, _, line_ends = cut(data)
     distinct, piece_ids = encode(pieces)
     words, word_ids = encode(trimmed(distinct))
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[bounds[1:] - 1] == 10) + 1
-    lines = Lines(words, word_ids[piece_ids], ends)
+    lines = Lines(words, word_ids.take(piece_ids), line_ends + 1)
     empty = np.flatnonzero(numbers(pc.binary_length(words)) == 0)
     if not len(empty):
         return lines

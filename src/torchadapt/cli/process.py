@@ -1,0 +1,27 @@
+"""Settings of the whole process, which suit a command but would be rude in a library."""
+
+import ctypes
+import gc
+import os
+import sys
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # glibc's names for mallopt
+
+
+def _reuse_memory() -> None:
+    """By default glibc gives each block's temporaries back to the system, and the next block faults them in again."""
+    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")  # large tensors on huge pages
+    if sys.platform != "linux" or any(name.startswith("MALLOC_") for name in os.environ):
+        return
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        settings = {_MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 256 << 20, _TOP_PAD: 16 << 20, _ARENA_MAX: 1}
+        if all(mallopt(*setting) for setting in settings.items()):
+            os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # one heap for all libraries and threads
+
+
+def prepare_process() -> None:
+    gc.set_threshold(1_000_000)  # importing torch makes many objects and no garbage
+    sys.setswitchinterval(0.0002)  # the reader needs the lock briefly and often while that import holds it
+    _reuse_memory()
