@@ -53,7 +53,10 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
     from torchadapt.text.vocabulary import Vocabulary
 
     job = Job.of([text], [None] * 3, Settings(device=device))
-    vocabulary, units = Vocabulary.union([corpus(dev).words]), Pool(job.corpora, job.settings.text, 10, Observer())
+    vocabulary, units = (
+        Vocabulary.union([corpus(dev).words]),
+        Pool(job.corpora, job.settings.text, 10, Observer(), job.budget),
+    )
     units.scan(vocabulary)
 
     def curve(domain: Corpus, variant: str, shares: tuple[float, ...]) -> list[tuple[float, int]]:
@@ -68,7 +71,7 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
             methods.options("selection").round_share * VARIANTS[variant][1],
             min(shares),
         )
-        own = [Task(job, [units.corpus(units.chosen(ranking.best(share)))], None, corpus(test)) for share in shares]
+        own = [Task(job, [units.selection(ranking.best(share))], None, corpus(test)) for share in shares]
         return [(figure_of(build(t, Recipe()), t.test_views).value, t.tables[0].index.size(3)) for t in own]
 
     if "figure" in parts:

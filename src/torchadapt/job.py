@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 from .errors import InputError, log
 from .ngram.arpa_read import Listing, read_arpa
 from .observer import Observer, Stages
-from .parallel import in_background
+from .parallel import in_background, ordered_map
 from .scale.cache import Cache
 from .scale.memory import LIBRARIES, Budget, shown
 from .settings import Settings
@@ -154,8 +154,7 @@ class Job:
             components, overlap = [self._in_pieces(source) for source in self.sources[::-1]][::-1], Overlap(texts)
             for component in components:  # they were read last to first, so that a fault in a small file shows early
                 if isinstance(component, Text | Corpus) and any(texts):
-                    for chunk in component.chunks() if isinstance(component, Text) else [component]:
-                        overlap.see(chunk)
+                    list(ordered_map(overlap.see, component.chunks() if isinstance(component, Text) else [component]))
             overlap.report()
             return components, texts
 

@@ -1,19 +1,23 @@
 """What every model offers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from .device import segment_sum, to_device
+from .scale.columns import tensor_map, threads_for
+from .scale.memory import UNLIMITED
 from .text.corpus import Corpus
 from .text.reader import corpus_of_sentences
 from .text.settings import TextSettings
 from .text.split import strings
 from .text.vocabulary import BOS, EOS, Vocabulary
+
+T = TypeVar("T")
 
 SCORE_TOKENS = 1 << 20
 
@@ -88,15 +92,19 @@ class LanguageModel(StoredModel):
         for start, end in pairwise(np.unique(np.append(cuts, len(tokens)))):
             yield to_device(tokens[start:end], self.device)
 
-    @torch.no_grad()
+    def over_batches(self, corpus: Corpus, function: Callable[[Tensor], T], bos: bool = True) -> Iterator[T]:
+        """`function` of each of `batches`, on all cores."""
+        return tensor_map(function, self.batches(corpus, bos), threads_for(UNLIMITED, self.device))
+
     def score_corpus(self, corpus: Corpus, bos: bool = True, eos: bool = True) -> Tensor:
         """The score [S] of each sentence of `corpus`."""
-        totals = [self._anchor]
-        for tokens in self.batches(corpus, bos):
+
+        def totals(tokens: Tensor) -> Tensor:
             scores = self(tokens) if eos else self(tokens).masked_fill(tokens == EOS, 0)
             sentence = (tokens == (BOS if bos else -1)).cumsum(0) - 1
-            totals.append(segment_sum(scores, sentence, int(sentence[-1]) + 1))
-        return torch.cat(totals)
+            return segment_sum(scores, sentence, int(sentence[-1]) + 1)
+
+        return torch.cat([self._anchor, *self.over_batches(corpus, totals, bos)])
 
     def score(self, sentences: Sequence[str], bos: bool = True, eos: bool = True) -> Tensor:
         """The score [B] of each sentence: after `<s>` if `bos`, and with `</s>` if `eos`."""
@@ -106,7 +114,7 @@ class LanguageModel(StoredModel):
     def word_scores(self, sentences: Sequence[str], bos: bool = True, eos: bool = True) -> list[Tensor]:
         """For each sentence, the score of each of its words, and of `</s>` if `eos`."""
         corpus = corpus_of_sentences(sentences, self.text)
-        scores = torch.cat([self._anchor, *map(self, self.batches(corpus, bos))])
+        scores = torch.cat([self._anchor, *self.over_batches(corpus, self, bos)])
         return (
             [one[1:] if eos else one[1:-1] for one in scores.split((corpus.lengths + 2).tolist())] if sentences else []
         )

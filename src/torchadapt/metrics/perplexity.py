@@ -79,7 +79,7 @@ def spelt_words(corpus: Corpus | None, text: TextSettings) -> int | None:
 
 @torch.no_grad()
 def perplexity(model: LanguageModel, corpus: Corpus) -> Perplexity:
-    return sum((Perplexity.of(model(tokens), tokens) for tokens in model.batches(corpus)), Perplexity())
+    return sum(model.over_batches(corpus, lambda tokens: Perplexity.of(model(tokens), tokens)), Perplexity())
 
 
 @torch.no_grad()

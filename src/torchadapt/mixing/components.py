@@ -1,6 +1,6 @@
 """Components on one merged index."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -12,9 +12,12 @@ from ..ngram.index import Block, Span
 from ..ngram.merge import merge
 from ..ngram.table import NgramTable
 from ..scale.columns import block_rows, lower_bounds
+from ..scale.memory import Budget
 from ..text.vocabulary import BOS, UNK, Vocabulary
 
 T = TypeVar("T")
+
+_VIEW_ROW_BYTES = 60
 
 
 class Memo:
@@ -22,12 +25,13 @@ class Memo:
 
     def __init__(self) -> None:
         self._known: dict[Hashable, Any] = {}
+        self.keeps = True
 
     def __call__(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key in self._known:
             return self._known[key]
         value = compute()
-        if torch.is_grad_enabled():
+        if self.keeps and torch.is_grad_enabled():
             self._known[key] = value
         return value
 
@@ -136,26 +140,37 @@ class Components:
             spans = [span for span, _ in layout.values()]
             return index.blockwise(n, lambda own: function(self._slab(n, own, layout[own.histories.start][1])), spans)
 
-        def slabs() -> list[Slab]:
+        def slabs() -> Iterator[Slab]:
             layout = self._layout(n, 4 * block_rows(index.device))
-            return [self._slab(n, index.block(n, span), shares) for span, shares in layout.values()]
+            return (self._slab(n, index.block(n, span), shares) for span, shares in layout.values())
 
-        results = map(function, self.memo(("slabs", n), slabs))
+        results = map(function, self.memo(("slabs", n), lambda: list(slabs())) if self.memo.keeps else slabs())
         return [pieces[0] if len(pieces) == 1 else torch.cat(pieces) for pieces in zip(*results, strict=True)]
 
 
 @dataclass(frozen=True)
 class View:
-    """A text, and only those rows of the components on which its scores depend. They are the whole model's scores."""
+    """A text, and only those rows of the components on which its scores depend. They are the whole model's scores.
+
+    The rows are in memory. `budget` is that of the tables from which they come.
+    """
 
     components: Components
     tokens: Tensor
     matches: list[Tensor]
+    budget: Budget
 
     @classmethod
     def of(cls, tables: Sequence[NgramTable], vocabulary: Vocabulary, tokens: Tensor) -> "View":
         components = Components([table.restrict(tokens) for table in tables], vocabulary)
-        return cls(components, tokens, components.index.match(tokens))
+        view = cls(components, tokens, components.index.match(tokens), tables[0].index.budget)
+        components.index.forget_keys()
+        view.budget.hold(components, _VIEW_ROW_BYTES * view.rows)
+        return view
+
+    @property
+    def rows(self) -> int:
+        return sum(map(self.components.index.size, self.components.index.orders))
 
     def own_matches(self, k: int) -> list[Tensor]:
         """As `matches`, but rows of component k's own index."""
@@ -171,4 +186,4 @@ class View:
         if size == len(self.components):
             return self
         components = Components(self.components.tables[:size], self.components.vocabulary)
-        return View(components, self.tokens, components.index.match(self.tokens))
+        return View(components, self.tokens, components.index.match(self.tokens), self.budget)

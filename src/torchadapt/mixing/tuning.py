@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -12,12 +13,14 @@ from ..device import narrow, wide
 from ..metrics.perplexity import counted
 from ..observer import Observer
 from ..optimise import Lbfgs, on_host
+from ..scale.backward import saving_within
 from .components import View
 from .mixture import Mixture
 
 MAX_STEPS = 100
 TOLERANCE = 2e-5  # nats per token and step
 _SMALL_DEV = 1500
+_ROW_BYTES = 260  # about what a step keeps for each row of its views
 _WIDE_PRIOR = 0.01  # keeps a weight that the dev text does not need from falling to zero
 
 
@@ -83,13 +86,18 @@ def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step
     tokens = sum(int(counted(view.tokens).sum()) for view in views)
     if not parameters or not tokens:
         return first_step
+    budget = views[0].budget
+    frugal = budget.spills and _ROW_BYTES * sum(view.rows for view in views) > budget.work
+    for view in views:
+        view.components.memo.keeps = not frugal
     mixture.calibrate(views)
     precisions = _precisions(mixture, tokens)
     latest = {}
 
     def objective(point: Tensor) -> tuple[float, Tensor]:
         _assign(parameters, point)
-        loss = dev_loss(mixture, views)
+        with saving_within(budget) if frugal else nullcontext():
+            loss = dev_loss(mixture, views)
         gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
         value, gradient = on_host(loss, torch.cat([g.flatten() for g in gradients]))
         latest["dev/perplexity"] = math.exp(min(value / tokens, 700))

@@ -1,5 +1,6 @@
 """The n-gram index, with which counts, probabilities, features and weights are aligned."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -25,11 +26,15 @@ from ..scale.columns import (
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import gathered, tally
 from ..text.vocabulary import BOS
+from .hashing import HashedKeys
 
 Span = tuple[slice, slice]
 """Where a block lies: its histories and its rows."""
 
 _SORT_QUERIES = 1 << 16
+_HASH_SHARE = 32  # a hash table pays for itself once one call asks for this share of its rows
+_HASH_BYTES = 24
+_PREPARING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,7 @@ class NgramIndex:
         self.history = [root, zeros]
         self._suffix: list[Tensor | None] = [root, zeros]
         self._keys: dict[int, Tensor] = {}
+        self._hashed: dict[int, HashedKeys] = {}
 
     def append(self, history: Tensor, word: Tensor, suffix: Tensor | None = None) -> None:
         """Add the next order. Without `suffix`, it is looked up when first needed."""
@@ -101,6 +107,14 @@ class NgramIndex:
     def truncate(self, order: int) -> None:
         del self.history[order + 1 :], self.word[order + 1 :], self._suffix[order + 1 :]
         self._keys = {n: keys for n, keys in self._keys.items() if n <= order}
+        self._hashed = {n: table for n, table in self._hashed.items() if n <= order}
+
+    def forget_keys(self) -> None:
+        """Free what `find` has prepared."""
+        self._keys, self._hashed = {}, {}
+
+    def __setstate__(self, state: dict) -> None:
+        vars(self).update({"budget": UNLIMITED, "_hashed": {}} | state)  # which a pickle may lack
 
     def copy(self, order: int, device: torch.device | None = None) -> "NgramIndex":
         """The index up to `order`, on `device` if one is given."""
@@ -144,11 +158,23 @@ class NgramIndex:
         """The row of each n-gram, or -1. A history or word of -1 is never found."""
         if n == 1:
             return torch.where(history < 0, -1, word).int()
+        queries = self.key(history, word).masked_fill_(word < 0, -1)
+        with _PREPARING:
+            self._prepare(n, len(queries))
+        if n in self._hashed and len(queries) >= _SORT_QUERIES // 16:
+            return torch.from_numpy(self._hashed[n].find(queries.numpy()))
+        return search(self._keys[n], queries)
+
+    def _prepare(self, n: int, queries: int) -> None:
+        size = self.size(n)
         if n not in self._keys:
             (self._keys[n],) = in_blocks(
                 self.budget, self.word[n], lambda rows: [self.key(self.history[n][rows], self.word[n][rows])]
             )
-        return search(self._keys[n], self.key(history, word).masked_fill_(word < 0, -1))
+        pays = queries >= max(_SORT_QUERIES, size // _HASH_SHARE) and 0 < size < 2**29 and self.device.type == "cpu"
+        if pays and n not in self._hashed and self.budget.has_room(_HASH_BYTES * size):
+            self._hashed[n] = HashedKeys(self._keys[n].numpy())
+            self.budget.hold(self._hashed[n], _HASH_BYTES * size)
 
     def lookup(self, ngrams: Tensor) -> Tensor:
         """The rows of `ngrams` [N, n] of word ids, or -1."""
@@ -254,7 +280,7 @@ class NgramIndex:
             del rows
             word, suffix = (result.picked(values, old[n]) for values in (self.word[n], self.suffix(n)))
             result.append(take(met, owner), word, lower_bounds(old[n - 1], suffix) if n > 2 else None)
-        result._keys.clear()
+        result.forget_keys()
         return result, old
 
 

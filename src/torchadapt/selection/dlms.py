@@ -1,7 +1,8 @@
 """DLMS (Shinozaki and others, 2011): leave-one-out scores from count differences."""
 
 import math
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor
 from ..device import take, to_device, to_numpy, true_rows, wide, wide_device, wide_sum
 from ..ngram.counts import count_ngrams
 from ..ngram.index import search
+from ..scale.columns import row_type, tensor_map
 from ..scale.spool import Spool
 from ..text.vocabulary import BOS, UNK
 
@@ -23,30 +25,45 @@ class LeaveOneOut:
     """
 
     def __init__(
-        self, dev: Tensor, vocabulary_size: int, order: int, pieces: Iterable[list[np.ndarray]], locality: bool
+        self,
+        dev: Tensor,
+        vocabulary_size: int,
+        order: int,
+        pieces: Iterable[list[np.ndarray]],
+        locality: bool,
+        threads: int,
     ) -> None:
         table = count_ngrams("dev", dev, vocabulary_size, order)
         self.index, self.dev_counts, self.locality = table.index, table["count"], locality
         self.device = wide_device(dev.device)  # every number here is float64
-        self._pairs = Spool()
-        for tokens, units in pieces:
+        self._pairs, self._threads = Spool(), threads
+
+        def pairs_of(piece: list[np.ndarray]) -> list[np.ndarray]:
+            tokens, units = piece
             own = to_device(units - units[0], dev.device).long()
             arrays = [np.array([units[0], units[-1] + 1])]
             for n, rows in enumerate(self.index.match(to_device(tokens, dev.device))[1:], 1):
                 found = true_rows(rows >= 0)
-                keys = (take(own, found) * self.index.size(n) + take(rows, found)).sort()[0]
+                keys = take(own, found) * self.index.size(n) + take(rows, found)
+                keys = keys.to(row_type(int(units[-1] - units[0] + 1) * self.index.size(n))).sort()[0]
                 keys, counts = torch.unique_consecutive(keys, return_counts=True)
                 arrays += [to_numpy(v.int()) for v in (keys // self.index.size(n), keys % self.index.size(n), counts)]
+            return arrays
+
+        for arrays in tensor_map(pairs_of, pieces, threads):
             self._pairs.append(arrays)
 
-    def _pieces(self, active: np.ndarray) -> Iterable[tuple[slice, list[list[Tensor]]]]:
+    def _for_each_piece(self, function: Callable[[int], None]) -> None:
+        list(tensor_map(function, range(len(self._pairs)), self._threads))
+
+    def _piece(self, active: np.ndarray, place: int) -> tuple[slice, list[list[Tensor]]]:
         """A range of units, and per order from 1 the unit, row and count of the active ones' n-grams."""
-        for (first, end), *arrays in self._pairs:
-            own, pairs = active[first:end], []
-            for n in range(0, len(arrays), 3):
-                keep = slice(None) if own.all() else np.flatnonzero(own[arrays[n]])
-                pairs.append([to_device(values[keep], self.device) for values in arrays[n : n + 3]])
-            yield slice(first, end), pairs
+        (first, end), *arrays = self._pairs[place]
+        own, pairs = active[first:end], []
+        for n in range(0, len(arrays), 3):
+            keep = slice(None) if own.all() else np.flatnonzero(own.take(arrays[n]))
+            pairs.append([to_device(values[keep], self.device) for values in arrays[n : n + 3]])
+        return slice(first, end), pairs
 
     def _totals(self, active: np.ndarray) -> list[Tensor]:
         """c(g) per order. Order 0 has the number of predicted tokens."""
@@ -54,9 +71,14 @@ class LeaveOneOut:
             torch.zeros(self.index.size(n), dtype=torch.float64, device=self.device)
             for n in range(self.index.order + 1)
         ]
-        for _, pairs in self._pieces(active):
-            for total, (_, rows, counts) in zip(totals[1:], pairs, strict=True):
-                total.index_add_(0, rows, wide(counts))
+        lock = threading.Lock()
+
+        def add(place: int) -> None:  # whole numbers, whose sum is the same in any order
+            for total, (_, rows, counts) in zip(totals[1:], self._piece(active, place)[1], strict=True):
+                with lock:
+                    total.index_add_(0, rows, wide(counts))
+
+        self._for_each_piece(add)
         totals[0] += totals[1].sum() - totals[1][BOS]
         return totals
 
@@ -73,7 +95,9 @@ class LeaveOneOut:
         uses[1][BOS : UNK + 1] = 0
         history_uses = [wide_sum(uses[n], history[n], len(totals[n - 1])) for n in orders]
         result = np.zeros(len(active))
-        for units, pairs in self._pieces(active):
+
+        def score(place: int) -> None:
+            units, pairs = self._piece(active, place)
             size = units.stop - units.start
             unit, rows, counts = pairs[0]
             every = torch.arange(size, device=self.device)
@@ -106,4 +130,6 @@ class LeaveOneOut:
                     terms = take(history_uses[n - 1], below_rows) * (-share).log1p().masked_fill(share >= 1, 0)
                     change -= wide_sum(terms, below_unit, size)
             result[units] = -to_numpy(change)
+
+        self._for_each_piece(score)
         return np.where(active, result, -math.inf)

@@ -122,5 +122,5 @@ class Pool:
         units = _Numbering(self.size)
         nothing = Corpus("", self.whole.words, np.zeros(0, np.int32), np.zeros(1, int), np.zeros(0, bool))
         masked = ((chunk, keep[units(chunk.opens)]) for chunk in self.whole.chunks())
-        parts = ordered_map(lambda own: own[0].select(own[1]).compact(), (own for own in masked if own[1].any()))
+        parts = ordered_map(lambda own: own[0].select(own[1]), (own for own in masked if own[1].any()))
         return Text.of("the selection", chain([nothing], parts, added), self.budget)

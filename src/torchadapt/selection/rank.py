@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from ..device import to_device
 from ..job import Job
+from ..scale.columns import threads_for
 from ..text.corpus import Corpus
 from ..text.vocabulary import Vocabulary
 from .baselines import indirect_scores, moore_lewis_scores
@@ -15,6 +17,8 @@ from .dlms import LeaveOneOut
 from .pool import Pool, Units
 
 Criterion = Literal["dlms_clw", "dlms", "indirect", "moore_lewis", "random"]
+
+_PIECE_BYTES = 150 << 20  # to score a piece of the pool
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,13 @@ class Ranking:
     score: np.ndarray
     round: np.ndarray
 
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return np.lexsort([-self.score, -self.round])
+
     def best(self, fraction: float) -> np.ndarray:
         """A mask of the best units, as near to this share of the words as whole units come."""
-        order = np.lexsort([-self.score, -self.round])
+        order = self._order
         words = self.units.words[order]
         keep = np.zeros(len(order), bool)
         keep[order[: max(1, int(np.searchsorted(words.cumsum() - words / 2, fraction * words.sum(), "right")))]] = True
@@ -46,7 +54,8 @@ def _scorer(
         return lambda _: indirect_scores(tokens, vocabulary, order, pool)
     if criterion == "moore_lewis":
         return lambda _: moore_lewis_scores(tokens, vocabulary, order, pool, job.settings.seed)
-    return LeaveOneOut(tokens, len(vocabulary), order, pool.pieces(), criterion == "dlms_clw").scores
+    threads = threads_for(job.budget, job.device, _PIECE_BYTES)
+    return LeaveOneOut(tokens, len(vocabulary), order, pool.pieces(), criterion == "dlms_clw", threads).scores
 
 
 def rank(
@@ -68,7 +77,7 @@ def rank(
     while share == 1 or share > least * 1.05:
         job.observer.progress(f"{share:.0%} of the pool")
         active = ranking.best(share)
-        ranking.score[active] = (scores(active) / (units.tokens if per_word else 1))[active]
-        ranking.round[active] += 1
+        own = scores(active) / (units.tokens if per_word else 1)
+        ranking = Ranking(units, np.where(active, own, ranking.score), ranking.round + active)
         share *= keep if criterion.startswith("dlms") else 0
     return ranking

@@ -9,6 +9,14 @@ from .corpus import Corpus
 from .split import places
 
 _LONG = 6  # shorter sentences recur in any text
+_SIEVE = 1 << 20
+
+
+def _sums(codes: np.ndarray, text: Corpus) -> np.ndarray:
+    """The sum of the codes of each sentence's words, which may wrap around."""
+    running = np.zeros(text.num_words + 1, np.int64)
+    np.cumsum(codes.take(text.ids), out=running[1:])
+    return np.diff(running.take(text.bounds))
 
 
 class Overlap:
@@ -16,19 +24,24 @@ class Overlap:
 
     def __init__(self, texts: Iterable[Corpus | None]) -> None:
         self._texts = [text for text in texts if text]
-        generator = np.random.default_rng(0)
-        self._codes = [generator.integers(2**62, size=len(text.words) + 1) for text in self._texts]
-        self._hashes = [np.add.reduceat(c[t.ids], t.bounds[:-1]) for c, t in zip(self._codes, self._texts, strict=True)]
-        self._seen = [np.zeros(text.num_sentences, bool) for text in self._texts]
+        self._seen = np.zeros(sum(text.num_sentences for text in self._texts), bool)
+        if self._texts:
+            both = Corpus.concatenate("", self._texts)
+            self._words, self._codes = both.words, np.random.default_rng(0).integers(2**62, size=len(both.words) + 1)
+            self._hashes = _sums(self._codes, both)
+            self._sieve = np.zeros(_SIEVE, bool)
+            self._sieve[self._hashes % _SIEVE] = True
 
     def see(self, training: Corpus) -> None:
-        for text, codes, hashes, seen in zip(self._texts, self._codes, self._hashes, self._seen, strict=True):
-            own = np.add.reduceat(codes[places(training.words, text.words)][training.ids], training.bounds[:-1])
-            known = np.sort(hashes)
-            seen |= np.isin(hashes, own[known[np.searchsorted(known, own).clip(max=len(known) - 1)] == own])
+        """Threads may call it at the same time."""
+        if self._texts:
+            own = _sums(self._codes[places(training.words, self._words)], training)
+            own = own[self._sieve[own & (_SIEVE - 1)]]
+            self._seen[np.isin(self._hashes, own)] = True
 
     def report(self) -> None:
-        for text, seen in zip(self._texts, self._seen, strict=True):
+        ends = np.cumsum([text.num_sentences for text in self._texts], dtype=int)
+        for text, seen in zip(self._texts, np.split(self._seen, ends), strict=False):
             long = text.lengths >= _LONG
             if seen[long].sum() > 0.05 * long.sum() or seen.mean() > 0.5:
                 log.warning(
