@@ -9,9 +9,10 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,11 @@ class Task:
 
 @dataclass(frozen=True)
 class Usage:
-    """Wall time and peak resident memory of a whole command."""
+    """Wall time, peak resident memory and the peak of the unnamed temporary files of a whole command."""
 
     seconds: float
     peak_mib: float
+    spill_mib: float = 0.0
 
 
 def tasks(data: str | Path = DATA) -> dict[str, Task]:
@@ -115,8 +117,29 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def measure(command: Sequence[str | Path], stdin: Path | None = None, stdout: Path | None = None) -> Usage:
-    """Run a whole command, and exit with its last messages if it fails.
+@contextmanager
+def _watching_spill(process: int) -> Iterator[list[int]]:
+    """Four times a second, the bytes on disk of a process's open files that have no name. Linux only."""
+    samples, stop = [0], threading.Event()
+
+    def watch() -> None:
+        while not stop.wait(0.25):
+            with suppress(OSError):
+                files = [path.stat() for path in Path(f"/proc/{process}/fd").iterdir()]
+                samples.append(sum(512 * file.st_blocks for file in files if not file.st_nlink))
+
+    (thread := threading.Thread(target=watch)).start()
+    try:
+        yield samples
+    finally:
+        stop.set()
+        thread.join()
+
+
+def measure(
+    command: Sequence[str | Path], stdin: Path | None = None, stdout: Path | None = None, status: int = 0
+) -> Usage:
+    """Run a whole command, and exit with its last messages if it ends with another status.
 
     A child's peak memory starts from its parent's, so a benchmark must stay small: no torch, no corpus in memory.
     """
@@ -126,15 +149,18 @@ def measure(command: Sequence[str | Path], stdin: Path | None = None, stdout: Pa
         tempfile.TemporaryFile() as log,
     ):
         start = time.perf_counter()
-        with subprocess.Popen(command, stdin=source, stdout=sink, stderr=log) as process:
-            _, status, resources = os.wait4(process.pid, 0)
+        with (
+            subprocess.Popen(command, stdin=source, stdout=sink, stderr=log) as process,
+            _watching_spill(process.pid) as spill,
+        ):
+            _, code, resources = os.wait4(process.pid, 0)
             seconds = time.perf_counter() - start
-            process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+            process.returncode = os.waitstatus_to_exitcode(code)
+        if process.returncode != status:
             log.seek(0)
             messages = log.read()[-2000:].decode(errors="replace")
             sys.exit(f"{shlex.join(map(str, command))} failed with status {process.returncode}:\n{messages}")
-    return Usage(seconds, resources.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    return Usage(seconds, resources.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), max(spill) / 2**20)
 
 
 def summarise(runs: Sequence[Usage]) -> Usage:

@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 import torch
 from accelerator import simulated
-from cases import figures_of, run_case
+from cases import figures_of, run_case, stock_model
 from helpers import make_documents, stored_bytes, write_jsonl
 
 import torchadapt as ta
 from torchadapt.scale import columns, routing
 from torchadapt.scale.columns import Spilled, keep
-from torchadapt.scale.memory import Budget, parse_size
+from torchadapt.scale.memory import LIBRARIES, Budget, parse_size
 
 STREAMED = ["kn", "linear-held-out", "linear-arpa", "kn-tuned", "count_merging", "gli", "ngram_weighting"]
 STREAMED += ["ngram_weighting-select", "fuzzy_map", "selection", "selection-curve"]
@@ -87,10 +87,10 @@ def test_rows_and_counts_beyond_int32(task, tmp_path, small_scale, monkeypatch, 
 def test_spilling_from_an_accelerator(task, tmp_path, small_scale, monkeypatch):
     monkeypatch.setattr("torchadapt.mixing.tuning.MAX_STEPS", 1)
     with simulated() as sim:
-        result = run_case("ngram_weighting", task, device=sim.device, memory="1M", order=3, cutoffs=[0, 0, 1])
+        result = run_case("linear", task, device=sim.device, memory="1M", cutoffs=[0, 0, 1])
         assert result.model.log_probs[-1].device == sim.device
         ta.save(result.model, tmp_path / "model.arpa")
-    expected = run_case("ngram_weighting", task, device="cpu", order=3, cutoffs=[0, 0, 1])
+    expected = run_case("linear", task, device="cpu", cutoffs=[0, 0, 1])
     assert ta.evaluate(ta.load(tmp_path / "model.arpa"), task.test) == pytest.approx(figures_of(expected), rel=1e-3)
 
 
@@ -197,3 +197,17 @@ def test_maxent_states_its_need(cli, task):
 def test_auto_leaves_maxent_out_beyond_the_budget(task):
     result = ta.adapt(task.background, dev=task.train, order=2, memory="100M")
     assert any("maxent: it would need" in reason for reason in result.metrics["parameters"]["skipped"])
+
+
+def test_steps_that_hold_a_whole_model_say_so(task, caplog):
+    ta.adapt(stock_model(task), task.train, method="linear", prune={"size": 900}, memory=LIBRARIES + 1000)
+    assert "Pruning needs about" in caplog.text and "other.arpa needs about" in caplog.text
+
+
+def test_a_config_from_before_the_key(cli, task):
+    cli("train", "method=kn", f"corpora.files={task.train}", "out=run")
+    config = Path("run/config.yaml")
+    config.write_text(config.read_text().replace("memory: null\n", ""))
+    again = ["train", "--config-dir", "run", "--config-name", "config"]
+    assert "+memory=" in cli(*again, "memory=2G", ok=False).err
+    cli(*again, "+memory=2G")

@@ -1,6 +1,7 @@
-"""Models stored by earlier versions open with the same scores."""
+"""What earlier versions stored still serves: models give the same scores, and checkpoints and caches are used."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from torchadapt.rerank.lists import NbestLists
 from torchadapt.store import _KINDS
 
 FILES = sorted(Path(__file__).parent.glob("fixtures/*/*.safetensors"))
+FIRST = Path(__file__).parent / "fixtures" / "format-1"
 SENTENCES = ["w0 w1 w2", "W3 unheard w1 w1", "w0/あん w1/い", "w2/う w0/あん w5/か", ""]
 
 
@@ -29,3 +31,18 @@ def test_the_same_scores(path):
 
 def test_every_kind_has_a_fixture():
     assert {ta.load(path, "cpu").kind for path in FILES} == set(_KINDS)
+
+
+def test_a_checkpoint_is_resumed(tmp_path, caplog):
+    folder = shutil.copytree(FIRST / "checkpoints", tmp_path / "checkpoints")
+    ta.adapt(FIRST / "text.txt", method="maxent", options={"tolerance": 1e-12}, checkpoints=folder, memory="8G")
+    assert "Resuming" in caplog.text
+
+
+def test_a_cache_is_used(tmp_path, caplog):
+    folder = shutil.copytree(FIRST / "cache", tmp_path / "cache")
+    keys = {"dev": ta.Corpus.from_documents(["w0 w1 w2"]), "method": "ngram_weighting"}
+    kept, fresh = (ta.adapt(FIRST / "text.txt", cache=cache, **keys).model for cache in (folder, None))
+    assert outputs(kept) == pytest.approx(outputs(fresh), abs=1e-4)
+    assert "damaged" not in caplog.text
+    assert len(list(folder.iterdir())) == len(list((FIRST / "cache").iterdir()))

@@ -85,7 +85,9 @@ class Counter:
         partitions = {field: Partition(text, field) for field in wanted}
         topics = {field: self._topics(text, partitions[field]) for field, kinds in wanted.items() if "topic" in kinds}
         partitions = {field: own for field, own in partitions.items() if wanted[field] != ["topic"]}
-        size, threads = plan_shards(text.num_tokens, job.settings.order, len(wanted), job.budget, job.device)
+        size, threads = plan_shards(
+            text.num_tokens, len(self.vocabulary), job.settings.order, len(wanted), job.budget, job.device
+        )
         shards = count_shards(self._shards(text, size, partitions, topics), threads, job.spread)
         counts = merge_counts(self._then_merging(text, shards), job.budget, job.spread)
         table = table_of_counts(text.name, counts, job.budget)

@@ -64,6 +64,8 @@ class Job:
         self.resources = ExitStack()
         if self.settings.task == "ime":  # the lattice search reads all of a model at random
             self.budget.spills = False
+            if self.settings.memory:
+                log.warning("task=ime holds its models in memory, so memory= may be exceeded. cutoffs= shrinks them.")
         self.cache = Cache(self.settings.cache) if self.settings.cache else None
         if self.settings.memory and not self.budget.spare:
             log.warning(f"memory={self.settings.memory} will be exceeded: the libraries alone take {shown(LIBRARIES)}.")

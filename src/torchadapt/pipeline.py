@@ -17,6 +17,8 @@ from .outcome import Figures, Outcome, Writer
 from .task import Task
 from .text.mismatch import note_oov
 
+_PRUNING_BYTES = 80  # for each n-gram
+
 
 @dataclass
 class Result:
@@ -40,6 +42,8 @@ def _pruned(task: Task, outcome: Outcome) -> Outcome:
     if not wanted or not isinstance(outcome.model, BackoffModel):
         return outcome
     with task.stage("prune"):
+        size = _PRUNING_BYTES * sum(outcome.model.sizes)
+        task.budget.note_excess(size, "Pruning", "It holds the whole model: cutoffs=[0,1,1] makes that smaller first.")
         texts = [task.tokens(text) for text in (task.domain, task.dev) if text]
         model = prune(outcome.model, wanted.size, wanted.threshold, torch.cat(texts) if texts else None)
     parameters = outcome.parameters | {"pruned_from": sum(outcome.model.sizes)}

@@ -35,6 +35,8 @@ from .text.vocabulary import MARKS, UNK, Vocabulary
 Component = Text | Listing
 WordCounts = tuple[pa.Array, np.ndarray]
 
+_LISTED_BYTES = 110  # for each n-gram of a finished model
+
 
 def _stored_listing(source: Source) -> Listing:
     model = read_stored(source.files[0].path, torch.device("cpu"))
@@ -176,6 +178,8 @@ class Task:
     def table(self, component: Component, features: Sequence[str] = ()) -> NgramTable:
         settings = self.settings
         if isinstance(component, Listing):
+            size = _LISTED_BYTES * sum(len(section.lines) for section in component.sections)
+            self.budget.note_excess(size, component.name, "A model is held whole: give its text, or a pruned model.")
             with self.stage("index"):
                 table = component_of(component, self.vocabulary, settings.order, self.device)
             table.index.budget = self.budget  # for what is made of it

@@ -49,6 +49,8 @@ def explain(error: Exception, command: str, overrides: Sequence[str]) -> InputEr
     text = str(error).strip()
     if key := _UNKNOWN_KEY.search(text):
         known = _known_keys(command, overrides)
+        if key[1] in known:  # the user's own config, or one that an earlier version stored, lacks it
+            return InputError(f"This config has no key {key[1]}. Add it with a plus: +{key[1]}=...")
         if "method" in known and (owners := _owners(key[1])):
             return InputError(f"{key[1]} is no key of this method. It belongs to method={', '.join(owners)}.")
         return unknown_key(key[1], known, "key")

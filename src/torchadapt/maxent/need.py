@@ -11,9 +11,9 @@ from ..task import Task
 from .spec import Spec
 
 # Fitted to the peaks of the benchmark tasks.
-_NGRAM_BYTES = 70
-_FEATURE_BYTES = 330
-_CLASS_FEATURE_BYTES = 100  # more, for each level of classes
+_NGRAM_BYTES = 90
+_FEATURE_BYTES = 370
+_CLASS_FEATURE_BYTES = 150  # more, for each level of classes
 
 
 def _features(table: NgramTable, cutoffs: Sequence[int]) -> int:

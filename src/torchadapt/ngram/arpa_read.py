@@ -95,7 +95,7 @@ def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Sec
     refuse_long_words(data, name, lambda within: line + within)
     pieces, bounds, line_ends = cut(data)
     filled = np.flatnonzero(np.diff(bounds) > 1)
-    ends = np.searchsorted(filled, line_ends, "right")
+    ends = line_ends + 1 if len(filled) == len(pieces) else np.searchsorted(filled, line_ends, "right")
     widths = np.diff(ends, prepend=0)
     lines = np.flatnonzero(widths)
     first, widths, lines = (ends - widths)[lines], widths[lines], lines + line
@@ -109,7 +109,7 @@ def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Sec
         )
 
     def fields(positions: np.ndarray) -> pa.Array:
-        return pieces.take(column(filled[positions]))
+        return pieces.take(column(filled.take(positions)))
 
     distinct, ids = encode(fields((first[:, None] + np.arange(1, order + 1)).ravel()))
     backs_off = widths == order + 2
@@ -148,7 +148,7 @@ def _section(name: str, order: int, parts: list[tuple[pa.Array, Section]], words
     known = places(pa.concat_arrays([own for own, _ in parts]), words)
     ngrams, start = [], 0
     for own, part in parts:
-        ngrams.append(known[start:][part.ngrams])
+        ngrams.append(known[start:].take(part.ngrams))
         start += len(own)
         if (ngrams[-1] < 0).any():
             entry, place = np.argwhere(ngrams[-1] < 0)[0]

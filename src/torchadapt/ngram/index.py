@@ -286,6 +286,8 @@ class NgramIndex:
 
 def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     """The sorted distinct `keys`, and the place of each key among them as int32."""
+    if bool((keys[1:] > keys[:-1]).all()):
+        return keys.clone(), torch.arange(len(keys), dtype=torch.int32, device=keys.device)
     ordered, places = keys.sort()
     distinct, rows = torch.unique_consecutive(ordered, return_inverse=True)
     return distinct, torch.empty_like(keys, dtype=torch.int32).index_copy_(0, places, rows.int())

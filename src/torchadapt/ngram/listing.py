@@ -32,7 +32,8 @@ def index_ngrams(ngrams: list[Tensor], vocabulary_size: int) -> tuple[NgramIndex
         orphans += len(lacking)
         if not len(lacking):
             keys, own = distinct_keys(index.key(history, entries[:, -1]))
-            index.append(keys // vocabulary_size, keys % vocabulary_size)
+            history = keys // vocabulary_size
+            index.append(history, keys.sub_(history, alpha=vocabulary_size))
             lacking = index.ngrams(n, true_rows(index.suffix(n) < 0))[:, 1:]
             rows[n - 1 :] = [own[: len(ngrams[n - 1])]]
         if len(lacking):  # add them, and build the order below again
@@ -43,8 +44,10 @@ def index_ngrams(ngrams: list[Tensor], vocabulary_size: int) -> tuple[NgramIndex
 
 def _usable(section: Section, ids: np.ndarray) -> Section:
     """The entries, with new ids, that a sentence over the new vocabulary can meet."""
-    ngrams = ids[section.ngrams]
-    keep = (ngrams >= 0).all(1) & (ngrams[:, 1:] != BOS).all(1) & (ngrams[:, :-1] != EOS).all(1)
+    ngrams = ids.take(section.ngrams)
+    keep, last = np.ones(len(ngrams), bool), ngrams.shape[1] - 1
+    for place, words in enumerate(ngrams.T):
+        keep &= (words >= 0) & (words != (BOS if place else -1)) & (words != (EOS if place < last else -1))
     rows = slice(None) if keep.all() else keep
     return Section(ngrams[rows], section.log_probs[rows], section.backoffs[rows], section.lines[rows])
 

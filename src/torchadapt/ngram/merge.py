@@ -16,6 +16,7 @@ from .index import NgramIndex
 
 RANGE_ROWS = 1 << 19
 _ROW_BYTES = 160
+_KEYS = ("history", "word", "suffix")
 
 Level = dict[str, Tensor]
 """Distinct rows, sorted by `history`, a row of the level below, and `word`. `suffix` is a row of that level too. Any
@@ -35,9 +36,7 @@ def merge_range(task: tuple[Level, bool]) -> tuple[Level, Tensor | None]:
     firsts = take(order, true_rows(changed))
     places = torch.empty_like(order).index_copy_(0, order, changed.cumsum(0).sub_(1))
     merged = {
-        name: take(values, firsts)
-        if name in ("history", "word", "suffix")
-        else values.new_zeros(len(firsts)).index_add_(0, places, values)
+        name: take(values, firsts) if name in _KEYS else values.new_zeros(len(firsts)).index_add_(0, places, values)
         for name, values in level.items()
     }
     return merged, places if with_places else None
@@ -92,8 +91,12 @@ def merge_levels(
         results = tensor_map(lambda own: merge_range(task(own)), ranges, threads)
     maps = [Column(budget, size, row_type(sum(sizes)), device, file) for size in sizes if with_maps]
     columns: dict[str, Column] = {}
+    files = SpillFile(), SpillFile()  # the sums for features are dropped sooner than the rest
     for (merged, places), own in zip(results, ranges, strict=True):
-        columns = columns or {name: Column(budget, sum(sizes), v.dtype, device) for name, v in merged.items()}
+        columns = columns or {
+            name: Column(budget, sum(sizes), values.dtype, device, files[name in (*_KEYS, "count")])
+            for name, values in merged.items()
+        }
         if places is not None:
             places = (places + columns["word"].length).to(row_type(sum(sizes)))
             for column, rows in zip(maps, places.split([rows.stop - rows.start for rows in own]), strict=True):

@@ -14,17 +14,20 @@ from .merge import Level, Spread, merge_levels
 SHARD_TOKENS = 1 << 20
 """Larger shards leave less to merge, but fall out of a CPU's cache."""
 FAN_IN = 160
+_LATER_FAN_IN = 16  # merged counts have files of their own, and long runs of one history
 _LEAST_TOKENS = 1 << 15
 
 Shard = tuple[Tensor, int, int, Annotate | None]
 """The arguments of `count_shard`."""
 
 
-def plan_shards(tokens: int, order: int, features: int, budget: Budget, device: torch.device) -> tuple[int, int]:
+def plan_shards(
+    tokens: int, words: int, order: int, features: int, budget: Budget, device: torch.device
+) -> tuple[int, int]:
     """The tokens of a shard, and how many shards to count at once. The last round, too, keeps all threads busy."""
     token_bytes = 50 + (14 + 16 * features) * order
     threads = threads_for(budget, device, token_bytes * SHARD_TOKENS // 4)
-    most = SHARD_TOKENS * (1 if device.type == "cpu" else 128)
+    most = max(SHARD_TOKENS * (1 if device.type == "cpu" else 128), words)  # each shard has a row for every word
     size = int(min(most, max(_LEAST_TOKENS, budget.work / (threads * token_bytes))))
     if tokens <= size:
         return size, 1
@@ -62,7 +65,7 @@ def _merged(parts: Sequence[Counts], budget: Budget, spread: Spread | None) -> C
 
 
 def merge_counts(parts: Iterable[Counts], budget: Budget, spread: Spread | None = None) -> Counts:
-    """The sum of `parts`, which are kept as the budget allows. Every `FAN_IN` of one size are merged into one."""
+    """The sum of `parts`, which are kept as the budget allows. Enough of one size are merged into one."""
     tiers: list[list[Counts]] = [[]]
     unigrams: Level = {}
     files: dict[int, SpillFile] = {}
@@ -77,7 +80,7 @@ def merge_counts(parts: Iterable[Counts], budget: Budget, spread: Spread | None 
         tiers[0].append(Counts(part.tokens, levels, details))
         del part, levels, details
         for place, tier in enumerate(tiers):
-            if len(tier) == FAN_IN:
+            if len(tier) == (min(FAN_IN, _LATER_FAN_IN) if place else FAN_IN):
                 files.clear()
                 tiers += [[]] * (place + 1 == len(tiers))
                 tiers[place + 1].append(_merged(tier, budget, spread))

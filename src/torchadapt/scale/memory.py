@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, log
 
 if TYPE_CHECKING:
     import torch
@@ -85,6 +85,13 @@ class Budget:
     def has_room(self, size: int) -> bool:
         """Whether `size` more bytes can be kept in memory."""
         return not self.spills or sum(list(self._held.values())) + size <= self.spare / 3
+
+    def note_excess(self, size: float, what: str, remedy: str) -> None:
+        """For a step that cannot work in blocks."""
+        if LIBRARIES + size > self.limit > LIBRARIES:
+            log.warning(
+                f"{what} needs about {shown(LIBRARIES + size)}, more than the {shown(self.limit)} at hand. {remedy}"
+            )
 
     def holds(self, owner: object) -> bool:
         return id(owner) in self._held

@@ -15,6 +15,8 @@ from .formats import Batch, record_batches
 from .settings import TextSettings
 from .split import Lines, offsets, places, refuse_long_words, strings
 
+_SENTENCES = 1 << 15  # of a list, for one thread
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -104,6 +106,15 @@ def corpus_of_sentences(sentences: Sequence[str], settings: TextSettings) -> Cor
     """One sentence for each string, empty ones too."""
     if isinstance(sentences, str):
         raise InputError("Give a list of sentences, not one string.")
-    data = "".join(sentence.replace("\n", " ") + "\n" for sentence in sentences).encode(errors="replace")
-    lines = _words(Batch("sentences", data), settings)
-    return Corpus("sentences", lines.words, lines.ids, np.append(0, lines.ends), np.arange(len(sentences)) == 0)
+
+    def part(start: int) -> Corpus:
+        own = listed[start : start + _SENTENCES]
+        text = "\n".join([*own, ""])
+        if text.count("\n") > len(own):
+            text = "".join(sentence.replace("\n", " ") + "\n" for sentence in own)
+        lines = _words(Batch("sentences", text.encode(errors="replace"), start + 1), settings)
+        return Corpus("", lines.words, lines.ids, np.append(0, lines.ends), np.arange(start, start + len(own)) == 0)
+
+    listed = list(sentences)
+    starts = range(0, len(listed), _SENTENCES)
+    return Corpus.concatenate("sentences", list(ordered_map(part, starts)) if len(starts) > 1 else [part(0)])
