@@ -110,3 +110,9 @@ def test_a_sweep_reads_the_background_once(cli, task, work):
 
 def test_a_file_is_no_cache(cli, task):
     assert "cache=" in cli("train", f"corpora.files={task.background}", f"cache={task.dev}", ok=False).err
+
+
+def test_the_readers_notes_are_repeated(cli, tmp_path):
+    (tmp_path / "ids.txt").write_text("".join(f"utt_{number} hello world\n" for number in range(30)))
+    for _ in range(2):
+        assert "utterance ids" in cli("train", "method=kn", f"corpora.files={tmp_path}/ids.txt", "cache=cache").err

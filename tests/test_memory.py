@@ -16,9 +16,11 @@ from cases import figures_of, run_case, stock_model
 from helpers import make_documents, stored_bytes, write_jsonl
 
 import torchadapt as ta
+from torchadapt.parallel import in_background
 from torchadapt.scale import columns, routing
 from torchadapt.scale.columns import Spilled, keep
 from torchadapt.scale.memory import LIBRARIES, Budget, parse_size
+from torchadapt.scale.threads import tensor_map
 
 STREAMED = ["kn", "linear-held-out", "linear-arpa", "kn-tuned", "count_merging", "gli", "ngram_weighting"]
 STREAMED += ["ngram_weighting-select", "fuzzy_map", "selection", "selection-curve"]
@@ -36,7 +38,7 @@ def never_whole(monkeypatch):
 
 @pytest.fixture
 def two_threads(monkeypatch):
-    monkeypatch.setattr("torchadapt.scale.columns._BLOCK_BYTES", 1)
+    monkeypatch.setattr("torchadapt.scale.threads._BLOCK_BYTES", 1)
     torch.set_num_threads(2)
     yield
     assert torch.get_num_threads() == 2
@@ -101,6 +103,10 @@ def test_a_model_on_disk_can_be_used_copied_and_pruned(task, small_scale):
         assert torch.equal(model.score(sentences), whole.score(sentences))
         assert torch.equal(model.next_word(sentences), whole.next_word(sentences))
     torch.save(spilled.state_dict(), io.BytesIO())
+    with pytest.raises(RuntimeError, match="on disk"):
+        spilled.log_probs[2].share_memory_()
+    spilled.load_state_dict(whole.state_dict())
+    assert torch.equal(spilled.share_memory().score(sentences), whole.score(sentences))
     a, b = (ta.adapt(task.background, method="kn", memory=m, prune={"size": 900}).model for m in ("1M", None))
     assert torch.equal(a.score(sentences), b.score(sentences))
 
@@ -120,6 +126,29 @@ def test_columns_on_disk_against_numpy(small_scale, seed):
         == np.sort(rows).searchsorted(queries).tolist()
     )
     assert columns.every(on_disk, 77).tolist() == source[77::77].tolist()
+
+
+def test_a_column_on_disk_leaves_the_file_position_alone():
+    """Forked processes share it."""
+    column = keep(Budget(1), torch.arange(1000))
+    assert column[500:502].tolist() == [500, 501]
+    assert column.region.file._file.tell() == 0 or not hasattr(os, "fork")
+
+
+def test_other_threads_keep_their_cores(two_threads):
+    running = tensor_map(lambda _: torch.get_num_threads(), range(9), 2)
+    assert next(running) == 1 and torch.get_num_threads() == 2
+    assert set(running) == {1} and in_background(torch.get_num_threads).result() == 2
+
+
+def test_a_corpus_without_sentences(task):
+    whole = ta.read_corpus(task.train)
+    empty = whole.select(np.zeros(whole.num_sentences, bool))
+    pooled, alone = (ta.adapt(sources, method="kn").model for sources in ([empty, whole], whole))
+    assert torch.equal(pooled.score(["w0 w1"]), alone.score(["w0 w1"]))
+    assert whole.select(np.array([2, 0])).to_sentences() == whole.to_sentences()[2::-2]
+    with pytest.raises(ta.InputError, match="is empty"):
+        ta.adapt(whole, dev=empty)
 
 
 def test_room_comes_back_when_a_column_is_dropped():

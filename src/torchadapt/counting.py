@@ -24,6 +24,8 @@ from .text.vocabulary import Vocabulary
 if TYPE_CHECKING:
     from .job import Job
 
+_TOPIC_BYTES = 40  # for each token
+
 Sentences = tuple[np.ndarray, ...]
 """Tokens, and then arrays by sentence, of which the first has their numbers of words."""
 
@@ -56,6 +58,7 @@ class Counter:
         """How far each token is a topic word. This alone needs the whole text in memory."""
         from .mixing.hmm_lda import topic_probabilities
 
+        self.job.budget.note_excess(_TOPIC_BYTES * text.num_tokens, "The feature topic", "It holds the whole text.")
         job, pieces = self.job, zip(partition.by_piece(), text.sentences(), strict=True)
         parts = np.concatenate([np.repeat(own, lengths + 2) for own, (lengths, _) in pieces])
         tokens, each = (to_device(values, job.device) for values in (text.tokens(self.vocabulary), parts))
@@ -69,8 +72,8 @@ class Counter:
         device, total, done = self.job.device, text.num_tokens, 0
         parts = zip(*(own.by_piece() for own in partitions.values()), strict=True) if partitions else repeat(())
         pieces = ((*piece, *own) for piece, own in zip(text.token_pieces(self.vocabulary), parts, strict=False))
-        for tokens, lengths, *by_field in cut_into(size, pieces):
-            self.job.observer.progress(f"{text.name}, {done / total:.0%}")
+        for tokens, lengths, *by_field in cut_into(size, pieces) if total else pieces:
+            self.job.observer.progress(f"{text.name}, {done / max(total, 1):.0%}")
             own = slice(done, done := done + len(tokens))
             fields = {
                 field: Parts(to_device(np.repeat(values, lengths + 2), device), partition.size, partition.in_order)

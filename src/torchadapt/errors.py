@@ -1,10 +1,35 @@
 """The error for everything that the user can mend, and the log for what they should know."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 log = logging.getLogger("torchadapt")
+
+
+class _Collector(logging.Handler):
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self.notes = notes
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.notes:
+            self.notes.append(message)
+
+
+@contextmanager
+def collecting(notes: list[str]) -> Iterator[None]:
+    """Also add each warning to `notes`, once."""
+    # Python prints a warning by itself only while there is no handler.
+    handlers = [_Collector(notes), *filter(None, [None if log.hasHandlers() else logging.lastResort])]
+    for handler in handlers:
+        log.addHandler(handler)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            log.removeHandler(handler)
 
 
 class InputError(ValueError):

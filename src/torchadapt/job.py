@@ -13,7 +13,7 @@ from .observer import Observer, Stages
 from .parallel import in_background, ordered_map
 from .scale.cache import Cache
 from .scale.memory import LIBRARIES, Budget, shown
-from .settings import Settings
+from .settings import Settings, require
 from .text.cached import cached_text
 from .text.corpus import Corpus
 from .text.overlap import Overlap
@@ -150,6 +150,7 @@ class Job:
         for key, text in (("domain.dev", self.dev), ("domain.test", self.test)):
             if text:
                 text.require_text(key)
+                require(not text.corpus or text.corpus.num_sentences, f"{key} is empty. Give it some sentences.")
 
         def read() -> tuple[list[Text | Corpus | Listing | Source], list[Corpus | None]]:
             texts = [source.read(self.settings.text) if source else None for source in (self.dev, self.test)]

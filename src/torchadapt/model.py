@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from .device import segment_sum, to_device
-from .scale.columns import tensor_map, threads_for
 from .scale.memory import UNLIMITED
+from .scale.threads import tensor_map, threads_for
 from .text.corpus import Corpus
 from .text.reader import corpus_of_sentences
 from .text.settings import TextSettings

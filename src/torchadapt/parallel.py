@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 A = TypeVar("A")
@@ -13,18 +13,25 @@ B = TypeVar("B")
 WORKERS = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
-def ordered_map(
-    function: Callable[[A], B], items: Iterable[A], threads: int = WORKERS, prepare: Callable[[], object] | None = None
-) -> Iterator[B]:
-    """`map` on several threads, with only a few items in flight. Each thread first calls `prepare`."""
-    with ThreadPoolExecutor(threads, initializer=prepare) as pool:
-        pending: deque[Future[B]] = deque()
+def map_on(pool: Executor, threads: int, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+    """`map` on a pool of so many threads, with only a few items in flight."""
+    pending: deque[Future[B]] = deque()
+    try:
         for item in items:
             pending.append(pool.submit(function, item))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def ordered_map(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+    """`map` on all cores."""
+    with ThreadPoolExecutor(WORKERS) as pool:
+        yield from map_on(pool, WORKERS, function, items)
 
 
 def in_background(function: Callable[[], B]) -> Future[B]:

@@ -112,7 +112,7 @@ class Settings:
     strip_punctuation: bool = False
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
-    # These leave the result as it is. Checkpoints are matched by the repr, so they stay out of it.
+    # These change no model that is trained. Checkpoints are matched by the repr, so they stay out of it.
     memory: int | str | None = field(default=None, repr=False)
     cache: str | None = field(default=None, repr=False)
     cluster: str | None = field(default=None, repr=False)

@@ -6,6 +6,7 @@ import os
 import sys
 from contextlib import suppress
 
+_OPEN_FILES = 8192
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # glibc's names for mallopt
 
 
@@ -21,7 +22,18 @@ def _reuse_memory() -> None:
             os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # one heap for all libraries and threads
 
 
+def _allow_open_files() -> None:
+    """Each component on disk holds a few, and some systems start at 256."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < _OPEN_FILES:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, _OPEN_FILES) if hard > 0 else _OPEN_FILES, hard))
+
+
 def prepare_process() -> None:
     gc.set_threshold(1_000_000)  # importing torch makes many objects and no garbage
     sys.setswitchinterval(0.0002)  # the reader needs the lock briefly and often while that import holds it
     _reuse_memory()
+    _allow_open_files()

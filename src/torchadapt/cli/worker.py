@@ -1,6 +1,5 @@
 """One job of a sweep, in whichever process the launcher runs it."""
 
-import logging
 import os
 import sys
 import time
@@ -11,7 +10,7 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
-from ..errors import InputError, log
+from ..errors import InputError, collecting, log
 from ..observer import Observer
 from ..run.sweep import JobRecord
 from ..run.sweep_folder import post
@@ -26,16 +25,6 @@ class Order:
     record: JobRecord
     config: Config
     hyperparameters: dict[str, Any]
-
-
-class _Collector(logging.Handler):
-    def __init__(self, notes: list[str]) -> None:
-        super().__init__(logging.WARNING)
-        self.notes = notes
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.notes:
-            self.notes.append(message)
 
 
 def _share_cores(jobs: int) -> int:
@@ -79,10 +68,10 @@ class Worker:
         record = replace(order.record, notes=[], started=time.time(), gpus=os.environ.get("CUDA_VISIBLE_DEVICES"))
         if self.side_by_side:
             record.threads = _share_cores(self.side_by_side)
-        log.addHandler(collector := _Collector(record.notes))
         began = time.perf_counter()
         try:
-            self._train(order)
+            with collecting(record.notes):
+                self._train(order)
             record.status = "done"
         except InputError as error:
             record.status, record.error = "failed", str(error)
@@ -90,7 +79,5 @@ class Worker:
             raise
         except Exception as error:
             record.crash(error)
-        finally:
-            log.removeHandler(collector)
         record.seconds = time.perf_counter() - began
         post(self.folder, record)

@@ -13,7 +13,8 @@ from .spec import Spec
 # Fitted to the peaks of the benchmark tasks.
 _NGRAM_BYTES = 90
 _FEATURE_BYTES = 370
-_CLASS_FEATURE_BYTES = 150  # more, for each level of classes
+_CLASS_FEATURE_BYTES = 170  # more, for each level of classes
+_DOUBT = 1.15  # how far an estimate may pass the free memory
 
 
 def _features(table: NgramTable, cutoffs: Sequence[int]) -> int:
@@ -38,8 +39,12 @@ def bytes_needed(task: Task, spec: Spec) -> int:
 def require_room(task: Task, spec: Spec) -> int:
     """State the need, and refuse to start if it is beyond the budget."""
     need, limit = bytes_needed(task, spec), task.budget.limit
-    if need > limit:
-        room = f"memory={task.settings.memory}" if task.settings.memory else f"the {shown(limit)} that are free"
+    if need > limit * (1 if task.settings.memory else _DOUBT):
+        room = (
+            f"memory={task.settings.memory}"
+            if task.settings.memory
+            else f"the {shown(limit)} that are free (memory= overrides that)"
+        )
         cutoffs = "higher cutoffs=" if any(task.settings.cutoffs or []) else "a cut-off such as cutoffs=[0,1,1]"
         raise InputError(
             f"method=maxent needs about {shown(need)}, more than {room}. Try {cutoffs}, or train on the selected.txt "

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..device import spans, take, to_numpy
 from ..model import LanguageModel, StoredModel
-from ..scale.columns import change_, loaded, row_type
+from ..scale.columns import Spilled, change_, loaded, row_type
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .arpa_read import LOG_ZERO, Listing, Section
@@ -104,6 +104,23 @@ class BackoffModel(LanguageModel):
         """The same model, all in memory."""
         log_probs, backoffs = (list(map(loaded, own)) for own in (self.log_probs, self.backoffs))
         return BackoffModel(self.vocabulary, self.text, self.index.loaded(), log_probs, backoffs)
+
+    def _load(self) -> None:
+        if any(
+            isinstance(values, Spilled) for values in (*self._buffers.values(), *self._index.word, *self._index.history)
+        ):
+            whole = self.loaded()
+            self._index = whole._index
+            self._buffers.update(whole._buffers)
+
+    def _apply(self, *arguments: Any, **keywords: Any) -> Self:
+        """`to`, `share_memory` and the like first bring any columns on disk into memory."""
+        self._load()
+        return super()._apply(*arguments, **keywords)
+
+    def _load_from_state_dict(self, *arguments: Any, **keywords: Any) -> None:
+        self._load()
+        super()._load_from_state_dict(*arguments, **keywords)
 
     def forward(self, tokens: Tensor) -> Tensor:
         return back_off(self.index.match(tokens), self.log_probs, self.backoffs)

@@ -20,11 +20,10 @@ from ..scale.columns import (
     lower_bounds,
     row_type,
     slices,
-    tensor_map,
-    threads_for,
 )
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import gathered, tally
+from ..scale.threads import tensor_map, threads_for
 from ..text.vocabulary import BOS
 from .hashing import HashedKeys
 

@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from ..device import changes, sorted_places, take, true_rows
-from ..scale.columns import Column, every, lower_bounds, row_type, tensor_map, threads_for
+from ..scale.columns import Column, every, lower_bounds, row_type
 from ..scale.memory import Budget
 from ..scale.routing import lookups
 from ..scale.spool import SpillFile
+from ..scale.threads import tensor_map, threads_for
 from .index import NgramIndex
 
 RANGE_ROWS = 1 << 19

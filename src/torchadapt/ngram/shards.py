@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..scale.columns import keep, row_type, tensor_map, threads_for
+from ..scale.columns import keep, row_type
 from ..scale.memory import Budget
 from ..scale.spool import SpillFile
+from ..scale.threads import tensor_map, threads_for
 from .counts import Annotate, Counts, count_shard
 from .merge import Level, Spread, merge_levels
 

@@ -15,6 +15,7 @@ from .array_file import Entry, checksum, flat, open_arrays, write_arrays
 from .spool import Region
 
 FORMAT_VERSION = "1"
+"""Part of every key. It must also rise when the reader or a feature comes to give other results."""
 _FORMAT = "torchadapt cache"
 _SETTLED_SECONDS = 2  # the coarsest clock of a file system
 _SMALL_FILE = 1 << 20  # is read as fast as an entry about it

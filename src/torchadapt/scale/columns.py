@@ -1,27 +1,22 @@
 """Flat tensors that may be on disk, and making them a block at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import chain, islice, pairwise
-from typing import Any, TypeVar
+from itertools import pairwise
+from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
 from torch.utils._pytree import tree_map_only
 
 from ..device import to_numpy
-from ..parallel import ordered_map
 from .array_file import Entry
 from .memory import Budget
 from .spool import Region, SpillFile
-
-A = TypeVar("A")
-B = TypeVar("B")
+from .threads import tensor_map, threads_for
 
 BLOCK_ROWS = 1 << 18
 """The same for any budget, so that rounding is too."""
-_BLOCK_BYTES = 200 * BLOCK_ROWS  # what the most demanding step needs for a block
-_MOST_THREADS = 16
 _INT32 = 2**31 - 1
 
 
@@ -59,7 +54,7 @@ class Spilled(Tensor):
     @classmethod
     def __torch_dispatch__(cls, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:  # type: ignore[override]
         if function._schema.is_mutable and isinstance(args[0], Spilled):
-            raise RuntimeError("A tensor on disk cannot be changed in place. Clone it first.")
+            args[0]._refuse()
         args, kwargs = tree_map_only(Spilled, loaded, (args, kwargs or {}))
         return function(*args, **kwargs)
 
@@ -81,6 +76,11 @@ class Spilled(Tensor):
         sizes = torch.unique_consecutive(ordered // window, return_counts=True)[1].tolist()
         values = torch.cat([self.index_select(0, rows) for rows in ordered.split(sizes)])
         return torch.empty_like(values).index_copy_(0, places, values)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise RuntimeError("A tensor on disk cannot be changed in place. Clone it, or load its model with .to(device).")
+
+    share_memory_ = requires_grad_ = _refuse
 
     def tolist(self) -> list[Any]:
         return loaded(self).tolist()
@@ -125,6 +125,8 @@ class Column:
     def put(self, start: int, values: Tensor) -> None:
         if isinstance(self._values, Region):
             self._values.write(start, to_numpy(values))
+        elif self.device.type == "cpu":  # torch's own threads would get in the way of those that make the blocks
+            self._values.numpy()[start : start + len(values)] = to_numpy(values)
         else:
             self._values[start : start + len(values)].copy_(values)
         self.length = max(self.length, start + len(values))
@@ -153,29 +155,6 @@ def keep(budget: Budget, values: Tensor, file: SpillFile | None = None) -> Tenso
     column = Column(budget, len(values), values.dtype, values.device, file)
     column.append(values)
     return column.finish()
-
-
-def threads_for(budget: Budget, device: torch.device, bytes_each: int = _BLOCK_BYTES) -> int:
-    if device.type != "cpu":
-        return 1
-    return int(max(1, min(torch.get_num_threads(), _MOST_THREADS, budget.work / bytes_each)))
-
-
-def tensor_map(function: Callable[[A], B], items: Iterable[A], threads: int) -> Iterator[B]:
-    """`map`, without gradients. A core for each item beats all cores on each operation, many of which use only one."""
-    work, items = torch.no_grad()(function), iter(items)
-    first = list(islice(items, 2 if threads > 1 else 0))
-    several, items = len(first) > 1, chain(iter(first), items)
-    del first
-    if not several:
-        yield from map(work, items)
-        return
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield from ordered_map(work, items, threads, torch.get_num_threads)  # which applies the setting to a thread
-    finally:
-        torch.set_num_threads(before)
 
 
 def joined(

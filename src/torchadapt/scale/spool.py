@@ -1,11 +1,11 @@
 """Arrays kept on disk between passes. Imports no torch."""
 
+import errno
+import os
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,22 +13,21 @@ import numpy as np
 from ..errors import InputError
 from .memory import Budget
 
+_MOST_BYTES = 1 << 30  # in one call
+
 
 class SpillFile:
-    """A temporary file without a name, so that not even a killed process leaves it behind. Threads may share it."""
+    """A temporary file without a name, so that not even a killed process leaves it behind.
+
+    Threads may share it, and so may forked processes, since no access depends on the file's position.
+    """
 
     def __init__(self, opened: Any = None) -> None:
         """`opened` is an unbuffered file to read instead."""
-        self._lock, self._end = threading.Lock(), 0
-        if opened:
-            self._file = opened
-
-    @cached_property
-    def _file(self) -> Any:
-        return tempfile.TemporaryFile(buffering=0)
+        self._file, self._lock, self._end = opened, threading.Lock(), 0
 
     def __del__(self) -> None:
-        if "_file" in vars(self):
+        if self._file:
             self._file.close()
 
     def reserve(self, dtype: np.dtype, length: int) -> "Region":
@@ -37,15 +36,27 @@ class SpillFile:
             start, self._end = self._end, self._end + length * dtype.itemsize
         return Region(self, start, dtype, length)
 
-    @contextmanager
-    def at(self, offset: int) -> Iterator[Any]:
-        try:
-            with self._lock:
+    def _some(self, offset: int, data: memoryview, writing: bool) -> int:
+        with self._lock:
+            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (lives as long as this)
+            if not hasattr(os, "preadv"):  # Windows, which has no fork either
                 self._file.seek(offset)
-                yield self._file
+                return self._file.write(data) if writing else self._file.readinto(data)
+        number = self._file.fileno()
+        return os.pwrite(number, data, offset) if writing else os.preadv(number, [data], offset)
+
+    def transfer(self, offset: int, array: np.ndarray, writing: bool) -> None:
+        data = array.view(np.uint8).data
+        try:
+            while data:
+                if not (size := self._some(offset, data[:_MOST_BYTES], writing)):
+                    raise OSError("a file has been cut short")
+                offset, data = offset + size, data[size:]
         except OSError as error:
-            message = f"temporary data cannot be written ({error.strerror or error}). Make room, or set TMPDIR."
-            raise InputError.at(tempfile.gettempdir(), None, message) from None
+            remedy = "Make room, or set TMPDIR." if writing else "Check the disk, and run it again."
+            remedy = "Raise the limit with ulimit -n." if error.errno == errno.EMFILE else remedy
+            message = f"temporary data cannot be {'written' if writing else 'read'} ({error.strerror or error})."
+            raise InputError.at(tempfile.gettempdir(), None, f"{message} {remedy}") from None
 
 
 @dataclass(frozen=True)
@@ -67,18 +78,11 @@ class Region:
         return array
 
     def read(self, start: int, array: np.ndarray) -> None:
-        data = array.view(np.uint8).data
-        with self.file.at(self.offset + start * self.dtype.itemsize) as file:
-            while data:
-                if not (size := file.readinto(data)):
-                    raise OSError("a file has been cut short")
-                data = data[size:]
+        self.file.transfer(self.offset + start * self.dtype.itemsize, array, writing=False)
 
     def write(self, start: int, array: np.ndarray) -> None:
-        data = np.ascontiguousarray(array, self.dtype).view(np.uint8).data
-        with self.file.at(self.offset + start * self.dtype.itemsize) as file:
-            while data:
-                data = data[file.write(data) :]
+        array = np.ascontiguousarray(array, self.dtype)
+        self.file.transfer(self.offset + start * self.dtype.itemsize, array, writing=True)
 
 
 Array = np.ndarray | Region

@@ -11,8 +11,9 @@ from torch import Tensor
 from ..device import take, to_device, to_numpy, true_rows, wide, wide_device, wide_sum
 from ..ngram.counts import count_ngrams
 from ..ngram.index import search
-from ..scale.columns import row_type, tensor_map
+from ..scale.columns import row_type
 from ..scale.spool import Spool
+from ..scale.threads import tensor_map
 from ..text.vocabulary import BOS, UNK
 
 FLOOR = 0.5  # the count of a word that only the removed unit has

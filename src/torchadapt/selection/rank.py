@@ -9,7 +9,7 @@ import numpy as np
 
 from ..device import to_device
 from ..job import Job
-from ..scale.columns import threads_for
+from ..scale.threads import threads_for
 from ..text.corpus import Corpus
 from ..text.vocabulary import Vocabulary
 from .baselines import indirect_scores, moore_lewis_scores

@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 
 import numpy as np
 
+from ..errors import collecting, log
 from ..scale.array_file import flat
 from ..scale.cache import Cache, key_of
 from .pieces import Piece, Text
@@ -28,9 +29,13 @@ def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Call
     key = _key(cache, source, settings)
     if key and (found := cache.get("text", key)):
         about, arrays = found
+        for note in about["notes"]:
+            log.warning(note)
         pieces = [Piece(*(arrays[f"{place}.{name}"] for name in _FIELDS)) for place in range(about["pieces"])]
         return Text(source.name, trimmed(cut(arrays["words"][:].tobytes())[0]), arrays["counts"][:], pieces, key)
-    text = read()
+    notes: list[str] = []
+    with collecting(notes):
+        text = read()
     if key and key == _key(cache, source, settings):  # else a file changed while it was read
         text.key = key
         entries = {
@@ -38,6 +43,9 @@ def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Call
         }
         words = np.frombuffer(contents(suffixed(text.words, "\n")), np.uint8)
         cache.put(
-            "text", key, {"pieces": len(text.pieces)}, entries | {"words": flat(words), "counts": flat(text.counts)}
+            "text",
+            key,
+            {"pieces": len(text.pieces), "notes": notes},
+            entries | {"words": flat(words), "counts": flat(text.counts)},
         )
     return text

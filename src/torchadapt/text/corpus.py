@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .split import Lines, column, encode, offsets
+from .split import Lines, column, encode, offsets, span_positions
 from .vocabulary import BOS, EOS, Vocabulary
 
 
@@ -106,7 +106,8 @@ class Corpus:
         lengths, documents = self.lengths[keep], self.documents[keep]
         opens = np.diff(documents, prepend=-2) != 0
         metadata = {key: [values[d] for d in documents[opens]] for key, values in self.metadata.items()}
-        ids = self.ids[np.repeat(keep, self.lengths)]
+        is_mask = np.asarray(keep).dtype == bool
+        ids = self.ids[np.repeat(keep, self.lengths) if is_mask else span_positions(self.bounds[:-1][keep], lengths)]
         return Corpus(self.name, self.words, ids, offsets(lengths), opens, metadata)
 
     def respell(self, function: Callable[[list[str]], list[str]]) -> "Corpus":

@@ -46,7 +46,7 @@ class Text:
         for chunk in chunks:
             tally.add(chunk)
             ids = chunk.ids.astype(np.uint16) if len(chunk.words) <= 1 << 16 else chunk.ids
-            metadata = np.frombuffer(json.dumps(chunk.metadata).encode(), np.uint8)
+            metadata = np.frombuffer(json.dumps(chunk.metadata, default=str).encode(), np.uint8)
             spool.append([ids, chunk.lengths.astype(np.int32), chunk.opens, metadata])
         words, counts = tally.result()
         pieces = [Piece(*group, own) for group, own in zip(spool.groups, numbering, strict=True)]  # type: ignore[call-arg]
