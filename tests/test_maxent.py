@@ -27,6 +27,7 @@ from torchadapt.job import Job
 from torchadapt.maxent.graph import Graph
 from torchadapt.maxent.joint import SMOOTHING, JointModel
 from torchadapt.maxent.likelihood import Sample
+from torchadapt.maxent.model import ClassModel
 from torchadapt.maxent.train import Trainer
 from torchadapt.settings import Settings
 
@@ -219,6 +220,25 @@ def test_likelihood_and_gradient_are_those_of_a_dense_softmax(tmp_path, name):
     assert total == pytest.approx(expected.item(), rel=1e-5)
     for node, own, gradient in gradients:
         assert gradient[own >= 0].tolist() == pytest.approx(offsets[node].grad[own[own >= 0]].tolist(), abs=1e-3)
+
+
+@pytest.mark.parametrize("class_history", [False, True])
+def test_the_loss_is_that_of_the_model_even_where_scores_would_overflow(tmp_path, class_history):
+    spec = methods.options("maxent", {"classes": class_file(tmp_path, 1), "class_history": class_history})
+    task = Job.of([as_corpus(TEXTS[0])], [None] * 3, Settings()).task
+    trainer = Trainer(task, spec)
+    levels, (events,) = trainer._levels(task.texts, trainer.classes(task.texts))
+    total, weights = 0, []
+    for level in levels:
+        sample, own = Sample(level, events), level.mean.clone()
+        seen = sample.features[sample.observed > 0].long()
+        own[seen[seen >= level.tree.starts[-2]][::2]] = 100
+        loss, expected = sample.loss_and_expected(point := own[sample.features.long()].requires_grad_())
+        gradient = sample.tree.collect_(expected - sample.observed)
+        assert torch.allclose(torch.autograd.grad(sample.loss(point), point)[0], gradient, atol=1e-3)
+        total, weights = total + loss.item(), [*weights, own]
+    model = ClassModel.of(levels, weights, task.vocabulary, task.settings.text)
+    assert total == pytest.approx(-math.log(10) * model(task.tokens(task.texts[0])).sum().item(), rel=1e-4)
 
 
 def test_a_tiny_domain_variance_gives_the_pooled_model():

@@ -29,6 +29,11 @@ class Level:
     outcome_of: Tensor
     mean: Tensor
 
+    @property
+    def cap(self) -> float:
+        """The highest score of a chain, so that exp stays finite. Loss and model alike take a higher one as this."""
+        return MAX_SCORE / len(self.chains)
+
 
 class _PairSums(torch.autograd.Function):
     """sum_c first[i, c] second[j, c] for pairs (i, j), without ever holding all their rows."""
@@ -77,7 +82,7 @@ class Sample:
             groups.append(group + level.tree.group_starts[place * order])
             met.index_add_(0, groups[-1], counts)
         self.tree, self.features, self.groups = level.tree.select(met > 0)
-        self.tokens = float(wide(counts).sum())
+        self.tokens, self._cap = float(wide(counts).sum()), level.cap
         self.mean, self.observed = take(level.mean, self.features), take(observed, self.features)
         self._met = met[self.groups].to(wide_device(met.device)).double().split(self.tree.group_sizes)
         self._order = order if len(groups) > 1 else 0
@@ -114,7 +119,7 @@ class Sample:
 
     def log_normalisers(self, scores: Sequence[Tensor]) -> Tensor:
         """The sum of log Z over the text. Its gradient is each feature's expected count as the longest that fits."""
-        exponentials = [own.clamp(max=MAX_SCORE / 2 if self._order else MAX_SCORE).exp() for own in scores]
+        exponentials = [own.exp() for own in scores]
         if self._order:
             return self._paired_normalisers(exponentials)
         totals = self.tree.normalisers(exponentials)
@@ -126,12 +131,16 @@ class Sample:
 
     def loss(self, weights: Tensor) -> Tensor:
         """The negative log likelihood, in nats."""
-        scores = self.tree.scores(weights)
+        scores = [own.clamp(max=self._cap) for own in self.tree.scores(weights)]
         return self.log_normalisers(scores) - self._observed_scores(scores)
 
     def loss_and_expected(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        scores = [own.detach().requires_grad_() for own in self.tree.scores(weights)]
+        """The loss's gradient by score is `expected` less `observed`, so the two are equal where the cap holds."""
+        scores = [own.detach().clamp(max=self._cap).requires_grad_() for own in self.tree.scores(weights)]
         with torch.enable_grad():
             total = self.log_normalisers(scores)
             expected = torch.cat(torch.autograd.grad(total, scores))
-        return total.detach() - self._observed_scores([own.detach() for own in scores]), narrow(expected, weights)
+        scores = [own.detach() for own in scores]
+        capped = torch.cat([own == self._cap for own in scores])
+        expected = torch.where(capped, self.observed, narrow(expected, weights))
+        return total.detach() - self._observed_scores(scores), expected
