@@ -4,16 +4,13 @@ import os
 import shutil
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from types import TracebackType
 
-from filelock import FileLock, Timeout
-
 from ..errors import InputError, log
+from .claim import Claim, unwritable
 
 METRICS = "metrics.json"
 RUN_FILES = (
@@ -33,25 +30,6 @@ RUN_FILES = (
     "similarity.png",
 )
 _PARTIAL, _COMPLETE, _REPLACED, _CLEARED, _LOCK = ".partial", ".complete", ".replaced", ".cleared", ".lock"
-
-
-def unwritable(path: Path, error: OSError) -> InputError:
-    return InputError.at(path, None, f"cannot be written ({error.strerror}). Make room, or choose another out=.")
-
-
-def new_folder(label: str) -> Path:
-    """Make a folder under `runs/` that no other run has."""
-    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}"
-    for number in count(1):
-        path = Path("runs", stem if number == 1 else f"{stem}_{number}")
-        try:
-            path.parent.mkdir(exist_ok=True)
-            with suppress(FileExistsError):
-                path.mkdir()
-                break
-        except OSError as error:
-            raise unwritable(path, error) from None
-    return path
 
 
 def _remove(path: Path) -> None:
@@ -77,39 +55,30 @@ class RunFolder:
     """Write into `partial`, then `commit`. Leaving without a commit takes away all but the checkpoints."""
 
     def __init__(self, out: str | Path | None, label: str, overwrite: bool = False) -> None:
-        self._made: list[Path] = []
-        if out is None:
-            self._made = [] if Path("runs").exists() else [Path("runs")]
-            out = new_folder(label)
-            self._made.insert(0, out)
-        self.path = Path(out).expanduser()
+        self._claim = Claim(out, label, "run", _LOCK)
+        self.path = self._claim.path
         self.partial = self.path / _PARTIAL
         self.checkpoints = self.path / "checkpoints"
         self.resume_with = self.path  # the out= that goes on from the checkpoints
         self._overwrite = overwrite
-        self._lock = FileLock(self.path / _LOCK, timeout=0)
 
     def __enter__(self) -> "RunFolder":
+        self._claim.acquire()
         try:
-            self._made += [path for path in (self.path, *self.path.parents) if not path.exists()]
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
             _remove(self.partial)
             if (self.path / _COMPLETE).is_dir():
                 self._move_into_place()
                 _remove(self.partial)
-        except Timeout:
-            raise InputError.at(self.path, None, "another run is writing here. Choose another out=.") from None
         except OSError as error:
             raise unwritable(self.path, error) from None
         earlier = [name for name in RUN_FILES if (self.path / name).exists()]
         if earlier and not self._overwrite:
-            self._release()
+            self._claim.release()
             raise InputError.at(self.path, None, f"already holds {earlier[0]}. Choose another out=, or overwrite=true.")
         try:
             self.partial.mkdir()
         except OSError as error:
-            self._release()
+            self._claim.release()
             raise unwritable(self.path, error) from None
         return self
 
@@ -139,17 +108,9 @@ class RunFolder:
                 path.unlink()
             self.checkpoints.rmdir()
 
-    def _release(self) -> None:
-        with suppress(OSError):
-            (self.path / _LOCK).unlink()
-        self._lock.release()
-        for path in self._made:
-            with suppress(OSError):
-                path.rmdir()
-
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         shutil.rmtree(self.partial, ignore_errors=True)
-        self._release()
+        self._claim.release()
         if error and self.checkpoints.exists():
             log.warning(f"The same command with out={self.resume_with} goes on from its checkpoints.")
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from filelock import FileLock, Timeout
 
 from .. import __version__
 from ..errors import InputError, log
 from ..files import write_whole
 from .board import Board, final_figures
-from .folder import METRICS, new_folder, unwritable
+from .claim import Claim, unwritable
+from .folder import METRICS
 from .sweep import JobRecord, ranked, remarks, table
 from .train import repeatable
 
@@ -37,14 +37,12 @@ class SweepFolder:
     """`configs` are by job number, for the jobs that have one. They are kept with `out` set to the job's folder."""
 
     def __init__(self, records: Sequence[JobRecord], configs: Mapping[int, Mapping[str, Any]]) -> None:
-        first = next(iter(configs.values()))
-        self._made = [Path("runs")] if first["out"] is None and not Path("runs").exists() else []
-        self.path = new_folder("sweep") if first["out"] is None else Path(str(first["out"])).expanduser()
-        self._made[:0] = [self.path] * (first["out"] is None)
+        out = next(iter(configs.values()))["out"]
+        self._claim = Claim(None if out is None else str(out), "sweep", "sweep", _LOCK)
+        self.path = self._claim.path
         self.configs = {job: {**config, "out": str(self.path / str(job))} for job, config in configs.items()}
         self.begun = False
         self._records = list(records)
-        self._lock = FileLock(self.path / _LOCK, timeout=0)
 
     @property
     def records(self) -> list[JobRecord]:
@@ -79,14 +77,7 @@ class SweepFolder:
             )
 
     def __enter__(self) -> "SweepFolder":
-        try:
-            self._made += [path for path in (self.path, *self.path.parents) if not path.exists()]
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise InputError.at(self.path, None, "another sweep is writing here. Choose another out=.") from None
-        except OSError as error:
-            raise unwritable(self.path, error) from None
+        self._claim.acquire()
         try:
             self._keep_finished()
         except BaseException:
@@ -148,9 +139,4 @@ class SweepFolder:
 
     def __exit__(self, *_: object) -> None:
         shutil.rmtree(self.path / _POSTED, ignore_errors=True)
-        with suppress(OSError):
-            (self.path / _LOCK).unlink()
-        self._lock.release()
-        for path in self._made:
-            with suppress(OSError):
-                path.rmdir()
+        self._claim.release()
