@@ -131,12 +131,12 @@ class Sample:
 
     def loss(self, weights: Tensor) -> Tensor:
         """The negative log likelihood, in nats."""
-        scores = [own.clamp(max=self._cap) for own in self.tree.scores(weights)]
+        scores = self.tree.scores(weights, self._cap)
         return self.log_normalisers(scores) - self._observed_scores(scores)
 
     def loss_and_expected(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """The loss's gradient by score is `expected` less `observed`, so the two are equal where the cap holds."""
-        scores = [own.detach().clamp(max=self._cap).requires_grad_() for own in self.tree.scores(weights)]
+        scores = [own.detach().requires_grad_() for own in self.tree.scores(weights, self._cap)]
         with torch.enable_grad():
             total = self.log_normalisers(scores)
             expected = torch.cat(torch.autograd.grad(total, scores))

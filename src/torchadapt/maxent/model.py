@@ -23,7 +23,7 @@ _DENSE_VALUES = 1 << 22
 
 def _scores_and_normalisers(level: Level, weights: Tensor) -> tuple[list[Tensor], list[Tensor]]:
     """s of each stage, and log Z of its groups. With class histories Z is left to be found when scoring."""
-    scores = [own.clamp(max=level.cap) for own in level.tree.scores(weights)]
+    scores = level.tree.scores(weights, level.cap)
     totals = level.tree.normalisers([own.exp() for own in scores]) if len(level.chains) == 1 else []
     return scores, [narrow(total.log(), weights) for total in totals]
 

@@ -47,12 +47,12 @@ class Tree:
     def split(self, values: Tensor) -> tuple[Tensor, ...]:
         return values.split(self.sizes)
 
-    def scores(self, weights: Tensor) -> list[Tensor]:
-        """s of each stage."""
+    def scores(self, weights: Tensor, cap: float) -> list[Tensor]:
+        """s of each stage, cut off at `cap`. Below that it is linear in the weights."""
         scores: list[Tensor] = []
         for stage, own in zip(self.stages, self.split(weights), strict=True):
             scores.append(own if stage.suffix is None else take(scores[-1], stage.suffix).add_(own))
-        return scores
+        return [own.clamp(max=cap) for own in scores]
 
     def collect_(self, values: Tensor) -> Tensor:
         """Add to each feature, in place, the values of all that extend it: the transpose of `scores`."""
