@@ -13,8 +13,8 @@ from common import Task, parse_args, tasks
 from study import corpus, run, table
 
 import torchadapt as ta
-from torchadapt.device import to_device
 from torchadapt.ngram.prune import prune
+from torchadapt.tensors.ops import to_device
 
 SRILM = {755_770: 100.81, 400_674: 103.10, 192_257: 108.48, 99_156: 118.40}  # pruning MITLM's best model
 

@@ -69,10 +69,10 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
     """In one process, so that the three trainers share their lists."""
     import torchadapt as ta
     from torchadapt import methods
-    from torchadapt.ime.adapt import ime_material
-    from torchadapt.job import Job
-    from torchadapt.rerank.adapt import Material, adapt_reranker
-    from torchadapt.settings import Settings
+    from torchadapt.adaptation.inputs import Job
+    from torchadapt.adaptation.settings import Settings
+    from torchadapt.methods.conversion import ime_material
+    from torchadapt.methods.reranking_training import Material, adapt_reranker
 
     def test(job: Job, method: str, material: Material) -> dict[str, float]:
         own = methods.options(method)

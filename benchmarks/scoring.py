@@ -64,7 +64,7 @@ def main() -> None:
         import_module("kenlm")
     except ImportError:
         sys.exit("KenLM's Python module is missing: pip install kenlm")
-    import_module("torchadapt.pipeline")
+    import_module("torchadapt.adaptation.result")
     with scratch() as folder:
         text = folder / "pool.txt"
         words = write_plain(pool(options["data"]), text)

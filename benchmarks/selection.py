@@ -42,14 +42,14 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
     from study import corpus, first_words, plot, table
 
     from torchadapt import Corpus, Observer, methods
-    from torchadapt.job import Job
-    from torchadapt.mixing.fit import build
-    from torchadapt.mixing.fit import measure as figure_of
+    from torchadapt.adaptation.dataset import Task
+    from torchadapt.adaptation.fitting import build
+    from torchadapt.adaptation.inputs import Job
+    from torchadapt.adaptation.settings import Settings
     from torchadapt.mixing.recipe import Recipe
+    from torchadapt.mixing.tuning import measure as figure_of
     from torchadapt.selection.pool import Pool
     from torchadapt.selection.rank import rank
-    from torchadapt.settings import Settings
-    from torchadapt.task import Task
     from torchadapt.text.vocabulary import Vocabulary
 
     job = Job.of([text], [None] * 3, Settings(device=device))

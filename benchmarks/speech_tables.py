@@ -20,13 +20,14 @@ from speech_audio import Utterance, choose, labels
 from study import corpus
 
 import torchadapt as ta
-from torchadapt.job import Job
+from torchadapt.adaptation.fitting import build, finish, fit
+from torchadapt.adaptation.inputs import Job
+from torchadapt.adaptation.settings import Settings
+from torchadapt.estimation.mixture import Mixture
+from torchadapt.methods.feature_search import select_features
 from torchadapt.metrics.error_rate import distances
-from torchadapt.mixing.fit import build, finish, fit, measure
-from torchadapt.mixing.mixture import Mixture
 from torchadapt.mixing.recipe import Recipe
-from torchadapt.mixing.select import select_features
-from torchadapt.settings import Settings
+from torchadapt.mixing.tuning import measure
 
 # Among weights with equally few dev errors, the nearest to pyctcdecode's default wins.
 WEIGHTS = sorted((step / 10 for step in range(1, 21)), key=lambda weight: abs(weight - DEFAULT_ALPHA))

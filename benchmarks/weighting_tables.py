@@ -16,14 +16,14 @@ from common import parse_args, tasks
 from study import corpus, first_words, plot, random_words, run, table
 
 from torchadapt import Observer
-from torchadapt.job import Job
-from torchadapt.mixing.components import View
-from torchadapt.mixing.fit import build, measure
+from torchadapt.adaptation.dataset import Task
+from torchadapt.adaptation.fitting import build
+from torchadapt.adaptation.inputs import Job
+from torchadapt.adaptation.settings import Settings
+from torchadapt.estimation.components import View
+from torchadapt.methods.feature_search import select_features
 from torchadapt.mixing.recipe import Recipe
-from torchadapt.mixing.select import select_features
-from torchadapt.mixing.tuning import tune
-from torchadapt.settings import Settings
-from torchadapt.task import Task
+from torchadapt.mixing.tuning import measure, tune
 
 PARTS = ("document", "course", "speaker")
 FEATURES = ["random", "log_count", *(f"{kind}:{part}" for kind in ("frequency", "entropy", "topic") for part in PARTS)]

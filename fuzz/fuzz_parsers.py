@@ -28,7 +28,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 import torchadapt
-from torchadapt.errors import InputError, log
+from torchadapt.base.errors import InputError, log
 from torchadapt.rerank.formats import FORMATS
 from torchadapt.rerank.read import read_nbest
 from torchadapt.text.source import Source

@@ -8,11 +8,12 @@ from accelerator import simulated
 from helpers import make_documents, sentences_of, write_nbest, write_text
 
 import torchadapt as ta
+from torchadapt.estimation import hmm_lda
 from torchadapt.maxent import exchange, solver, target
-from torchadapt.mixing import hmm_lda, tuning
+from torchadapt.mixing import tuning
 from torchadapt.mixing.fuzzy import FuzzyController
-from torchadapt.optimise import Lbfgs
 from torchadapt.rerank import boosting, features, msr, train
+from torchadapt.tensors.lbfgs import Lbfgs
 
 # Order, background corpora, and documents in each text.
 SIZES = {"small": (2, 1, 2), "large": (3, 2, 6)}

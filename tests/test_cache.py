@@ -13,7 +13,7 @@ import torchadapt as ta
 @pytest.fixture
 def work(monkeypatch):
     """The names of the texts that are parsed, and of those that are counted."""
-    from torchadapt.counting import Counter
+    from torchadapt.adaptation.counting import Counter
     from torchadapt.text.source import Source
 
     seen, chunks, count = {"read": [], "count": []}, Source.chunks, Counter._count

@@ -14,8 +14,8 @@ from cases import run_case
 from helpers import DATA, assert_normalised, exported, read_metrics, shared, write
 
 import torchadapt as ta
-from torchadapt.optimise import Lbfgs
 from torchadapt.run.folder import RunFolder
+from torchadapt.tensors.lbfgs import Lbfgs
 
 
 def contents(folder):

@@ -7,8 +7,8 @@ from accelerator import simulated
 from helpers import shared
 
 from torchadapt import read_corpus
-from torchadapt.mixing import hmm_lda
-from torchadapt.mixing.hmm_lda import topic_probabilities
+from torchadapt.estimation import hmm_lda
+from torchadapt.estimation.hmm_lda import topic_probabilities
 from torchadapt.text.vocabulary import BOS, EOS, Vocabulary
 
 CLASSES, TOPICS, WORDS = 5, 6, 25  # each class and topic has WORDS words, so frequency does not tell them apart

@@ -11,7 +11,7 @@ import torch
 from accelerator import simulated
 
 import torchadapt as ta
-from torchadapt.errors import InputError
+from torchadapt.base.errors import InputError
 from torchadapt.ime import search
 from torchadapt.ime.search import Converter
 from torchadapt.text.readings import reading_of

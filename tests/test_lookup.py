@@ -30,7 +30,7 @@ def test_counts_on_both_sides_of_16_bits(words):
 
 
 def test_many_sentences_score_as_each_does_alone(adapted, task, monkeypatch):
-    monkeypatch.setattr("torchadapt.model.SCORE_TOKENS", 100_000)
+    monkeypatch.setattr("torchadapt.models.base.SCORE_TOKENS", 100_000)
     sentences = [*task.test.read_text().splitlines(), "w1\nw2"]
     alone = torch.cat([adapted.model.score([sentence]) for sentence in sentences])
     assert torch.allclose(adapted.model.score(sentences * 500), alone.repeat(500), atol=1e-5)

@@ -23,13 +23,13 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import torchadapt as ta
 from torchadapt import methods
-from torchadapt.job import Job
+from torchadapt.adaptation.inputs import Job
+from torchadapt.adaptation.settings import Settings
 from torchadapt.maxent.graph import Graph
 from torchadapt.maxent.joint import SMOOTHING, JointModel
 from torchadapt.maxent.likelihood import Sample
 from torchadapt.maxent.model import ClassModel
-from torchadapt.maxent.train import Trainer
-from torchadapt.settings import Settings
+from torchadapt.methods.maxent_training import Trainer
 
 TEXTS = [sentences_of(make_documents(0, domain, documents=1, sentences=10, words=7)) for domain in range(3)]
 WORDS = sorted({word for text in TEXTS for sentence in text for word in sentence} | {EOS, UNK})

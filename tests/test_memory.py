@@ -16,7 +16,7 @@ from cases import figures_of, run_case, stock_model
 from helpers import make_documents, stored_bytes, write_jsonl
 
 import torchadapt as ta
-from torchadapt.parallel import in_background
+from torchadapt.base.parallel import in_background
 from torchadapt.scale import columns, routing
 from torchadapt.scale.columns import Spilled, keep
 from torchadapt.scale.memory import LIBRARIES, Budget, parse_size

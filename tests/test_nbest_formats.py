@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from rapidfuzz.distance import Levenshtein
 
-from torchadapt.errors import InputError, log
+from torchadapt.base.errors import InputError, log
 from torchadapt.rerank.formats import FORMATS, MAX_HYPOTHESES
 from torchadapt.rerank.read import read_nbest, require_references
 from torchadapt.rerank.transcripts import _closest, read_transcripts, write_transcripts

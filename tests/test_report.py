@@ -14,7 +14,7 @@ import yaml
 from accelerator import simulated
 from helpers import as_corpus, make_documents, read_metrics, sentences_of, write
 
-from torchadapt.details import text_details
+from torchadapt.adaptation.highlights import text_details
 from torchadapt.run.charts import line_chart
 from torchadapt.run.report import Curves, command, write_report
 from torchadapt.text.vocabulary import Vocabulary

@@ -15,7 +15,7 @@ from helpers import as_corpus, read_sentences, warnings_of, write
 from xopen import xopen
 
 import torchadapt as ta
-from torchadapt import limits
+from torchadapt.base import limits
 
 LINES = ["the café was closed today", "we said, go home", "a naïve plan", "it costs 5 € now"]
 CLEAN = "\n".join(LINES) + "\n"
@@ -150,7 +150,7 @@ def test_a_wrong_file_gets_its_cause(tmp_path, name, content, cause):
 
 
 def test_the_line_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("torchadapt.limits.LINE_BYTES", 1000)
+    monkeypatch.setattr("torchadapt.base.limits.LINE_BYTES", 1000)
     monkeypatch.setattr("torchadapt.text.stream.CHUNK_BYTES", 100)
     with pytest.raises(ta.InputError, match="line 2: a line is longer"):
         words(write(tmp_path / "a.txt", "short\n" + "word " * 1000))

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import torchadapt as ta
+from torchadapt.adaptation.store import _KINDS
 from torchadapt.rerank.lists import NbestLists
-from torchadapt.store import _KINDS
 
 FILES = sorted(Path(__file__).parent.glob("fixtures/*/*.safetensors"))
 FIRST = Path(__file__).parent / "fixtures" / "format-1"

@@ -12,9 +12,9 @@ from tensorboard.context import RequestContext
 from tensorboard.plugins import base_plugin
 from tensorboard.plugins.hparams import api_pb2, backend_context, get_experiment, list_session_groups
 
+from torchadapt.base.errors import InputError
 from torchadapt.cli import launchers, plugins, sweep, worker
 from torchadapt.cli.main import main
-from torchadapt.errors import InputError
 from torchadapt.run.sweep import JobRecord, ranked, remarks, table
 
 

@@ -21,14 +21,14 @@ from helpers import (
 )
 
 import torchadapt as ta
-from torchadapt.job import Job
-from torchadapt.mixing.components import Components
-from torchadapt.mixing.fit import build
-from torchadapt.mixing.partitions import Partition
+from torchadapt.adaptation.fitting import build
+from torchadapt.adaptation.inputs import Job
+from torchadapt.adaptation.settings import Settings
+from torchadapt.estimation.components import Components
+from torchadapt.estimation.partitions import Partition
 from torchadapt.mixing.recipe import Recipe
 from torchadapt.mixing.tuning import dev_loss
 from torchadapt.ngram.kneser_ney import discounts_of
-from torchadapt.settings import Settings
 from torchadapt.text.pieces import Text
 from torchadapt.text.vocabulary import Vocabulary
 
@@ -51,7 +51,7 @@ def test_the_worked_example(monkeypatch):
     labels = torch.zeros(len(tokens))
     labels[(tokens == vocabulary.words.index("C")).nonzero()[[0, 2, 3], 0]] = 1  # two after A, and one after C
     features = ["frequency:document", "entropy:document", "topic:document"]
-    monkeypatch.setattr("torchadapt.mixing.hmm_lda.topic_probabilities", lambda *_, **__: labels)
+    monkeypatch.setattr("torchadapt.estimation.hmm_lda.topic_probabilities", lambda *_, **__: labels)
     table = Job.of([corpus], [None] * 3, Settings(order=2, device="cpu")).task.with_features(features).tables[0]
     f, h, t = (column(table, vocabulary, name) for name in features)
     assert (f["A",], f["C",]) == pytest.approx((1, 2 / 3))
@@ -206,8 +206,8 @@ def test_the_fuzzy_rule_table():
 
 
 def test_a_flat_controller_is_equation_5(task, tmp_path):
+    from torchadapt.estimation.mixture import Mixture
     from torchadapt.mixing.fuzzy import FuzzyController
-    from torchadapt.mixing.mixture import Mixture
 
     plain = ta.adapt(task.background, task.train, task.dev, method="map")
     own = Job.of([task.background], (task.train, None, None), Settings()).task

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .base.version import __version__ as __version__
 
 __all__ = [
     "BackoffModel",
@@ -23,13 +23,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .adaptation.result import Result
     from .api import adapt, evaluate, load, read_corpus, save, similarity
-    from .errors import InputError
+    from .base.errors import InputError
+    from .base.observer import Observer
     from .ime.convert import InputMethod
-    from .model import LanguageModel
+    from .models.base import LanguageModel
     from .ngram.backoff import BackoffModel
-    from .observer import Observer
-    from .pipeline import Result
     from .rerank.model import Reranker
     from .text.corpus import Corpus
 
@@ -37,12 +37,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "BackoffModel": "ngram.backoff",
     "Corpus": "text.corpus",
-    "InputError": "errors",
+    "InputError": "base.errors",
     "InputMethod": "ime.convert",
     "Reranker": "rerank.model",
-    "LanguageModel": "model",
-    "Observer": "observer",
-    "Result": "pipeline",
+    "LanguageModel": "models.base",
+    "Observer": "base.observer",
+    "Result": "adaptation.result",
 }
 
 

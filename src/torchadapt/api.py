@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import __version__, methods
-from .errors import InputError
-from .files import write_whole
-from .job import Job
+from . import methods
+from .adaptation.inputs import Job
+from .adaptation.settings import Settings
+from .base.errors import InputError, require
+from .base.files import write_whole
+from .base.observer import Observer
+from .base.options import checked
+from .base.parallel import in_background
+from .base.version import __version__
 from .ngram.arpa_read import read_arpa
-from .observer import Observer
-from .parallel import in_background
-from .settings import Settings, checked, require
 from .text.corpus import Corpus
 from .text.sample import equal_samples
 from .text.source import STORED_MODEL, Entry, Source
@@ -20,8 +22,8 @@ from .text.source import STORED_MODEL, Entry, Source
 if TYPE_CHECKING:
     import torch
 
-    from .model import StoredModel
-    from .pipeline import Result
+    from .adaptation.result import Result
+    from .models.base import StoredModel
 
 METRICS_VERSION = 1
 
@@ -62,7 +64,7 @@ def adapt(
     with job.resources:
         result: Result = methods.module(method).run(job, chosen)
         if job.settings.task == "ime" and result.model.kind != "reranker":
-            from .ime.adapt import with_error_rates
+            from .methods.conversion import with_error_rates
 
             result = with_error_rates(job, result)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method}
@@ -81,9 +83,9 @@ def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **
     source = Source(path, given.files)
     file = source.files[0]
     listing = None if source.kind == "stored" else in_background(lambda: read_arpa(file))
-    from .device import choose_device
+    from .adaptation.store import read_stored, stored_text_settings
     from .ngram.listing import model_of
-    from .store import read_stored, stored_text_settings
+    from .tensors.device import choose_device
 
     chosen = choose_device(device)
     if listing is None:
@@ -95,9 +97,9 @@ def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **
 
 def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
     """Write our stored format if the name ends in `.safetensors`, else ARPA, compressed if the name says so."""
+    from .adaptation.store import write_stored
     from .ngram.arpa_write import write_arpa
     from .ngram.backoff import BackoffModel
-    from .store import write_stored
 
     path = Path(path).expanduser()
     kind: Any = path.suffix.lower().removeprefix(".")
@@ -117,7 +119,7 @@ def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
 
 def _rival(compare: Any, model: Any, settings: Settings, of_lists: bool) -> Any:
     """What `compare` stands for: a model, the first pass, or transcripts."""
-    from .evaluation import FIRST_PASS
+    from .adaptation.evaluation import FIRST_PASS
     from .rerank.transcripts import read_transcripts
 
     if not isinstance(compare, str | os.PathLike) or compare == FIRST_PASS:
@@ -131,8 +133,8 @@ def evaluate(
     model: Any, text: Entry | None = None, *, nbest: Entry | None = None, compare: Any = None, **settings: Any
 ) -> dict[str, Any]:
     """The fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys."""
-    from .evaluation import ListOptions, error_figures, perplexity_figures
-    from .model import LanguageModel
+    from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
+    from .models.base import LanguageModel
     from .rerank.read import read_nbest
     from .rerank.transcripts import write_transcripts
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _PATH_KEYS = re.compile(
     r"corpora\.files|domain\.(train|dev|test)|out|cache|model|text|vocab|method\.classes|subwords\.model|nbest|output|compare|(method\.\w+_)?references"

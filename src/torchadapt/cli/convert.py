@@ -28,7 +28,7 @@ def _batches(config: Config) -> Iterator[list[str]]:
 
 def _task(config: Config) -> None:
     from ..api import load, read_settings
-    from ..settings import require
+    from ..base.errors import require
     from ..text.source import find_files
     from .terminal import plain
 

@@ -9,8 +9,8 @@ from .launch import Config, launch
 
 def _task(config: Config) -> None:
     from .. import api
-    from ..observer import Observer, Stages
-    from ..settings import require
+    from ..base.errors import require
+    from ..base.observer import Observer, Stages
     from ..text.source import find_files
     from .summary import print_figures
 

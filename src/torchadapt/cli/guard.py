@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _GROUPS = ("method", "domain", "corpora")
 _MOST_BYTES, _MOST_DEPTH = 1 << 24, 20

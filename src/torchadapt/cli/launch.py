@@ -16,7 +16,7 @@ from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .arguments import for_hydra, quoted
 from .explain import CONFIG_ERRORS, explain
 from .guard import check_configs

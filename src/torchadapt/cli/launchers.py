@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 from omegaconf import DictConfig
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .launch import resolved
 from .local_ray import private_ray
 

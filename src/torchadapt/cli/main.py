@@ -9,8 +9,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from .. import __version__
-from ..errors import InputError, log
+from ..base.errors import InputError, log
+from ..base.version import __version__
 from .help import COMMANDS, OVERVIEW
 from .process import prepare_process
 

@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .explain import CONFIG_ERRORS, explain, is_about_a_name
 from .launch import NO_LITTER, Config, Request, resolved
 

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from hydra.core.plugins import Plugins
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 RAY_LAUNCHERS = ("gpus", "ray")
 

@@ -10,7 +10,7 @@ from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 
-from ..errors import InputError, log
+from ..base.errors import InputError, log
 from ..run.board import sweep_hyperparameters
 from ..run.sweep import JobRecord, remarks, table
 from ..run.sweep_folder import SweepFolder

@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..observer import Observer
+from ..base.observer import Observer
 
 if TYPE_CHECKING:
     from rich.progress import Progress

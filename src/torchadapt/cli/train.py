@@ -21,7 +21,7 @@ def _sweep(request: Request) -> None:
     from .plan import plan_jobs
 
     jobs = plan_jobs(request)
-    from .sweep import run_sweep  # only now, so that a mistyped key is answered at once
+    from .sweep import run_sweep
 
     run_sweep(request, jobs)
 

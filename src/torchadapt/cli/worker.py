@@ -10,8 +10,8 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
-from ..errors import InputError, collecting, log
-from ..observer import Observer
+from ..base.errors import InputError, collecting, log
+from ..base.observer import Observer
 from ..run.sweep import JobRecord
 from ..run.sweep_folder import post
 from .launch import Config

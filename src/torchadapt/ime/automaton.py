@@ -5,8 +5,8 @@ from itertools import accumulate
 import torch
 from torch import Tensor
 
-from ..device import take, to_device
 from ..ngram.backoff import BackoffModel
+from ..tensors.ops import take, to_device
 from ..text.vocabulary import BOS, EOS
 from .lexicon import Lexicon
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import torch
 
-from .. import limits
-from ..errors import InputError
+from ..base import limits
+from ..base.errors import InputError
 from ..ngram.backoff import BackoffModel
 from ..rerank.evaluate import Transcription
 from ..rerank.lists import NbestLists

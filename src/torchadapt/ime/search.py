@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 import torch
 from torch import Tensor
 
-from ..device import spans, take, to_device, to_numpy, true_rows
-from ..errors import InputError
+from ..base.errors import InputError
 from ..ngram.backoff import BackoffModel
+from ..tensors.ops import spans, take, to_device, to_numpy, true_rows
 from ..text.split import column, offsets, strings
 from ..text.vocabulary import EOS, UNK
 from .automaton import COST_BITS, MAX_COST, UNIT, Automaton, packed

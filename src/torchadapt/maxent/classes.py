@@ -5,8 +5,8 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import InputError, log
-from ..settings import Settings
+from ..base.errors import InputError, log
+from ..text.settings import FileSettings
 from ..text.source import Source
 from ..text.split import strings
 from ..text.vocabulary import BOS, EOS, Vocabulary
@@ -23,10 +23,10 @@ def write_classes(classes: Sequence[np.ndarray], vocabulary: Vocabulary, counts:
     file.write(f"{_HEADER}{FORMAT_VERSION}\n{''.join(lines)}".encode())
 
 
-def read_classes(path: str, vocabulary: Vocabulary, settings: Settings) -> list[np.ndarray]:
+def read_classes(path: str, vocabulary: Vocabulary, files: FileSettings) -> list[np.ndarray]:
     """Per level, the class [V] of each word. Words that the file lacks share one class."""
     rows: list[list[str]] = []
-    for number, line in Source(path, settings.files).files[0].lines():
+    for number, line in Source(path, files).files[0].lines():
         if line.startswith(_HEADER):
             if line.removeprefix(_HEADER) != str(FORMAT_VERSION):
                 raise InputError.at(path, number, "is of a later format version. Upgrade torchadapt.")

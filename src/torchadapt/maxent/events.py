@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..device import take, true_rows
 from ..ngram.table import NgramTable
+from ..tensors.ops import take, true_rows
 from ..text.vocabulary import BOS, UNK
 
 

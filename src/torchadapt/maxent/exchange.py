@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..device import take, true_rows
+from ..tensors.ops import take, true_rows
 from ..text.vocabulary import BOS, EOS
 
 _RARE = 2  # the rank of the stand-in

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..device import take, true_rows
 from ..ngram.index import NgramIndex, distinct_keys, search
+from ..tensors.ops import take, true_rows
 from .tree import Stage
 
 

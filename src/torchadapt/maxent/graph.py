@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from ..errors import InputError
-from ..settings import unknown_key
+from ..base.errors import InputError, unknown_key
 
 ROOT, DOMAIN = "global", "domain"
 

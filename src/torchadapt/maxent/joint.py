@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from ..device import segment_sum, take, true_rows, wide
 from ..ngram.index import search
+from ..tensors.ops import segment_sum, take, true_rows, wide
 from .graph import ROOT, Graph
 from .likelihood import Level, Sample
 from .tree import TreeSolver

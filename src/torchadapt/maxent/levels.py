@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..device import take
-from ..mixing.components import Components
+from ..estimation.components import Components
 from ..ngram.backoff import BackoffModel
+from ..ngram.cutoffs import cutoff_at
 from ..ngram.table import NgramTable
+from ..tensors.ops import take
 from ..text.vocabulary import BOS, UNK
 from .features import Contexts, build_chain
 from .likelihood import Level
@@ -57,7 +58,7 @@ def build_levels(
     `class_counts` are the n-grams of the text's first-level classes, for Model M. `background` is the prior's mean.
     """
     index, counts = components.index, _pooled_counts(components)
-    cutoffs = [cutoffs[min(n, len(cutoffs)) - 1] if cutoffs else 0 for n in index.orders]
+    cutoffs = [cutoff_at(cutoffs, n) for n in index.orders]
     words = index.word[1]
     never = (words == BOS) | (words == (UNK if components.vocabulary.closed else BOS))
     levels: list[Level] = []

@@ -7,8 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import narrow, take, true_rows, wide, wide_device, wide_sum
 from ..ngram.index import distinct_keys
+from ..tensors.device import wide_device
+from ..tensors.ops import narrow, take, true_rows, wide, wide_sum
 from .events import Events
 from .features import Chain
 from .tree import Stage, Tree

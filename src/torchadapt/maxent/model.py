@@ -7,11 +7,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from ..device import narrow, spans, take
-from ..model import LanguageModel, StoredModel
+from ..models.base import LanguageModel, StoredModel
 from ..ngram.arpa_read import LOG_ZERO
 from ..ngram.backoff import LOG_UNKNOWN, BackoffModel, aligned, index_from_state, index_state
 from ..ngram.index import NgramIndex
+from ..tensors.ops import narrow, spans, take
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .events import windows

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ..settings import unknown_key
+from ..base.errors import unknown_key
 from .graph import DOMAIN, ROOT, Graph
-from .spec import Spec
+from .options import MaxentOptions
 
 # (variance, L1 weight) by order; the last serves all higher ones. Chosen on the dev texts of the benchmark tasks.
 _ALONE = [(6.0, 0.5)]
@@ -15,7 +15,7 @@ _TARGET = [(0.45, 0.3), (0.15, 1.1), (0.15, 1.8)]
 _GAUSSIAN_ONLY = 0.4  # without the L1 term, the variances have all the shrinking to do
 
 
-def starting_prior(graph: Graph, spec: Spec, order: int, chains: int) -> Tensor:
+def starting_prior(graph: Graph, spec: MaxentOptions, order: int, chains: int) -> Tensor:
     """[2, nodes, stages]: the variances, and the L1 weights."""
     given = spec.variance if isinstance(spec.variance, dict) else dict.fromkeys(graph.parents, spec.variance)
     rows = []

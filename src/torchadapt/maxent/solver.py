@@ -8,9 +8,9 @@ from functools import cache
 import torch
 from torch import Tensor
 
-from ..checkpoint import Checkpoints
-from ..observer import Observer
-from ..optimise import Lbfgs
+from ..base.observer import Observer
+from ..tensors.checkpoint import Checkpoints
+from ..tensors.lbfgs import Lbfgs
 from .joint import JointModel
 from .likelihood import Sample
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..device import wide_device
-from ..optimise import Lbfgs, differentiated
+from ..tensors.device import wide_device
+from ..tensors.lbfgs import Lbfgs, differentiated
 from .graph import ROOT
 from .joint import JointModel
 from .likelihood import Sample

@@ -10,7 +10,7 @@ from itertools import accumulate
 import torch
 from torch import Tensor
 
-from ..device import take, true_rows, wide_sum
+from ..tensors.ops import take, true_rows, wide_sum
 
 
 @dataclass(frozen=True)

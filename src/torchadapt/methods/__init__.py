@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from ..errors import unknown_key
-from ..settings import checked
+from ..base.errors import unknown_key
+from ..base.options import checked
 
 _CONFIGS = resources.files("torchadapt.conf") / "method"
 

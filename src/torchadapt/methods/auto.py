@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..job import Job
+from ..adaptation.inputs import Job
+from ..base.errors import require
 from ..mixing.recipe import Recipe
-from ..settings import require
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ def run(job: Job, options: Options) -> "Result":
     if not options.arpa:
         job.refuse_pruning("method.arpa=false")
     task = job.task
-    from ..auto import Search
-    from ..mixing.fit import build, fit
-    from ..pipeline import conclude
+    from ..adaptation.fitting import build, fit
+    from ..adaptation.result import conclude
+    from .auto_search import Search
 
     if not task.splits:
         outcome = fit(task, build(task, Recipe()))

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..job import Job
-from ..settings import require
-from ._reranking import RerankOptions, run_reranker
+from ..adaptation.inputs import Job
+from ..base.errors import require
+from .reranking import RerankOptions, run_reranker
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from ..pipeline import Result
+    from ..adaptation.result import Result
     from ..rerank.features import Batch
     from ..rerank.train import Candidates
 

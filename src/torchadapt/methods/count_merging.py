@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..job import Job
-from ._mixing import recipe_of, run_recipe
+from ..adaptation.inputs import Job
+from .mixtures import recipe_of, run_recipe
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)

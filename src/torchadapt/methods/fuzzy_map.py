@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from ..job import Job
-from ._mixing import recipe_of, require_domain
+from ..adaptation.inputs import Job
+from .mixtures import recipe_of, require_domain
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ def run(job: Job, options: Options) -> "Result":
     job.sources[-1].require_text("the domain of method=fuzzy_map")
     recipe = recipe_of(options, mixing="presence")
     task = job.task
-    from ..mixing.fit import build, finish, measure
+    from ..adaptation.fitting import build, finish
+    from ..adaptation.result import conclude
+    from ..base.observer import Observer
+    from ..estimation.mixture import Mixture
     from ..mixing.fuzzy import FuzzyController, Sign
-    from ..mixing.mixture import Mixture
-    from ..mixing.tuning import tune
-    from ..observer import Observer
-    from ..pipeline import conclude
+    from ..mixing.tuning import measure, tune
 
     signs: list[Sign] = ["table", "text"] if options.sign == "auto" else [options.sign]
     with task.stage("tune"):

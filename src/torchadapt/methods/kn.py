@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..job import Job
+from ..adaptation.inputs import Job
 from ..mixing.recipe import Recipe
-from ._mixing import recipe_of
+from .mixtures import recipe_of
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ def run(job: Job, options: Options) -> "Result":
     if options.tune_discounts:
         job.require_tuning_text("method.tune_discounts=true")
     task = job.task
-    from ..mixing.fit import build, fit
-    from ..pipeline import conclude
+    from ..adaptation.fitting import build, fit
+    from ..adaptation.result import conclude
 
     pooled = task.pooled()
     outcome = fit(pooled, build(pooled, recipe))

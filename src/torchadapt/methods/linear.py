@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..job import Job
+from ..adaptation.inputs import Job
+from ..base.errors import require
 from ..mixing.recipe import Recipe
-from ..settings import require
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ def run(job: Job, options: Options) -> "Result":
         )
         require(min(weights) >= 0 < sum(weights), "method.weights must be 0 or more, and not all 0.")
     task = job.task
-    from ..mixing.fit import build, fit
-    from ..pipeline import conclude
+    from ..adaptation.fitting import build, fit
+    from ..adaptation.result import conclude
 
     outcome = fit(task, build(task, Recipe(weights=weights)))
     outcome.is_linear = weights is None

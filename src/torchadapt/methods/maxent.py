@@ -3,19 +3,19 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..job import Job
+from ..adaptation.inputs import Job
+from ..base.errors import require
 from ..maxent.graph import Graph, domain_names
-from ..maxent.spec import Spec
-from ..settings import require
+from ..maxent.options import MaxentOptions
 from ..text.source import find_files
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
-Options = Spec
+Options = MaxentOptions
 
 
-def run(job: Job, options: Spec) -> "Result":
+def run(job: Job, options: MaxentOptions) -> "Result":
     if job.train:
         job.train.require_text("domain.train of method=maxent")
     names = domain_names([source.name for source in job.corpora if source.kind == "text"], job.train is not None)
@@ -30,13 +30,13 @@ def run(job: Job, options: Spec) -> "Result":
     task = job.task
     import numpy as np
 
-    from ..device import to_numpy
-    from ..maxent.adapt import adapt_maxent
+    from ..adaptation.fitted import Outcome
+    from ..adaptation.result import conclude
     from ..maxent.classes import write_classes
-    from ..maxent.need import require_room
     from ..metrics.perplexity import Perplexity
-    from ..outcome import Outcome
-    from ..pipeline import conclude
+    from ..tensors.ops import to_numpy
+    from .maxent_domains import adapt_maxent
+    from .maxent_memory import require_room
 
     counted = list(map(task.counts, task.texts))  # held, so that nothing is counted twice
     need = require_room(task, options)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from ..job import Job
+from ..adaptation.inputs import Job
 from ..mixing.recipe import HistoryFeature
-from ._mixing import recipe_of
+from .mixtures import recipe_of
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ def run(job: Job, options: Options) -> "Result":
     job.require_tuning_text("method=ngram_weighting")
     recipe = recipe_of(options)
     task = job.task.with_features(recipe.features)
-    from ..mixing.fit import build, fit
-    from ..mixing.select import select_features
-    from ..pipeline import conclude
+    from ..adaptation.fitting import build, fit
+    from ..adaptation.result import conclude
+    from .feature_search import select_features
 
     selection = {}
     if options.select and task.dev_views:

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from ..job import Job
+from ..adaptation.inputs import Job
+from ..base.errors import require
 from ..selection.pool import Pool
-from ..settings import require
 from ..text.corpus import Corpus
 from ..text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,6 @@ def run(job: Job, options: Options) -> "Result":
         return domain, vocabulary, dev, test
 
     texts = job.read(read)
-    from ..selection.select import Selector
+    from .selection_search import Selector
 
     return Selector(job, options, pool, *texts).run()

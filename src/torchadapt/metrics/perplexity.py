@@ -8,9 +8,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import segment_sum, wide
-from ..model import LanguageModel
+from ..models.base import LanguageModel
 from ..ngram.backoff import LOG_UNKNOWN
+from ..tensors.ops import segment_sum, wide
 from ..text.corpus import Corpus
 from ..text.settings import TextSettings
 from ..text.split import places, strings

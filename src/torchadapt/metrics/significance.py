@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from torchadapt.metrics.error_rate import Unit, distances, split_units
+from .error_rate import Unit, distances, split_units
 
 _RESAMPLES = 2000
 _CELLS_AT_ONCE = 1 << 21

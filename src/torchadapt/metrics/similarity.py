@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..device import to_device
-from ..mixing.fit import kneser_ney
-from ..model import LanguageModel
+from ..estimation.plain import kneser_ney
+from ..models.base import LanguageModel
+from ..tensors.ops import to_device
 from ..text.corpus import Corpus
 from ..text.vocabulary import UNK, Vocabulary
 from .perplexity import perplexity

@@ -6,10 +6,10 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from ..device import narrow, take, wide_sum
-from .components import Components, Slab
-from .mixture import Mixer
-from .ngram_features import relative_frequency
+from ..estimation.components import Components, Slab
+from ..estimation.mixture import Mixer
+from ..estimation.ngram_features import relative_frequency
+from ..tensors.ops import narrow, take, wide_sum
 from .weights import merged_history_count
 
 LEVELS = ("ZE", "PS", "PM", "PB", "VB")

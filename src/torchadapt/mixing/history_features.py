@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..device import segment_sum, take
 from ..ngram.index import Block
 from ..ngram.table import NgramTable
+from ..tensors.ops import segment_sum, take
 
 _TYPICAL_DISCOUNT = 0.8
 

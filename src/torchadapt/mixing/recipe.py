@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..settings import require
-from .partitions import check_features
+from ..base.errors import require
+from ..estimation.partitions import check_features
 
 MAX_DISCOUNTS = 1000
 

@@ -9,13 +9,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import narrow, wide
-from ..metrics.perplexity import counted
-from ..observer import Observer
-from ..optimise import Lbfgs, on_host
+from ..base.observer import Observer
+from ..estimation.components import View
+from ..estimation.mixture import Mixture
+from ..metrics.perplexity import Perplexity, counted
 from ..scale.backward import saving_within
-from .components import View
-from .mixture import Mixture
+from ..tensors.lbfgs import Lbfgs, on_host
+from ..tensors.ops import narrow, wide
 
 MAX_STEPS = 100
 TOLERANCE = 2e-5  # nats per token and step
@@ -114,3 +114,9 @@ def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step
         values.append(search.value)
     _assign(parameters, search.point)
     return first_step + len(values)
+
+
+@torch.no_grad()
+def measure(mixture: Mixture, views: Sequence[View]) -> Perplexity:
+    closed = views[0].components.vocabulary.closed
+    return sum((Perplexity.of(mixture.score(view), view.tokens, closed) for view in views), Perplexity())

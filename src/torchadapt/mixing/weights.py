@@ -6,13 +6,13 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from ..device import take
-from .components import Components, Slab, View
+from ..estimation.components import Components, Slab, View
+from ..estimation.linear_form import LinearForm
+from ..estimation.mixture import Mixer
+from ..tensors.ops import take
 from .history_features import history_count, history_features
-from .linear_form import LinearForm
-from .mixture import Mixer
 
-Counts = Literal["none", "merge", "presence"]
+CountUse = Literal["none", "merge", "presence"]
 
 _ABSENT = -30.0  # the log count of a history that a component lacks
 
@@ -38,7 +38,7 @@ class Interpolation(Mixer):
         self,
         size: int,
         weights: Sequence[float] | None = None,
-        counts: Counts = "none",
+        counts: CountUse = "none",
         features: Sequence[str] = (),
         order: int = 1,
         prior: float = 0.0,

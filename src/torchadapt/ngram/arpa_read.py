@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, log, quote
-from ..parallel import ordered_map
+from ..base.errors import InputError, log, quote
+from ..base.parallel import ordered_map
 from ..text.split import column, cut, encode, numbers, places, refuse_long_words, strings, trimmed
 from ..text.stream import TextFile
 
@@ -32,7 +32,7 @@ class Section:
     lines: np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Listing:
     """A back-off model as its file lists it: unsorted, and perhaps without some contexts and suffixes."""
 

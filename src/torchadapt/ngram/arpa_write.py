@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..device import to_numpy
-from ..parallel import ordered_map
+from ..base.parallel import ordered_map
 from ..scale import columns
+from ..tensors.ops import to_numpy
 from ..text.split import column, contents, numbers, offsets, strings, suffixed
 from ..text.vocabulary import BOS, EOS, UNK
 from .arpa_read import LOG_ZERO

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import spans, take, to_numpy
-from ..model import LanguageModel, StoredModel
+from ..models.base import LanguageModel, StoredModel
 from ..scale.columns import Spilled, change_, loaded, row_type
+from ..tensors.ops import spans, take, to_numpy
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .arpa_read import LOG_ZERO, Listing, Section

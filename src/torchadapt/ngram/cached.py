@@ -11,14 +11,14 @@ from ..scale.columns import Spilled, entry_of, loaded
 from ..scale.memory import Budget
 from ..scale.spool import Region
 from .index import NgramIndex
-from .merge import level_of
+from .merge import columns_of
 from .table import NgramTable
 
 
 def _store(cache: Cache, key: str, table: NgramTable) -> None:
     index = table.index
     tensors = {f"{name}.{n}": values for name, own in table.columns.items() for n, values in enumerate(own)}
-    tensors |= {f"{name}.{n}": values for n in index.orders[1:] for name, values in level_of(index, n).items()}
+    tensors |= {f"{name}.{n}": values for n in index.orders[1:] for name, values in columns_of(index, n).items()}
     del tensors[f"adjusted.{index.order}"]
     tensors |= {"adjusted.1": table["adjusted"][1]}
     about = {"columns": list(table.columns), "tallies": table.tallies}

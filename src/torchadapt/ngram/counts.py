@@ -6,36 +6,36 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..device import changes, run_lengths, take, true_rows
 from ..scale.columns import in_blocks, loaded, row_type
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import tallied, tally
+from ..tensors.ops import changes, run_lengths, take, true_rows
 from ..text.vocabulary import BOS, EOS
 from .index import NgramIndex
-from .merge import Level, level_of
+from .merge import OrderColumns, columns_of
 from .table import NgramTable
 
 _TALLIES = 1003  # enough for 1,000 discounts
 _HALF_INT16 = 1 << 15
 
-Annotate = Callable[[int, Tensor, Tensor], tuple[Level, dict[str, Level]]]
+Annotate = Callable[[int, Tensor, Tensor], tuple[OrderColumns, dict[str, OrderColumns]]]
 """(n, where each n-gram's occurrences start, sorted by row and position; counts) to more sums, and details."""
 
 
-class Counts(NamedTuple):
+class RawCounts(NamedTuple):
     """What adds up over the shards of a text, by order from 0. Order 1 has a row for every word, and only its sums.
 
     `details[n]` are named levels whose histories are rows of order n.
     """
 
     tokens: int
-    levels: list[Level]
-    details: list[dict[str, Level]]
+    levels: list[OrderColumns]
+    details: list[dict[str, OrderColumns]]
 
     @classmethod
-    def of_table(cls, table: NgramTable) -> "Counts":
+    def of_table(cls, table: NgramTable) -> "RawCounts":
         index, counts = table.index, table["count"]
-        levels = [(level_of(index, n) if n > 1 else {}) | {"count": counts[n]} for n in index.orders]
+        levels = [(columns_of(index, n) if n > 1 else {}) | {"count": counts[n]} for n in index.orders]
         return cls(int(counts[0]), [{}, *levels], [{} for _ in counts])
 
 
@@ -49,15 +49,15 @@ def _sort_keys(tokens: Tensor, unigrams: Tensor) -> tuple[Tensor, Callable[[Tens
     return take(ranks, tokens), lambda keys: take(words, keys.int().add_(_HALF_INT16))
 
 
-def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Annotate | None = None) -> Counts:
+def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Annotate | None = None) -> RawCounts:
     """Count the n-grams of `tokens` [T], which are sentences from `<s>` to `</s>`.
 
     The occurrences of order n, sorted, become those of order n + 1 by one stable sort on the word before each. The
     sort keys are single word ids, and the suffix rows come along.
     """
-    result = Counts(len(tokens), [{}], [{}])
+    result = RawCounts(len(tokens), [{}], [{}])
 
-    def add(level: Level, starts: Tensor) -> None:
+    def add(level: OrderColumns, starts: Tensor) -> None:
         sums, details = annotate(len(result.levels), starts, level["count"]) if annotate else ({}, {})
         result.levels.append(level | sums)
         result.details.append(details)
@@ -121,7 +121,7 @@ def _tallies(budget: Budget, adjusted: Tensor) -> list[int]:
     return torch.stack(totals).sum(0).tolist()
 
 
-def table_of_counts(name: str, counts: Counts, budget: Budget = UNLIMITED) -> NgramTable:
+def table_of_counts(name: str, counts: RawCounts, budget: Budget = UNLIMITED) -> NgramTable:
     unigrams = counts.levels[1]["count"]
     index = NgramIndex(len(unigrams), unigrams.device, budget)
     for level in counts.levels[2:]:

@@ -12,6 +12,11 @@ from .index import Block
 from .table import NgramTable
 
 
+def cutoff_at(cutoffs: Sequence[int] | None, n: int) -> int:
+    """Give the cut-off of order n. The last of `cutoffs` serves all higher orders."""
+    return cutoffs[min(n, len(cutoffs)) - 1] if cutoffs else 0
+
+
 def apply_cutoffs(table: NgramTable, cutoffs: Sequence[int], closed: bool) -> NgramTable:
     """Drop the n-grams of order n > 1 seen at most `cutoffs[n - 1]` times, and if `closed` all that hold `<unk>`.
 
@@ -23,7 +28,7 @@ def apply_cutoffs(table: NgramTable, cutoffs: Sequence[int], closed: bool) -> Ng
     unknown = index.holds(UNK) if closed else []
 
     def of_order(n: int) -> list[Tensor]:
-        cutoff = -1 if n == 1 else cutoffs[min(n, len(cutoffs)) - 1] if cutoffs else 0
+        cutoff = -1 if n == 1 else cutoff_at(cutoffs, n)
 
         def of_block(block: Block) -> list[Tensor]:
             keep, adjusted = table["count"][n][block.rows] > cutoff, table["adjusted"][n][block.rows]

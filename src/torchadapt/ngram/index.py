@@ -8,7 +8,6 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from ..device import spans, take, true_rows
 from ..scale.columns import (
     Column,
     Spilled,
@@ -24,6 +23,7 @@ from ..scale.columns import (
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import gathered, tally
 from ..scale.threads import tensor_map, threads_for
+from ..tensors.ops import spans, take, true_rows
 from ..text.vocabulary import BOS
 from .hashing import HashedKeys
 

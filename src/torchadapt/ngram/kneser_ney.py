@@ -3,8 +3,8 @@
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..device import segment_sum, take
-from ..errors import log
+from ..base.errors import log
+from ..tensors.ops import segment_sum, take
 from .index import Block
 from .table import NgramTable
 

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import take, to_device, true_rows
-from ..errors import InputError, log
+from ..base.errors import InputError, log
+from ..tensors.ops import take, to_device, true_rows
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, EOS, UNK, Vocabulary
 from .arpa_read import LOG_ZERO, Listing, Section

@@ -7,19 +7,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import changes, sorted_places, take, true_rows
 from ..scale.columns import Column, every, lower_bounds, row_type
 from ..scale.memory import Budget
 from ..scale.routing import lookups
 from ..scale.spool import SpillFile
 from ..scale.threads import tensor_map, threads_for
+from ..tensors.ops import changes, sorted_places, take, true_rows
 from .index import NgramIndex
 
 RANGE_ROWS = 1 << 19
 _ROW_BYTES = 160
 _KEYS = ("history", "word", "suffix")
 
-Level = dict[str, Tensor]
+OrderColumns = dict[str, Tensor]
 """Distinct rows, sorted by `history`, a row of the level below, and `word`. `suffix` is a row of that level too. Any
 other column is a sum."""
 
@@ -27,7 +27,7 @@ Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """A `map` that runs its function somewhere else."""
 
 
-def merge_range(task: tuple[Level, bool]) -> tuple[Level, Tensor | None]:
+def merge_range(task: tuple[OrderColumns, bool]) -> tuple[OrderColumns, Tensor | None]:
     """Join the equal rows among sorted runs that stand one after another. If asked, also give each row's new place."""
     level, with_places = task
     width = level["word"].max().long() + 1 if len(level["word"]) else 1
@@ -43,7 +43,7 @@ def merge_range(task: tuple[Level, bool]) -> tuple[Level, Tensor | None]:
     return merged, places if with_places else None
 
 
-def _edges(levels: Sequence[Level], below: Sequence[Tensor] | None, rows: int) -> list[list[int]]:
+def _edges(levels: Sequence[OrderColumns], below: Sequence[Tensor] | None, rows: int) -> list[list[int]]:
     """Per level, where to cut it so that each range has whole histories, and about `rows` rows over all levels."""
     sizes = [len(level["word"]) for level in levels]
     if sum(sizes) <= rows:
@@ -58,13 +58,13 @@ def _edges(levels: Sequence[Level], below: Sequence[Tensor] | None, rows: int) -
 
 
 def merge_levels(
-    levels: Sequence[Level],
+    levels: Sequence[OrderColumns],
     below: Sequence[Tensor] | None,
     budget: Budget,
     with_maps: bool = True,
     spread: Spread | None = None,
     count_type: torch.dtype = torch.int32,
-) -> tuple[Level, list[Tensor]]:
+) -> tuple[OrderColumns, list[Tensor]]:
     """The union of levels, and for each a map from its rows to the union's.
 
     `below` are the maps of the levels below, or None where those have the same rows.
@@ -82,7 +82,7 @@ def merge_levels(
             return suffixes[k](rows)
         return take(below[k], levels[k][name][rows]) if name == "history" and below else levels[k][name][rows]
 
-    def task(own: Sequence[slice]) -> tuple[Level, bool]:
+    def task(own: Sequence[slice]) -> tuple[OrderColumns, bool]:
         level = {name: torch.cat([piece(k, name, rows) for k, rows in enumerate(own)]) for name in levels[0]}
         return level | ({"count": level["count"].to(count_type)} if "count" in level else {}), with_maps
 
@@ -107,7 +107,7 @@ def merge_levels(
     return {name: column.finish() for name, column in columns.items()}, [column.finish() for column in maps]
 
 
-def level_of(index: NgramIndex, n: int) -> Level:
+def columns_of(index: NgramIndex, n: int) -> OrderColumns:
     return {"history": index.history[n], "word": index.word[n]} | ({"suffix": index.suffix(n)} if n > 2 else {})
 
 
@@ -118,7 +118,7 @@ def merge(indexes: Sequence[NgramIndex]) -> tuple[NgramIndex, list[list[Tensor]]
     maps = [[merged.word[0], merged.word[1]] for _ in indexes]
     for n in indexes[0].orders[1:]:
         below = [own[n - 1] for own in maps] if n > 2 else None
-        level, new = merge_levels([level_of(index, n) for index in indexes], below, budget)
+        level, new = merge_levels([columns_of(index, n) for index in indexes], below, budget)
         merged.append(**level)
         for own, rows in zip(maps, new, strict=True):
             own.append(rows)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..device import narrow, take, wide, wide_sum
+from ..tensors.ops import narrow, take, wide, wide_sum
 from .index import Block, NgramIndex, part
 
 # A back-off weight multiplies the rounding errors of the order below, about 1e-6 in an ARPA file.

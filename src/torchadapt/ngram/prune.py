@@ -5,8 +5,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from ..device import narrow, segment_sum, take, wide, wide_sum
-from ..errors import InputError
+from ..base.errors import InputError
+from ..tensors.ops import narrow, segment_sum, take, wide, wide_sum
 from ..text.vocabulary import BOS, EOS
 from .backoff import BackoffModel
 from .index import Block

@@ -9,8 +9,8 @@ from ..scale.columns import keep, row_type
 from ..scale.memory import Budget
 from ..scale.spool import SpillFile
 from ..scale.threads import tensor_map, threads_for
-from .counts import Annotate, Counts, count_shard
-from .merge import Level, Spread, merge_levels
+from .counts import Annotate, RawCounts, count_shard
+from .merge import OrderColumns, Spread, merge_levels
 
 SHARD_TOKENS = 1 << 20
 """Larger shards leave less to merge, but fall out of a CPU's cache."""
@@ -36,22 +36,22 @@ def plan_shards(
     return -(-tokens // (rounds * threads)), threads
 
 
-def _count(shard: Shard) -> Counts:
+def _count(shard: Shard) -> RawCounts:
     return count_shard(*shard)
 
 
-def count_shards(shards: Iterable[Shard], threads: int, spread: Spread | None = None) -> Iterator[Counts]:
+def count_shards(shards: Iterable[Shard], threads: int, spread: Spread | None = None) -> Iterator[RawCounts]:
     return spread(_count, shards) if spread else tensor_map(_count, shards, threads)
 
 
-def _merged(parts: Sequence[Counts], budget: Budget, spread: Spread | None) -> Counts:
+def _merged(parts: Sequence[RawCounts], budget: Budget, spread: Spread | None) -> RawCounts:
     """Empties `parts` order by order, which frees their memory and their files. Leaves the unigrams out."""
     if len(parts) == 1:
         return parts[0]
-    result, order = Counts(sum(part.tokens for part in parts), [{}, {}], [{}]), len(parts[0].levels) - 1
+    result, order = RawCounts(sum(part.tokens for part in parts), [{}, {}], [{}]), len(parts[0].levels) - 1
     maps: list[Tensor] | None = None
 
-    def union(levels: list[Level], with_maps: bool) -> tuple[Level, list[Tensor]]:
+    def union(levels: list[OrderColumns], with_maps: bool) -> tuple[OrderColumns, list[Tensor]]:
         return merge_levels(levels, maps, budget, with_maps, spread, row_type(result.tokens))
 
     for n in range(1, order + 1):
@@ -65,20 +65,20 @@ def _merged(parts: Sequence[Counts], budget: Budget, spread: Spread | None) -> C
     return result
 
 
-def merge_counts(parts: Iterable[Counts], budget: Budget, spread: Spread | None = None) -> Counts:
+def merge_counts(parts: Iterable[RawCounts], budget: Budget, spread: Spread | None = None) -> RawCounts:
     """The sum of `parts`, which are kept as the budget allows. Enough of one size are merged into one."""
-    tiers: list[list[Counts]] = [[]]
-    unigrams: Level = {}
+    tiers: list[list[RawCounts]] = [[]]
+    unigrams: OrderColumns = {}
     files: dict[int, SpillFile] = {}
 
-    def kept(n: int, level: Level) -> Level:
+    def kept(n: int, level: OrderColumns) -> OrderColumns:
         return {name: keep(budget, values, files.setdefault(n, SpillFile())) for name, values in level.items()}
 
     for part in parts:
         unigrams = {name: values.long() + unigrams.get(name, 0) for name, values in part.levels[1].items()}
         levels = [kept(n, level) if n > 1 else {} for n, level in enumerate(part.levels)]
         details = [{name: kept(n, level) for name, level in own.items()} for n, own in enumerate(part.details)]
-        tiers[0].append(Counts(part.tokens, levels, details))
+        tiers[0].append(RawCounts(part.tokens, levels, details))
         del part, levels, details
         for place, tier in enumerate(tiers):
             if len(tier) == (min(FAN_IN, _LATER_FAN_IN) if place else FAN_IN):

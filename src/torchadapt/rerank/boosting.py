@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..device import spans, take, true_rows, wide, wide_device, wide_sum
+from ..tensors.device import wide_device
+from ..tensors.ops import spans, take, true_rows, wide, wide_sum
 from .features import Batch, coalesce
 
 

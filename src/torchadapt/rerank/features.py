@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import segment_sum, spans, take, to_device, true_rows
-from ..model import LanguageModel
+from ..models.base import LanguageModel
 from ..ngram.index import NgramIndex
+from ..tensors.ops import segment_sum, spans, take, to_device, true_rows
 from ..text.corpus import Corpus
 from ..text.vocabulary import BOS, UNK
 

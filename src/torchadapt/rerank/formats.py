@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..errors import InputError, log, quote
+from ..base.errors import InputError, log, quote
 from ..text.records import parse_json
 from ..text.source import Source
 from ..text.stream import TextFile

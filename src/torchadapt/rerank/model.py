@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..device import to_device, to_numpy
 from ..metrics.error_rate import Unit, distances
-from ..model import LanguageModel, StoredModel
+from ..models.base import LanguageModel, StoredModel
 from ..ngram.backoff import BackoffModel, aligned, index_from_state, index_state
 from ..ngram.index import NgramIndex
+from ..tensors.ops import to_device, to_numpy
 from ..text.reader import corpus_of_sentences
 from ..text.readings import surface_of
 from ..text.settings import TextSettings

@@ -6,8 +6,8 @@ from itertools import accumulate
 import torch
 from torch import Tensor
 
-from ..device import take
 from ..ngram.counts import changes
+from ..tensors.ops import take
 from .features import Batch
 
 _CHUNK_VALUES = 1 << 22

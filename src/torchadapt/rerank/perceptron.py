@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..device import take
+from ..tensors.ops import take
 from .features import Batch
 
 

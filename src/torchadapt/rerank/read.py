@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..errors import InputError, log, quote
+from ..base.errors import InputError, log, quote
 from ..text.source import Source
 from . import formats
 from .formats import FORMATS, Utterance

@@ -6,9 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..device import narrow, wide, wide_device
-from ..observer import Observer
-from ..optimise import Lbfgs, differentiated
+from ..base.observer import Observer
+from ..tensors.device import wide_device
+from ..tensors.lbfgs import Lbfgs, differentiated
+from ..tensors.ops import narrow, wide
 from .features import Batch
 from .model import Reranker
 

@@ -6,7 +6,7 @@ from typing import IO, Literal
 
 import numpy as np
 
-from ..errors import InputError, quote
+from ..base.errors import InputError, quote
 from ..text.settings import FileSettings
 from ..text.source import Source
 from ..text.stream import TextFile

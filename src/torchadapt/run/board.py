@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..observer import Observer
+from ..base.observer import Observer
 from .records import framed
 
 _HEADLINE = re.compile("final/((dev|test)_(perplexity|error_rate)|seconds)")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 
 def unwritable(path: Path, error: OSError) -> InputError:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from ..observer import Observer
+from ..base.observer import Observer
 from .charts import Point
 
 

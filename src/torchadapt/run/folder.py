@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
 
-from ..errors import InputError, log
+from ..base.errors import InputError, log
 from .claim import Claim, unwritable
 
 METRICS = "metrics.json"

@@ -10,9 +10,9 @@ from typing import Any
 
 import yaml
 
-from .. import __version__
-from ..errors import InputError, log
-from ..files import write_whole
+from ..base.errors import InputError, log
+from ..base.files import write_whole
+from ..base.version import __version__
 from .board import Board, final_figures
 from .claim import Claim, unwritable
 from .folder import METRICS

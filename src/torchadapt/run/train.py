@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from ..api import adapt, save
-from ..errors import InputError, log
-from ..observer import Observer, Observers, Stages
-from ..parallel import ordered_map
+from ..base.errors import InputError, log
+from ..base.observer import Observer, Observers, Stages
+from ..base.parallel import ordered_map
 from ..text.corpus import Corpus
 from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
@@ -22,7 +22,7 @@ from .curves import Curves
 from .folder import METRICS, RunFolder
 
 if TYPE_CHECKING:
-    from ..pipeline import Result
+    from ..adaptation.result import Result
 
 CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
@@ -116,7 +116,7 @@ def train(
         (folder.partial / "config.yaml").write_bytes(
             yaml.safe_dump(repeatable(config), sort_keys=False, allow_unicode=True, encoding="utf-8")
         )
-        from .report import write_report  # Jinja and RapidFuzz would delay the reading
+        from .report import write_report
 
         write_report(folder.partial / "report.html", _portable(config, escape=False), metrics, result.details, curves)
         (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, log
-from ..files import write_whole
+from ..base.errors import InputError, log
+from ..base.files import write_whole
 from .array_file import Entry, checksum, flat, open_arrays, write_arrays
 from .spool import Region
 

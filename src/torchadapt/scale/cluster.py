@@ -15,9 +15,9 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-from .. import __version__
-from ..device import to_device, to_numpy
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.version import __version__
+from ..tensors.ops import to_device, to_numpy
 from .memory import Budget
 
 RETRIES = 5

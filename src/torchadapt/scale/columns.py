@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import tree_map_only
 
-from ..device import to_numpy
+from ..tensors.ops import to_numpy
 from .array_file import Entry
 from .memory import Budget
 from .spool import Region, SpillFile

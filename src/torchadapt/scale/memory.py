@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, log
+from ..base.errors import InputError, log
 
 if TYPE_CHECKING:
     import torch

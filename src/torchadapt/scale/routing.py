@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..device import take
+from ..tensors.ops import take
 from .columns import Column, Spilled, block_rows, in_blocks, loaded, row_type, slices
 from .memory import Budget
 from .spool import SpillFile

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .memory import Budget
 
 _MOST_BYTES = 1 << 30  # in one call

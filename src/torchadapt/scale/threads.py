@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import torch
 
-from ..parallel import map_on
+from ..base.parallel import map_on
 from .memory import Budget
 
 A = TypeVar("A")

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import to_device, to_numpy, wide_sum
-from ..mixing.fit import kneser_ney
-from ..model import LanguageModel
+from ..estimation.plain import kneser_ney
+from ..models.base import LanguageModel
+from ..tensors.ops import to_device, to_numpy, wide_sum
 from ..text.vocabulary import UNK, Vocabulary
 from .pool import Pool
 

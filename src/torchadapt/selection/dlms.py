@@ -8,12 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import take, to_device, to_numpy, true_rows, wide, wide_device, wide_sum
 from ..ngram.counts import count_ngrams
 from ..ngram.index import search
 from ..scale.columns import row_type
 from ..scale.spool import Spool
 from ..scale.threads import tensor_map
+from ..tensors.device import wide_device
+from ..tensors.ops import take, to_device, to_numpy, true_rows, wide, wide_sum
 from ..text.vocabulary import BOS, UNK
 
 FLOOR = 0.5  # the count of a word that only the removed unit has

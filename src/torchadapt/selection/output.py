@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..outcome import Writer
+from ..base.escape import cell
+from ..base.files import Writer
 from ..scale.spool import Spool
-from ..tables import cell
 from ..text.reader import Chunk
 from ..text.split import column, contents, strings, suffixed
 from .rank import Ranking

@@ -9,9 +9,9 @@ from itertools import chain
 
 import numpy as np
 
-from ..errors import InputError
-from ..observer import Observer
-from ..parallel import ordered_map
+from ..base.errors import InputError
+from ..base.observer import Observer
+from ..base.parallel import ordered_map
 from ..scale.memory import Budget
 from ..scale.spool import Spool
 from ..text.corpus import Corpus

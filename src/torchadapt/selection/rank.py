@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..device import to_device
-from ..job import Job
+from ..adaptation.inputs import Job
 from ..scale.threads import threads_for
+from ..tensors.ops import to_device
 from ..text.corpus import Corpus
 from ..text.vocabulary import Vocabulary
 from .baselines import indirect_scores, moore_lewis_scores

@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 
 import numpy as np
 
-from ..errors import collecting, log
+from ..base.errors import collecting, log
 from ..scale.array_file import flat
 from ..scale.cache import Cache, key_of
 from .pieces import Piece, Text

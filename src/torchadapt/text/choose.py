@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, log, quote
+from ..base.errors import InputError, log, quote
 from .settings import FileSettings, TextSettings
 from .source import Source
 from .split import column, places, strings

@@ -6,7 +6,7 @@ from itertools import islice
 
 import pyarrow as pa
 
-from ..errors import InputError, log
+from ..base.errors import InputError, log
 from .guess import NAMES, guess_encoding, sample_of, suggest_encoding
 
 _FEW_STRAYS = 20

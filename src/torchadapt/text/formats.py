@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, log
+from ..base.errors import InputError, log
 from . import stream
 from .records import Record, json_array, json_lines, json_records, table_dialect, table_records
 from .settings import FileSettings

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import log
+from ..base.errors import log
 from .split import numbers
 
 

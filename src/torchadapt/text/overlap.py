@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import log
+from ..base.errors import log
 from .corpus import Corpus
 from .split import places
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..parallel import ordered_map
+from ..base import limits
+from ..base.errors import InputError
+from ..base.parallel import ordered_map
 from .corpus import Corpus
 from .formats import Batch, record_batches
 from .settings import TextSettings

@@ -6,7 +6,7 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 SPACE = "▁"  # stands for a space within a surface
 _HIRAGANA = {code: code - 0x60 for code in range(0x30A1, 0x30F7)}

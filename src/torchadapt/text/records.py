@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from .. import limits
-from ..errors import InputError, log, quote
+from ..base import limits
+from ..base.errors import InputError, log, quote
 from .stream import TextFile
 
 Record = tuple[int, str, Mapping[str, Any]]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .corpus import Corpus
 from .settings import TextSettings
 from .source import Source

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..scale.memory import Budget
 from .corpus import Corpus
 from .formats import Batch, batches, record_batches

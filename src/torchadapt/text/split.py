@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import limits
-from ..errors import InputError, log
+from ..base import limits
+from ..base.errors import InputError, log
 
 _IS_SEPARATOR = np.zeros(256, bool)
 _IS_SEPARATOR[list(b"\0\t\n\r ")] = True

@@ -11,8 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
+from ..base import limits
+from ..base.errors import InputError
 from .encoding import Decoder
 
 CHUNK_BYTES = 1 << 22

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100)
 _MOST_NEMO_PIECES = 0xD800 - NEMO_OFFSET

@@ -1,0 +1,127 @@
+"""The stored format: a safetensors file whose header gives the format version and the model's kind."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import torch
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from ..base.errors import InputError, quote
+from ..base.version import __version__
+from ..models.base import StoredModel
+from ..scale.array_file import checksum, write_arrays
+from ..scale.columns import entry_of
+from ..text.settings import TextSettings
+from ..text.split import contents, cut, suffixed, trimmed
+from ..text.vocabulary import MARKS, Vocabulary
+
+FORMAT_VERSION = 1
+
+# A file can name only these classes, so opening one never runs other code.
+_KINDS = {
+    "backoff": ("ngram.backoff", "BackoffModel"),
+    "class_maxent": ("maxent.model", "ClassModel"),
+    "reranker": ("rerank.model", "Reranker"),
+    "mixture": ("models.mixed", "MixedModel"),
+}
+
+
+def bytes_tensor(data: bytes | memoryview) -> Tensor:
+    return torch.from_numpy(np.frombuffer(data, np.uint8).copy())
+
+
+def _plain(text: TextSettings) -> dict[str, Any]:
+    """The tokeniser is stored as a tensor."""
+    return {key: value for key, value in asdict(text).items() if key != "tokeniser"}
+
+
+def _text_settings(plain: dict[str, Any], tokeniser: Tensor | None) -> TextSettings:
+    return TextSettings(**plain, tokeniser=None if tokeniser is None else tokeniser.numpy().tobytes())
+
+
+def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dict[str, Any]:
+    """Add the model's tensors, and those of the models within it, and give its description."""
+    header, parts = model.state()
+    tensors[prefix + "vocabulary"] = bytes_tensor(contents(suffixed(model.vocabulary.array, "\n")))
+    if model.text.tokeniser:
+        tensors[prefix + "tokeniser"] = bytes_tensor(model.text.tokeniser)
+    inner = {}
+    for name, part in parts.items():
+        if isinstance(part, StoredModel):
+            inner[name] = _flatten(part, f"{prefix}{name}/", tensors)
+        else:
+            tensors[prefix + name] = part
+    return {
+        "kind": model.kind,
+        "text": _plain(model.text),
+        "closed_vocabulary": model.vocabulary.closed,
+        "settings": header,
+        "models": inner,
+    }
+
+
+def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tensor]) -> StoredModel:
+    module, name = _KINDS[description["kind"]]
+    parts: dict[str, Any] = {
+        key.removeprefix(prefix): value for key, value in tensors.items() if key.startswith(prefix)
+    }
+    words = trimmed(cut(parts["vocabulary"].numpy().tobytes())[0])
+    if words[: len(MARKS)].to_pylist() != MARKS:
+        raise ValueError("the vocabulary lacks its marks")
+    parts |= {key: _assemble(inner, f"{prefix}{key}/", tensors) for key, inner in description["models"].items()}
+    vocabulary, text = (
+        Vocabulary(words, description["closed_vocabulary"]),
+        _text_settings(description["text"], parts.get("tokeniser")),
+    )
+    return getattr(import_module(f"..{module}", __package__), name).from_state(
+        vocabulary, text, description["settings"], parts
+    )
+
+
+def write_stored(model: StoredModel, file: IO[bytes]) -> None:
+    tensors: dict[str, Tensor] = {}
+    description = json.dumps(_flatten(model, "", tensors))
+    metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
+    metadata |= {"kind": model.kind, "text": json.dumps(_plain(model.text)), "model": description}
+    write_arrays(file, metadata, description, {name: entry_of(values) for name, values in tensors.items()})
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, str]]]:
+    try:
+        with safe_open(path, "pt") as file:
+            metadata = file.metadata() or {}
+            if metadata.get("format") != "torchadapt":
+                raise InputError.at(path, None, "was not written by torchadapt. Give a run folder or an ARPA file.")
+            if int(metadata["format_version"]) > FORMAT_VERSION or metadata["kind"] not in _KINDS:
+                what = f"format version {int(metadata['format_version'])} and kind {quote(metadata['kind'])}"
+                raise InputError.at(path, None, f"has {what}, from a later torchadapt. Upgrade torchadapt.")
+            yield file, metadata
+    except InputError:
+        raise
+    except (SafetensorError, OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError.at(path, None, f"is damaged or cut short ({error}). Copy or train it again.") from None
+
+
+def stored_text_settings(path: Path) -> TextSettings:
+    with _opened(path) as (file, metadata):
+        names = file.keys()
+        return _text_settings(
+            json.loads(metadata["text"]), file.get_tensor("tokeniser") if "tokeniser" in names else None
+        )
+
+
+def read_stored(path: Path, device: torch.device) -> StoredModel:
+    with _opened(path) as (file, metadata):
+        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+        if checksum(metadata["model"], {name: entry_of(own) for name, own in tensors.items()}) != metadata["crc32"]:
+            raise ValueError("its checksum is wrong")
+        model = _assemble(json.loads(metadata["model"]), "", tensors)
+    return model.to(device)

@@ -1,0 +1,1 @@
+"""Every layer may use these: errors, limits, files, progress and threads."""

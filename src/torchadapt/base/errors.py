@@ -1,0 +1,56 @@
+"""The error for everything that the user can mend, and the log for what they should know."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+log = logging.getLogger("torchadapt")
+
+
+class _Collector(logging.Handler):
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self.notes = notes
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.notes:
+            self.notes.append(message)
+
+
+@contextmanager
+def collecting(notes: list[str]) -> Iterator[None]:
+    """Also add each warning to `notes`, once."""
+    # Python prints a warning by itself only while there is no handler.
+    handlers = [_Collector(notes), *filter(None, [None if log.hasHandlers() else logging.lastResort])]
+    for handler in handlers:
+        log.addHandler(handler)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            log.removeHandler(handler)
+
+
+class InputError(ValueError):
+    """A file or a setting cannot be used. The message gives the place, the cause and the remedy."""
+
+    @classmethod
+    def at(cls, file: object, line: int | None, message: str) -> "InputError":
+        return cls(f"{file}: {message}" if line is None else f"{file}, line {line}: {message}")
+
+
+def quote(text: str, limit: int = 60) -> str:
+    """A piece of the user's text for a message: short, with control characters escaped."""
+    return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def unknown_key(key: str, known: Sequence[str], noun: str = "key") -> InputError:
+    close = get_close_matches(key, known, 1) or [name for name in known if name.endswith("." + key)]
+    remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
+    return InputError(f"Unknown {noun} {key}. {remedy}")
+
+
+def require(holds: object, message: str) -> None:
+    if not holds:
+        raise InputError(message)

@@ -1,0 +1,33 @@
+"""Writing a file whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from .errors import InputError
+
+
+@contextmanager
+def write_whole(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only if the block ends without an error."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device cannot be replaced
+        with path.open("wb") as file:
+            yield file
+        return
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        os.replace(partial, path)
+    except OSError as error:
+        message = f"cannot be written ({error.strerror or error}). Make room, or choose another place."
+        raise InputError.at(path, None, message) from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+Writer = Callable[[IO[bytes]], object]

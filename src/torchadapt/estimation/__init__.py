@@ -1,0 +1,1 @@
+"""These modules take tables of counts to a back-off model, through n-gram features and smoothing."""

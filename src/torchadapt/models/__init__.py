@@ -1,0 +1,1 @@
+"""These classes say what every model offers, and how finished models are mixed."""

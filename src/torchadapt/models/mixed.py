@@ -1,0 +1,44 @@
+"""A mixed model adds up finished models of any kind, word by word."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from ..text.settings import TextSettings
+from ..text.vocabulary import Vocabulary
+from .base import LanguageModel, StoredModel
+
+
+class MixedModel(LanguageModel):
+    """The weighted sum of its models' probabilities."""
+
+    kind = "mixture"
+
+    def __init__(self, models: Sequence[LanguageModel], weights: Sequence[float]) -> None:
+        super().__init__(models[0].vocabulary, models[0].text)
+        self.order, self.weights = max(model.order for model in models), list(weights)
+        self.models = list(models)
+        self._registered = nn.ModuleList(models)
+        self._anchor = self._anchor.to(models[0].device)
+
+    def mix(self, scores: Iterable[Tensor]) -> Tensor:
+        terms = [own * math.log(10) + math.log(max(w, 1e-30)) for own, w in zip(scores, self.weights, strict=True)]
+        return torch.stack(terms).logsumexp(0) / math.log(10)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        return self.mix(model(tokens) for model in self.models)
+
+    def next_token(self, histories: Tensor) -> Tensor:
+        return self.mix(model.next_token(histories[:, self.order - model.order :]) for model in self.models)
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
+        return {"weights": self.weights}, {str(place): model for place, model in enumerate(self.models)}
+
+    @classmethod
+    def from_state(
+        cls, vocabulary: Vocabulary, text: TextSettings, header: dict[str, Any], parts: dict[str, Any]
+    ) -> Self:
+        return cls([parts[str(place)] for place in range(len(header["weights"]))], header["weights"])

@@ -1,0 +1,1 @@
+"""These modules know devices and tensors, and nothing of language."""

@@ -1,0 +1,75 @@
+"""Choosing the device, and the sums that need float64 on any of them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .device import wide_device
+
+
+def wide(values: Tensor) -> Tensor:
+    return values.to(wide_device(values.device)).double()
+
+
+def narrow(values: Tensor, like: Tensor) -> Tensor:
+    """Bring a float64 result back to the type and device of `like`."""
+    return values.to(like.dtype).to(like.device)
+
+
+def wide_sum(values: Tensor, segment: Tensor, size: int) -> Tensor:
+    """Sums of `values` [N] by `segment` [N], as float64 [size] on the wide device."""
+    values = wide(values)
+    return values.new_zeros(size).index_add_(0, segment.to(values.device), values)
+
+
+def segment_sum(values: Tensor, segment: Tensor, size: int) -> Tensor:
+    """Sums of `values` [N] by `segment` [N], added up in float64, in the type and on the device of `values`."""
+    return narrow(wide_sum(values, segment, size), values)
+
+
+def take(values: Tensor, rows: Tensor) -> Tensor:
+    """`values[rows]`, by the faster kernel."""
+    return values.index_select(0, rows)
+
+
+def true_rows(mask: Tensor) -> Tensor:
+    if mask.device.type == "cpu" and mask.dtype == torch.bool:  # NumPy's is five times as fast
+        return torch.from_numpy(np.flatnonzero(mask.numpy()))
+    return mask.nonzero().squeeze(1)
+
+
+def sorted_places(keys: Tensor) -> Tensor:
+    """The order that sorts `keys`, which are a few sorted runs. NumPy merges those, where torch starts afresh."""
+    if keys.device.type == "cpu":
+        return torch.from_numpy(np.argsort(keys.numpy(), kind="stable"))
+    return keys.argsort(stable=True)
+
+
+def changes(*columns: Tensor) -> Tensor:
+    """Whether each row differs from the one before it."""
+    changed = torch.ones(len(columns[0]), dtype=torch.bool, device=columns[0].device)
+    torch.ne(columns[0][1:], columns[0][:-1], out=changed[1:])
+    for values in columns[1:]:
+        changed[1:] |= values[1:] != values[:-1]
+    return changed
+
+
+def run_lengths(heads: Tensor, size: int) -> Tensor:
+    """The length, as int32, of each run that starts at one of `heads`. The last ends at `size`."""
+    return torch.diff(heads, append=heads.new_full((1,), size)).int()
+
+
+def spans(starts: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+    """Every position of the ranges `starts[i] : starts[i] + lengths[i]`, and the `i` that each belongs to."""
+    lengths = lengths.long()
+    owner = torch.repeat_interleave(lengths)
+    shift = starts - (lengths.cumsum(0) - lengths)
+    return torch.arange(len(owner), device=owner.device) + take(shift, owner), owner
+
+
+def to_device(array: np.ndarray, device: torch.device) -> Tensor:
+    return torch.from_numpy(array if array.flags.writeable else array.copy()).to(device)
+
+
+def to_numpy(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().numpy()
