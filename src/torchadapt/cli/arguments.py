@@ -5,10 +5,9 @@ import re
 from collections.abc import Sequence
 
 from ..base.errors import InputError
+from ..base.escape import quote_for_hydra
+from ..base.path_keys import is_path_key
 
-_PATH_KEYS = re.compile(
-    r"corpora\.files|domain\.(train|dev|test)|out|cache|model|text|vocab|method\.classes|subwords\.model|nbest|output|compare|(method\.\w+_)?references"
-)
 _FLAGS_WITH_VALUE = (
     "--config-dir",
     "-cd",
@@ -27,8 +26,7 @@ _FLAGS = ("-m", "--multirun", "--resolve")
 def quoted(path: str) -> str:
     if len(path) > 1 and path[0] == path[-1] and path[0] in "'\"" and not os.path.exists(path):
         return path  # the user has quoted it for Hydra
-    path = re.sub(r"(\\*)\$\{", r"\1\1\\${", path)
-    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), path) + "'"
+    return quote_for_hydra(path)
 
 
 def _exists(path: str) -> bool:
@@ -73,7 +71,7 @@ def for_hydra(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             flags.append(argument)
         elif argument.startswith("-") or not (equals or argument.startswith("~")):
             raise InputError(f"{argument} is not of the form key=value. See --help for an example.")
-        elif _PATH_KEYS.fullmatch(name := key.lstrip("+")):
+        elif is_path_key(name := key.lstrip("+")):
             if not value:
                 raise InputError(f"{key}= has no value. Give a path, or leave the key out.")
             choices = _split(value) if sweep and name != "out" else [value]

@@ -1,24 +1,23 @@
 """What people see: progress and notes on standard error, results on standard output."""
 
 import logging
-import re
 import sys
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..base.escape import escape_controls
 from ..base.observer import Observer
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _LINE_SECONDS = 5
 
 
 def plain(text: object) -> str:
     """Users' words and file names stay text: no escape code reaches the terminal."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+    return escape_controls(str(text), keep="\t\n")
 
 
 def say(message: object) -> None:

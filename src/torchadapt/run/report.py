@@ -14,6 +14,7 @@ import jinja2
 import yaml
 from rapidfuzz.distance import Levenshtein
 
+from ..base.escape import quote_for_hydra
 from ..metrics.error_rate import Unit, split_units
 from .charts import Chart, line_chart
 from .curves import Curves
@@ -336,10 +337,10 @@ def _for_hydra(value: Any) -> str:
         return "[" + ",".join(map(_for_hydra, value)) + "]"
     if value is None or isinstance(value, bool | int | float):
         return "null" if value is None else str(value).lower()
-    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", str(value))
+    text = str(value)
     if re.fullmatch(r"(?!(null|true|false|inf|nan)$)[a-z/][\w/.:@+-]*", text, re.ASCII | re.IGNORECASE):
         return text
-    return '"' + re.sub(r'(\\*)("|\Z)', lambda m: m[1] * 2 + ('\\"' if m[2] else ""), text) + '"'
+    return quote_for_hydra(text, '"')
 
 
 def _for_shell(argument: str) -> str:

@@ -1,13 +1,13 @@
 """What became of a sweep's jobs: their records, their ranking, and the table for people."""
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+from ..base.escape import escape_controls
+
 _REASON_LENGTH = 300
 
 
@@ -105,7 +105,7 @@ def table(records: Sequence[JobRecord], folder: Path) -> list[str]:
                 place.get(record.status, f"job {record.job} failed: {record.error}"),
             ]
         )
-    rows = [[_UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], cell) for cell in row] for row in rows]
+    rows = [[escape_controls(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     lines = []
     for *cells, last in rows:

@@ -1,6 +1,7 @@
 """A sweep's folder: a run folder for each job, and the table of them all."""
 
 import json
+import os
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
@@ -26,6 +27,18 @@ _POSTED, _LOCK, _BOARD = ".jobs", ".sweep.lock", "hparams"
 def _store(path: Path, text: str) -> None:
     with write_whole(path) as file:
         file.write(text.encode(errors="backslashreplace") + b"\n")
+
+
+def _comparable(value: Any) -> Any:
+    """Treat every string of a config as a path.
+
+    The first release also stored some names as absolute paths, such as the parent of `domain` in `method.parents`.
+    """
+    if isinstance(value, dict):
+        return {key: _comparable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_comparable(item) for item in value]
+    return os.path.abspath(os.path.expanduser(value)) if isinstance(value, str) else value
 
 
 def post(folder: Path, record: JobRecord) -> None:
@@ -67,7 +80,7 @@ class SweepFolder:
                 self._records[job].take(self._metrics(job))
             except (OSError, ValueError, KeyError, yaml.YAMLError):
                 raise refusal from None
-            if stored != repeatable(self.configs[job]):
+            if _comparable(stored) != _comparable(repeatable(self.configs[job])):
                 raise refusal
         if earlier:
             log.warning(f"Finished earlier, and kept: job {', '.join(map(str, earlier))}.")

@@ -11,8 +11,10 @@ import yaml
 
 from ..api import adapt, save
 from ..base.errors import InputError, log
+from ..base.escape import escape_interpolations
 from ..base.observer import Observer, Observers, Stages
 from ..base.parallel import ordered_map
+from ..base.path_keys import is_path_key
 from ..text.corpus import Corpus
 from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 
 CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
-_PATH_KEYS = ("corpora", "domain", "vocab", "cache", "classes", "model", *(f"{key}_references" for key in DOMAIN))
 _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
 
 
@@ -52,16 +53,16 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
     return [background], [Corpus.from_documents(texts[key], name=f"torch.nn docstrings ({key})") for key in DOMAIN]
 
 
-def _portable(value: Any, is_path: bool = False, escape: bool = True) -> Any:
+def _portable(value: Any, key: str = "", escape: bool = True) -> Any:
     """A config that gives the same run from any folder: absolute paths and, if `escape`, nothing to interpolate."""
     if isinstance(value, Mapping):
-        return {k: _portable(v, is_path or k in _PATH_KEYS, escape) for k, v in value.items()}
+        return {name: _portable(item, f"{key}.{name}".lstrip("."), escape) for name, item in value.items()}
     if isinstance(value, list):
-        return [_portable(item, is_path, escape) for item in value]
+        return [_portable(item, key, escape) for item in value]
     if not isinstance(value, str):
         return value
-    value = os.path.abspath(os.path.expanduser(value)) if is_path and value != STDIN else value
-    return value.replace("${", "\\${") if escape else value
+    value = os.path.abspath(os.path.expanduser(value)) if is_path_key(key) and value != STDIN else value
+    return escape_interpolations(value) if escape else value
 
 
 def repeatable(config: Mapping[str, Any]) -> dict[str, Any]:
