@@ -48,7 +48,7 @@ OPTIMISERS = {
     "maxent, Model M": _lbfgs("maxent", solver, {"classes": [8], "class_history": True}),
     "maxent, last step of a round": _lbfgs("maxent", solver, round_steps=1),
     "maxent, target mix": _lbfgs("maxent", target, {"tune": False, "iterations": 1}, in_domain=False),
-    "exchange clustering": Optimiser("maxent", exchange._Level, "_gains", {"classes": [8]}),
+    "exchange clustering": Optimiser("maxent", exchange._Clustering, "_gains", {"classes": [8]}),
     "HMM-LDA": Optimiser("ngram_weighting", hmm_lda._Model, "learn", {"features": ["topic"]}),
     "reranker, dense weights": _lbfgs("perceptron", train),
     "perceptron": Optimiser("perceptron", features.Batch, "sparse_scores", {"batch_size": 8, "steps": [0.1]}),
@@ -104,7 +104,7 @@ def cost_of_a_step(name, size, folder):
     else:
         marked = _calling(mark, getattr(optimiser.owner, optimiser.name))
     patches = [patch.object(optimiser.owner, optimiser.name, marked)]
-    if optimiser.owner is not exchange._Level:  # unclustered classes serve as well, and sooner
+    if optimiser.owner is not exchange._Clustering:  # unclustered classes serve as well, and sooner
         patches.append(patch.object(exchange, "_PASSES", 0))
     if optimiser.after:
         patches.append(patch.object(*optimiser.after, _calling(ready.append, getattr(*optimiser.after))))

@@ -75,13 +75,13 @@ def test_is_as_good_as_moving_one_word_at_a_time():
 def test_gains_are_the_changes_in_likelihood():
     tokens = planted(4, words=24, sentences=60)
     pairs, bigrams = count_pairs(tokens), exchange._bigrams(tokens, torch.bincount(tokens).int())
-    level = exchange._Level(bigrams, torch.tensor([0, 1, 2] + [3] * 14 + [4] * 7), 9, None)
-    level.sweep(0)
-    gains = level._gains(slice(3, 24), slice(bigrams.starts[3], None))
-    classes = dict(enumerate(level.classes.tolist()))
+    clustering = exchange._Clustering(bigrams, torch.tensor([0, 1, 2] + [3] * 14 + [4] * 7), 9, None)
+    clustering.sweep(0)
+    gains = clustering._gains(slice(3, 24), slice(bigrams.starts[3], None))
+    classes = dict(enumerate(clustering.classes.tolist()))
     for w, found in enumerate(gains, 3):
-        children = int(level.children[w])
-        exact = [likelihood(pairs, classes | {w: int(level.first[w]) + c}) for c in range(children)]
+        children = int(clustering.children[w])
+        exact = [likelihood(pairs, classes | {w: int(clustering.first_child[w]) + c}) for c in range(children)]
         assert (found[:children] - found[0]).tolist() == pytest.approx([x - exact[0] for x in exact], abs=0.02)
 
 

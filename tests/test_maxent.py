@@ -203,7 +203,7 @@ def test_likelihood_and_gradient_are_those_of_a_dense_softmax(tmp_path, name):
                         dense.features.get((kind, tuple(symbol[s] for s in context), outcome.get(last)), -1)
                     )
         prior = torch.tensor([dense.variance, dense.l1])[:, None, None].expand(
-            2, len(graph.parents), len(level.tree.stages)
+            2, len(graph.parents), len(level.tree.tiers)
         )
         joint = JointModel(level, graph, [Sample(level, own) for own in events], prior)
         places = {node: torch.tensor(features)[own] for node, own in joint.features.items()}

@@ -1,4 +1,4 @@
-"""Nested word classes by the exchange algorithm (Kneser and Ney 1993), a batch of words at a time.
+"""This module finds nested word classes by the exchange algorithm (Kneser and Ney 1993), a batch of words at a time.
 
 Counts are integers and no sum of floats is scattered, so that a result repeats on an accelerator too. Inside this
 module words are numbered by rank: `</s>`, `<s>`, one stand-in for all rare words, then the others by falling count.
@@ -13,34 +13,46 @@ from torch import Tensor
 from ..tensors.ops import take, true_rows
 from ..text.vocabulary import BOS, EOS
 
-_RARE = 2  # the rank of the stand-in
-_FIXED = 3  # ranks that keep a class to themselves
-_MIN_COUNT = 5  # a word seen less often would be placed by the accidents of its own bigrams
-_MAX_CONTEXTS = 300  # a finer level with more classes is fitted to the contexts of a coarser one
+_RARE = 2  # This is the rank of the stand-in.
+_FIXED = 3  # So many of the first ranks each keep a class to themselves.
+_MIN_COUNT = 5  # A word seen less often would be placed by the accidents of its few bigrams.
+_MAX_CONTEXTS = 300  # A finer level with more classes is fitted to the contexts of a coarser one.
 _PASSES = 12
-_SETTLED = 0.002  # the share of the tokens that may still move in a last pass
-_GROWTH = 6  # a batch holds about one word for every so many more frequent ones
-_CELLS = 1 << 22  # neighbours times candidate classes in a batch
+_SETTLED = 0.002  # This share of the tokens may still move in a last pass.
+_GROWTH = 6  # A batch holds about one word for every so many more frequent ones.
+_CELLS = 1 << 22  # In a batch, the neighbours times the candidate classes are at most so many.
 
 
 @dataclass
 class _Bigrams:
-    """Each bigram type twice, as a neighbour of either of its words, sorted by word."""
+    """Each bigram type has two rows, one for either of its words. The rows are sorted by word.
+
+    Attributes:
+        word: This is the word [rows] that the row belongs to.
+        side: This [rows] is 0 if the neighbour follows the word, and 1 if it precedes the word.
+        neighbour: This is the other word [rows] of the bigram.
+        count: This is how often the bigram [rows] occurs.
+        starts: These are the first row of each word, and then the number of rows.
+        totals: This is how often each word [words] occurs.
+        repeats: This is how often each word [words] follows itself.
+    """
 
     word: Tensor
-    side: Tensor  # 0 if the neighbour follows the word, 1 if it precedes it
+    side: Tensor
     neighbour: Tensor
     count: Tensor
-    starts: list[int]  # each word's first row, and the end
-    totals: Tensor  # occurrences of each word
-    repeats: Tensor  # how often each word follows itself
+    starts: list[int]
+    totals: Tensor
+    repeats: Tensor
 
 
 def _sums(values: Tensor, rows: Tensor, size: int) -> Tensor:
+    """Add up `values` [N] by their `rows` [N], into a tensor [size] of the same type."""
     return values.new_zeros(size).index_add_(0, rows, values)
 
 
 def _bigrams(ranks: Tensor, totals: Tensor) -> _Bigrams:
+    """Count the bigrams within the sentences of `ranks` [T], whose words occur `totals` [words] times."""
     size = len(totals)
     keys = ranks if size * size < 2**31 else ranks.long()
     keys, count = torch.add(keys[1:], keys[:-1], alpha=size).unique(return_counts=True)
@@ -59,15 +71,23 @@ def _bigrams(ranks: Tensor, totals: Tensor) -> _Bigrams:
 
 
 def _gain(present: Tensor, added: Tensor) -> Tensor:
-    """By how much x log x grows from `present` to `present + added`, in a form that float32 does not cancel."""
+    """Return how much x log x grows from `present` to `present + added`, in a form that float32 does not cancel."""
     present, added = present.float(), added.float()
     return (added / present.clamp(min=1)).log1p_().mul_(present).addcmul_(added, (present + added).clamp_(min=1).log_())
 
 
-class _Level:
-    """One level of classes, in which a word moves among the children of its class in `parents`.
+class _Clustering:
+    """This finds one level of classes, by moving each word among the children of its class in `parents` [words].
 
-    Neighbours are told apart by their class in `contexts`, or else by their current class at this level.
+    Neighbours are told apart by their class in `contexts` [words]. Without `contexts` the clustering is `coupled`: it
+    tells them apart by their current class, so that a word which moves also changes the contexts of its neighbours.
+
+    Attributes:
+        classes: This is the current class [words] of each word, among `size` classes.
+        first_child: A word [words] may choose among `children` [words] classes, which are numbered on from this one.
+        width: No parent has more children than this.
+        table: These are the bigram counts by side, context and class, flattened.
+        totals: This is how often each class [size] occurs.
     """
 
     def __init__(self, bigrams: _Bigrams, parents: Tensor, size: int, contexts: Tensor | None) -> None:
@@ -80,23 +100,27 @@ class _Level:
         names, self.classes = (parents * len(words) + words * seeds).unique(return_inverse=True)
         children = torch.bincount(names // len(words))
         self.size, self.width = len(names), int(children.max())
-        self.first, self.children = take(children.cumsum(0) - children, parents), take(children, parents)
+        self.first_child, self.children = take(children.cumsum(0) - children, parents), take(children, parents)
 
         self.coupled = contexts is None
-        self.contexts = self.classes if contexts is None else contexts  # the same tensor, so that it follows the moves
+        # Coupled contexts are the same tensor as the classes, so that they follow the moves.
+        self.contexts = self.classes if contexts is None else contexts
         self.context_size = int(self.contexts.max()) + 1
         cells = self._cell(bigrams.side, take(self.contexts, bigrams.neighbour), take(self.classes, bigrams.word))
         self.table = _sums(bigrams.count, cells, 2 * self.context_size * self.size)
         self.totals = _sums(bigrams.totals, self.classes, self.size)
 
-    def _cell(self, side: Tensor | int, context: Tensor, of_word: Tensor) -> Tensor:
-        return (side * self.context_size + context) * self.size + of_word
+    def _cell(self, side: Tensor | int, context: Tensor, word_class: Tensor) -> Tensor:
+        return (side * self.context_size + context) * self.size + word_class
 
     def _counts(self, cells: Tensor) -> Tensor:
         return take(self.table, cells.flatten()).view(cells.shape)
 
     def _batches(self, turn: int) -> Iterator[slice]:
-        """Few frequent words at once and many rare ones. The cuts vary by turn, to part words that keep swapping."""
+        """Yield the words in batches, which hold few frequent words or many rare ones.
+
+        The cuts vary with `turn`, to part words that keep swapping.
+        """
         starts, start = self.bigrams.starts, _FIXED
         while start < len(self.classes):
             stop = min(start + 1 + start // (_GROWTH + turn % 3), len(self.classes))
@@ -106,21 +130,24 @@ class _Level:
             start = stop
 
     def _gains(self, words: slice, rows: slice) -> Tensor:
-        """[words, width]: the log-likelihood, but for a constant by word, if that word alone moved to each child."""
+        """Return the log likelihood [words, width] if one of `words` alone moved to each child of its parent.
+
+        The values of a word are right but for a constant. `rows` are the words' rows of the bigrams.
+        """
         bigrams, device = self.bigrams, self.table.device
-        own, first, totals = self.classes[words, None], self.first[words, None], bigrams.totals[words, None]
+        current, first, totals = self.classes[words, None], self.first_child[words, None], bigrams.totals[words, None]
         columns, span = torch.arange(self.width, device=device), 2 * self.context_size
         candidates = (first + columns).clamp_(max=self.size - 1)
-        home = first + columns == own
+        home = first + columns == current
 
-        # Each word's counts by side and context.
+        # Add up each word's counts by side and context. `padded` lists the sums of each word, filled up with a dummy.
         word, neighbour, count = bigrams.word[rows], bigrams.neighbour[rows], bigrams.count[rows]
         if self.coupled:
             count = count * (word != neighbour)
         keys = (word - words.start) * span + bigrams.side[rows] * self.context_size + take(self.contexts, neighbour)
         keys, merged = keys.unique(return_inverse=True)
         count, word, context = _sums(count, merged, len(keys)), keys // span, keys % span
-        lengths = _sums(torch.ones_like(word), word, len(own))[:, None]
+        lengths = _sums(torch.ones_like(word), word, len(current))[:, None]
         steps = torch.arange(int(lengths.max()), device=device)
         padded = (lengths.cumsum(0) - lengths + steps).masked_fill_(steps >= lengths, len(keys))
 
@@ -132,8 +159,8 @@ class _Level:
         gains = _gain(present, (terms // cells)[:, None])
         gains = take(gains, take(term, padded.flatten())).view(*padded.shape, -1).sum(1)
 
-        # In its own class, a word's counts are taken out first.
-        stay = _gain(self._counts(context * self.size + take(own[:, 0], word)) - count, count)
+        # In its current class, a word's counts are taken out first.
+        stay = _gain(self._counts(context * self.size + take(current[:, 0], word)) - count, count)
         stay = take(torch.cat([stay, stay.new_zeros(1)]), padded.flatten()).view(padded.shape).sum(1, keepdim=True)
         if self.coupled:
             place = context % self.context_size - take(first[:, 0], word)
@@ -141,12 +168,12 @@ class _Level:
             place = (word * 2 + context // self.context_size) * self.width + place * inside
             after, before = _sums(count * inside, place, 2 * home.numel()).view(-1, 2, self.width).unbind(1)
             repeats = bigrams.repeats[words, None]
-            after_own, before_own = after.gather(1, own - first), before.gather(1, own - first)
-            # The word is a context too. It has left the cells between a candidate and its own class,
-            for side, gone, added in ((0, before, after_own), (1, after, before_own)):
-                present = self._counts(self._cell(side, own, candidates))
+            after_home, before_home = after.gather(1, current - first), before.gather(1, current - first)
+            # The word is a context too, so it has left the cells between a candidate and its current class.
+            for side, gone, added in ((0, before, after_home), (1, after, before_home)):
+                present = self._counts(self._cell(side, current, candidates))
                 gains += _gain(present - gone, added) - _gain(present, added)
-            # and both its sides and its repeats meet in the cell on the diagonal.
+            # Both its sides and its repeats meet in the cell on the diagonal.
             present, added = self._counts(self._cell(0, candidates, candidates)), after + before + repeats
             diagonal = _gain(present - added * home, added)
             diagonal -= _gain(present - after * home, after) + _gain(present - before * home, before)
@@ -154,10 +181,11 @@ class _Level:
         else:
             gains = torch.where(home, stay, gains)
         gains -= 2 * _gain(self.totals[candidates] - totals * home, totals)
-        gains += home * totals * 1e-4  # a tie, within rounding, is no reason to move
+        gains += home * totals * 1e-4  # A tie, within rounding, is no reason to move.
         return gains.masked_fill_(columns >= self.children[words, None], -torch.inf)
 
     def _move(self, words: slice, rows: slice, targets: Tensor) -> None:
+        """Put `words` into the classes `targets` [words], and bring the counts up to date."""
         bigrams, moved = self.bigrams, torch.zeros_like(self.classes, dtype=torch.bool)
         moved[words] = targets != self.classes[words]
         touched = true_rows(take(moved, bigrams.word[rows])) + rows.start
@@ -166,32 +194,32 @@ class _Level:
         word, side, neighbour, count = (
             take(values, touched) for values in (bigrams.word, bigrams.side, bigrams.neighbour, bigrams.count)
         )
-        mirrored = count * ~take(moved, neighbour)  # a neighbour that moves too sees to its own side
+        mirrored = count * ~take(moved, neighbour)  # A neighbour that moves too updates its side itself.
 
-        def book(sign: int) -> None:
-            of_word, context = take(self.classes, word), take(self.contexts, neighbour)
-            self.table.index_add_(0, self._cell(side, context, of_word), sign * count)
+        def add_counts(sign: int) -> None:
+            word_class, context = take(self.classes, word), take(self.contexts, neighbour)
+            self.table.index_add_(0, self._cell(side, context, word_class), sign * count)
             if self.coupled:
-                self.table.index_add_(0, self._cell(1 - side, of_word, context), sign * mirrored)
+                self.table.index_add_(0, self._cell(1 - side, word_class, context), sign * mirrored)
             self.totals.index_add_(0, self.classes[words], sign * bigrams.totals[words])
 
-        book(-1)
+        add_counts(-1)
         self.classes[words] = targets
-        book(1)
+        add_counts(1)
 
     def sweep(self, turn: int) -> float:
         """Offer every word its best class, and return the share of the tokens that moved."""
         before, starts = self.classes.clone(), self.bigrams.starts
         for words in self._batches(turn):
             rows = slice(starts[words.start], starts[words.stop])
-            self._move(words, rows, self.first[words] + self._gains(words, rows).argmax(1))
+            self._move(words, rows, self.first_child[words] + self._gains(words, rows).argmax(1))
         return int((self.bigrams.totals * (before != self.classes)).sum()) / max(int(self.totals.sum()), 1)
 
 
 def nested_classes(
     tokens: Tensor, vocabulary_size: int, sizes: Sequence[int], *, progress: Callable[[str], None] = lambda _: None
 ) -> list[Tensor]:
-    """For each of the rising `sizes`, the class of every word as int32 [V], each level dividing the one before it.
+    """Return the class of every word, as int32 [V], for each of the rising `sizes`. A level divides the one before it.
 
     `tokens` [T] are sentences from `<s>` to `</s>`. Classes are numbered from 0 and none is empty. `</s>` is alone in
     class 0 and `<s>` in class 1, and words seen less than five times, if any, share class 2. A level has at most its
@@ -211,14 +239,15 @@ def nested_classes(
     contexts: Tensor | None = None
     levels = []
     for size in sizes:
-        level = _Level(bigrams, classes, size, contexts if size > _MAX_CONTEXTS else None)
-        for turn in range(_PASSES if level.size < len(classes) and level.width > 1 else 0):
-            moved = level.sweep(turn)
+        clustering = _Clustering(bigrams, classes, size, contexts if size > _MAX_CONTEXTS else None)
+        has_choice = clustering.size < len(classes) and clustering.width > 1
+        for turn in range(_PASSES if has_choice else 0):
+            moved = clustering.sweep(turn)
             progress(f"{size:,} word classes, pass {turn + 1}: {moved:.1%} of the tokens moved")
             if moved < _SETTLED:
                 break
-        classes = level.classes.unique(return_inverse=True)[1]
-        if level.coupled:
+        classes = clustering.classes.unique(return_inverse=True)[1]
+        if clustering.coupled:
             contexts = classes
         levels.append(take(classes, rank).unique(return_inverse=True)[1].int())
     return levels

@@ -1,4 +1,4 @@
-"""The features of one level of a class hierarchy, and finding those that fit an n-gram."""
+"""This module builds the features of one level of a class hierarchy, and finds those that fit an n-gram."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,18 +8,18 @@ from torch import Tensor
 
 from ..ngram.index import NgramIndex, distinct_keys, search
 from ..tensors.ops import take, true_rows
-from .tree import Stage
+from .tree import Tier
 
 
 @dataclass(frozen=True)
 class Contexts:
-    """Histories as rows of an index: of words, or through `symbols` [V] of their classes."""
+    """Histories are rows of `index`. It holds words, or their classes if `symbols` [V] gives the class of each word."""
 
     index: NgramIndex
     symbols: Tensor | None = None
 
     def rows(self, histories: Tensor) -> Tensor:
-        """The row of each of `histories` [N, length], or -1."""
+        """Return the row [N] of each of `histories` [N, length], or -1 where the index lacks it."""
         if self.symbols is not None:
             histories = self.symbols[histories.long()].masked_fill(histories < 0, -1)
         return self.index.lookup(histories)
@@ -27,10 +27,11 @@ class Contexts:
 
 @dataclass(frozen=True)
 class Chain:
-    """Features of orders 1, 2, ... over one kind of context. Each predicts one of K outcomes within one of P parents.
+    """A chain holds the features of orders 1, 2, ... over one kind of context.
 
-    Per order, `keys` are the features' history row * K + outcome and `group_keys` the groups' history row * P + parent,
-    both sorted.
+    A feature predicts one of K outcomes within one of P parent classes, and `parents` [K] gives each outcome's parent.
+    For each order, `keys` are the features' history row * K + outcome, and `group_keys` are the groups' history
+    row * P + parent. Both are sorted.
     """
 
     contexts: Contexts
@@ -40,24 +41,29 @@ class Chain:
     group_keys: list[Tensor]
 
     def locate(self, histories: Tensor, outcomes: Tensor) -> tuple[Tensor, Tensor]:
-        """The longest feature and the longest group [N] that fit each event, numbered through all orders."""
+        """Return the longest feature [N] and the longest group [N] that fit `histories` [N, order - 1] and `outcomes`.
+
+        Features and groups are numbered through all orders.
+        """
         outcomes = outcomes.long()
         features, groups = outcomes.clone(), take(self.parents, outcomes).long()
         pending = torch.arange(len(outcomes), device=outcomes.device)
-        grouped = torch.zeros_like(pending, dtype=torch.bool)
+        has_group = torch.zeros_like(pending, dtype=torch.bool)
         for n in range(len(self.keys), 1, -1):
-            history, own = self.contexts.rows(take(histories[:, 1 - n :], pending)).long(), take(outcomes, pending)
-            group = search(self.group_keys[n - 1], history * self.num_parents + take(self.parents, own)).long()
-            first = group + sum(map(len, self.group_keys[: n - 1]))
-            groups.index_copy_(0, pending, first.where((group >= 0) & ~grouped, take(groups, pending)))
-            feature = search(self.keys[n - 1], history * len(self.parents) + own).long()
-            features.index_copy_(0, pending, (feature + sum(map(len, self.keys[: n - 1]))).where(feature >= 0, own))
-            left = true_rows(feature < 0)
-            pending, grouped = take(pending, left), take(grouped | (group >= 0), left)
+            history, outcome = self.contexts.rows(take(histories[:, 1 - n :], pending)).long(), take(outcomes, pending)
+            group = search(self.group_keys[n - 1], history * self.num_parents + take(self.parents, outcome)).long()
+            numbered = group + sum(map(len, self.group_keys[: n - 1]))
+            groups.index_copy_(0, pending, numbered.where((group >= 0) & ~has_group, take(groups, pending)))
+            feature = search(self.keys[n - 1], history * len(self.parents) + outcome).long()
+            numbered = feature + sum(map(len, self.keys[: n - 1]))
+            features.index_copy_(0, pending, numbered.where(feature >= 0, outcome))
+            unmatched = true_rows(feature < 0)
+            pending, has_group = take(pending, unmatched), take(has_group | (group >= 0), unmatched)
         return features, groups
 
 
 def _distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the sorted distinct `keys` and the row [N] of each key among them. Sorted keys are not sorted again."""
     if bool((keys[1:] >= keys[:-1]).all()):
         distinct, rows = torch.unique_consecutive(keys, return_inverse=True)
         return distinct, rows.int()
@@ -65,31 +71,33 @@ def _distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _carried(rows: Tensor, size: int, values: Tensor) -> Tensor:
-    """`values` moved to `rows`, where all that meet in a row are equal."""
+    """Move `values` [N] to their `rows` [N] of a new tensor [size]. All values that meet in a row must be equal."""
     return values.new_empty(size).index_copy_(0, rows.long(), values)
 
 
 def build_chain(
     contexts: Contexts, counts: Sequence[Tensor], outcome_of: Tensor, parents: Tensor, cutoffs: Sequence[int]
-) -> tuple[Chain, list[Stage]]:
-    """The features that the n-grams of `contexts.index` give when their last words become `outcome_of` them.
+) -> tuple[Chain, list[Tier]]:
+    """Build the chain, and its tiers of the tree, from the n-grams of `contexts.index`.
 
-    Those of order n > 1 whose `counts` add up to no more than `cutoffs[n - 1]` are left out.
+    An n-gram gives a feature when its last word is replaced by that word's outcome in `outcome_of` [V]. A feature of
+    order n > 1 is left out if the `counts` of its n-grams add up to no more than `cutoffs[n - 1]`.
     """
     index, size, num_parents = contexts.index, len(parents), int(parents.max()) + 1
-    every = torch.arange(size, device=parents.device)
-    stages, keys, group_keys = [Stage(parents, every.int(), num_parents)], [every], [every[:num_parents]]
-    feature_of, group_of, kept_of = outcome_of, parents, every.int()
+    outcomes = torch.arange(size, device=parents.device)
+    tiers, keys, group_keys = [Tier(parents, outcomes.int(), num_parents)], [outcomes], [outcomes[:num_parents]]
+    # At the order below, these map an n-gram to its feature, and a feature to its group and its row after the cut-off.
+    feature_of, group_of, kept_of = outcome_of, parents, outcomes.int()
     for n in index.orders[1:]:
-        own, rows = _distinct(index.history[n].long() * size + take(outcome_of, index.word[n]))
-        suffix = _carried(rows, len(own), take(feature_of, index.suffix(n)))
-        history = own // size
-        outcome = (own - history * size).int()
-        own_groups, group = _distinct(history * num_parents + take(parents, outcome))
-        group_suffix = _carried(group, len(own_groups), take(group_of, suffix))
-        keep = counts[n].new_zeros(len(own)).index_add_(0, rows, counts[n]) > cutoffs[n - 1]
-        stages.append(Stage(group[keep], outcome[keep], len(own_groups), take(kept_of, suffix[keep]), group_suffix))
-        keys.append(own[keep])
-        group_keys.append(own_groups)
+        features, rows = _distinct(index.history[n].long() * size + take(outcome_of, index.word[n]))
+        suffix = _carried(rows, len(features), take(feature_of, index.suffix(n)))
+        history = features // size
+        outcome = (features - history * size).int()
+        groups, group = _distinct(history * num_parents + take(parents, outcome))
+        group_suffix = _carried(group, len(groups), take(group_of, suffix))
+        keep = counts[n].new_zeros(len(features)).index_add_(0, rows, counts[n]) > cutoffs[n - 1]
+        tiers.append(Tier(group[keep], outcome[keep], len(groups), take(kept_of, suffix[keep]), group_suffix))
+        keys.append(features[keep])
+        group_keys.append(groups)
         feature_of, group_of, kept_of = rows, group, keep.cumsum(0, dtype=torch.int32) - 1
-    return Chain(contexts, parents, num_parents, keys, group_keys), stages
+    return Chain(contexts, parents, num_parents, keys, group_keys), tiers

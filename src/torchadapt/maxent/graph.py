@@ -1,4 +1,4 @@
-"""The hierarchy of domains. Imports no torch."""
+"""This module describes the hierarchy of domains. It does not import torch."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,19 +11,19 @@ ROOT, DOMAIN = "global", "domain"
 
 
 def domain_names(corpora: Sequence[str], has_domain: bool) -> list[str]:
-    """A source is called by its file name up to the first dot, and `domain.train` is `domain`."""
+    """Name each source by its file name up to the first dot. `domain.train` comes last and is called `domain`."""
     names: list[str] = []
     for place, entry in enumerate(corpora):
         name = Path(entry).name.split(".")[0].strip("*?-_ ") or f"corpus{place}"
         names.append(f"{name}{place}" if name in (*names, ROOT, DOMAIN) else name)
-    return names + [DOMAIN] * has_domain
+    return [*names, DOMAIN] if has_domain else names
 
 
 @dataclass(frozen=True)
 class Graph:
-    """A node's weights are the mean of its parents' plus its own offsets. `parents` has parents before children.
+    """The domains form a graph, in which a node's weights are the mean of its parents' weights plus its offsets.
 
-    `domains[d]` is the node that is trained on text d.
+    `parents` lists parents before their children. `domains[d]` is the node that is trained on text d.
     """
 
     parents: dict[str, list[str]]
@@ -31,11 +31,11 @@ class Graph:
 
     @classmethod
     def of(cls, domains: Sequence[str], declared: Mapping[str, str | Sequence[str]] | None = None) -> "Graph":
-        """Nodes without declared parents hang from the root. One domain on its own is the root."""
+        """Build the graph in which nodes without `declared` parents hang from the root. A lone domain is the root."""
         if len(domains) == 1 and not declared:
             return cls({ROOT: []}, [ROOT])
-        parents = {name: [own] if isinstance(own, str) else list(own) for name, own in (declared or {}).items()}
-        named = [name for own in parents.values() for name in own]
+        parents = {name: [above] if isinstance(above, str) else list(above) for name, above in (declared or {}).items()}
+        named = [parent for above in parents.values() for parent in above]
         for name in parents:
             if name == ROOT or name not in (*domains, *named):
                 raise unknown_key(name, list(domains), "child in method.parents:")
@@ -46,9 +46,9 @@ class Graph:
             raise InputError(f"method.parents has a cycle: {' > '.join(error.args[1])}. Take one link out.") from None
 
     def loadings(self, node: str) -> dict[str, float]:
-        """How much of each node's offsets is in this node's weights."""
-        result = {node: 1.0}
+        """Return how much of each node's offsets is in the weights of `node`."""
+        loadings = {node: 1.0}
         for parent in self.parents[node]:
-            for name, value in self.loadings(parent).items():
-                result[name] = result.get(name, 0.0) + value / len(self.parents[node])
-        return result
+            for ancestor, loading in self.loadings(parent).items():
+                loadings[ancestor] = loadings.get(ancestor, 0.0) + loading / len(self.parents[node])
+        return loadings

@@ -1,4 +1,4 @@
-"""A trained max-ent model. Without classes it is exactly a back-off model."""
+"""This module turns trained weights into a language model. Without classes that is exactly a back-off model."""
 
 import math
 from collections.abc import Sequence
@@ -18,35 +18,38 @@ from .events import windows
 from .features import Chain, Contexts
 from .likelihood import Level
 
-_DENSE_VALUES = 1 << 22
+_DENSE_VALUES = 1 << 22  # With class histories, about so many scores are held at a time.
 
 
 def _scores_and_normalisers(level: Level, weights: Tensor) -> tuple[list[Tensor], list[Tensor]]:
-    """s of each stage, and log Z of its groups. With class histories Z is left to be found when scoring."""
+    """Return each tier's scores and log Z of its groups. With class histories, Z is left to be found when scoring."""
     scores = level.tree.scores(weights, level.cap)
-    totals = level.tree.normalisers([own.exp() for own in scores]) if len(level.chains) == 1 else []
+    totals = level.tree.normalisers([score.exp() for score in scores]) if len(level.chains) == 1 else []
     return scores, [narrow(total.log(), weights) for total in totals]
 
 
 def backoff_model(level: Level, weights: Tensor, vocabulary: Vocabulary, text: TextSettings) -> BackoffModel:
-    """P(w|h) = u(hw) / Z(h), with the back-off weight Z(h') / Z(h)."""
-    chain, (scores, totals) = level.chains[0], _scores_and_normalisers(level, weights)
+    """Return the back-off model that equals a model without classes under `weights` [features].
+
+    With u as exp of a score, P(w|h) = u(hw) / Z(h), and the back-off weight is Z(h') / Z(h).
+    """
+    chain, (scores, log_totals) = level.chains[0], _scores_and_normalisers(level, weights)
     index = chain.contexts.index
     probabilities, backoffs, keep = [weights.new_ones(1)], [], [index.word[0] >= 0]
-    for n, (stage, own, total) in enumerate(zip(level.tree.stages, scores, totals, strict=True), 1):
-        probabilities.append((own - take(total, stage.group)).exp())
+    for n, (tier, score, log_total) in enumerate(zip(level.tree.tiers, scores, log_totals, strict=True), 1):
+        probabilities.append((score - take(log_total, tier.group)).exp())
         backoffs.append(weights.new_ones(index.size(n - 1)))
-        if stage.group_suffix is not None:
+        if tier.group_suffix is not None:
             backoffs[-1].index_copy_(
-                0, chain.group_keys[n - 1], (take(totals[n - 2], stage.group_suffix) - total).exp()
+                0, chain.group_keys[n - 1], (take(log_totals[n - 2], tier.group_suffix) - log_total).exp()
             )
         keep.append(torch.ones_like(index.word[n], dtype=torch.bool))
-        if len(own) < index.size(n):
-            rows = index.find(n, chain.keys[n - 1] // len(vocabulary), stage.outcome)
+        if len(score) < index.size(n):  # A cut-off has left some n-grams without a feature.
+            rows = index.find(n, chain.keys[n - 1] // len(vocabulary), tier.outcome)
             keep[-1].fill_(False).index_fill_(0, rows.long(), True)
     if len(level.tree) < sum(map(index.size, index.orders)):
-        index, old = index.select(keep)
-        backoffs = list(map(take, backoffs, old))
+        index, old_rows = index.select(keep)
+        backoffs = list(map(take, backoffs, old_rows))
     probabilities[1][BOS] = 0
     return BackoffModel.from_probabilities(vocabulary, text, index, probabilities, backoffs)
 
@@ -54,8 +57,9 @@ def backoff_model(level: Level, weights: Tensor, vocabulary: Vocabulary, text: T
 class ClassModel(LanguageModel):
     """P(w|h) is the product over the levels of P(class | parent class, h); the last level's classes are the words.
 
-    Buffers, for level l, chain c (0: word histories, 1: class histories) and order n: `outcome_l` [V], `parent_l`,
-    `key_l_c_n` and `group_key_l_c_n` as in `Chain`, `score_l_c` (s, through all orders) and `normaliser_l` (log Z).
+    The buffers are named by level l, chain c (0 for word histories, 1 for class histories) and order n. `outcome_l` [V]
+    is as in `Level`, and `parent_l`, `key_l_c_n` and `group_key_l_c_n` are as in `Chain`. `score_l_c` holds the scores
+    of the features and `normaliser_l` holds log Z of the groups, both through all orders.
     """
 
     kind = "class_maxent"
@@ -72,83 +76,93 @@ class ClassModel(LanguageModel):
         self.order, self._indexes = order, list(indexes)
         self._anchor = self._anchor.to(indexes[0].device)
         self.depth = sum(name.startswith("outcome_") for name in tensors)
-        self._parents = [int(tensors[f"parent_{place}"].max()) + 1 for place in range(self.depth)]
+        self._num_parents = [int(tensors[f"parent_{level}"].max()) + 1 for level in range(self.depth)]
         self.tensors = nn.Module()
         for name, values in tensors.items():
             self.tensors.register_buffer(name, values)
 
     @classmethod
     def of(cls, levels: Sequence[Level], weights: Sequence[Tensor], vocabulary: Vocabulary, text: TextSettings) -> Self:
+        """Build the model from `levels` and the trained `weights` [features] of each."""
         tensors: dict[str, Tensor] = {}
         order = len(levels[0].chains[0].keys)
-        for place, (level, own) in enumerate(zip(levels, weights, strict=True)):
-            scores, totals = _scores_and_normalisers(level, own)
+        for place, (level, level_weights) in enumerate(zip(levels, weights, strict=True)):
+            scores, log_totals = _scores_and_normalisers(level, level_weights)
             tensors |= {f"outcome_{place}": level.outcome_of, f"parent_{place}": level.chains[0].parents}
-            tensors[f"normaliser_{place}"] = torch.cat([own[:0], *totals])
-            for c, chain in enumerate(level.chains):
-                tensors[f"score_{place}_{c}"] = torch.cat(scores[c * order : (c + 1) * order])
+            tensors[f"normaliser_{place}"] = torch.cat([level_weights[:0], *log_totals])
+            for chain_number, chain in enumerate(level.chains):
+                tensors[f"score_{place}_{chain_number}"] = torch.cat(scores[chain_number * order :][:order])
                 for n in range(order):
-                    tensors[f"key_{place}_{c}_{n + 1}"] = chain.keys[n]
-                    tensors[f"group_key_{place}_{c}_{n + 1}"] = chain.group_keys[n]
+                    tensors[f"key_{place}_{chain_number}_{n + 1}"] = chain.keys[n]
+                    tensors[f"group_key_{place}_{chain_number}_{n + 1}"] = chain.group_keys[n]
         indexes = [chain.contexts.index.copy(max(order - 1, 1)) for chain in levels[0].chains]
         return cls(vocabulary, text, order, indexes, tensors)
 
-    def _get(self, name: str, *numbers: int) -> Tensor:
+    def _buffer(self, name: str, *numbers: int) -> Tensor:
         return self.tensors.get_buffer("_".join([name, *map(str, numbers)]))
 
-    def _chains(self, place: int) -> list[Chain]:
+    def _chains(self, level: int) -> list[Chain]:
+        """Return the chains of `level` on the model's device. Only the first level can have class histories."""
         self._indexes = [index.to(self.device) for index in self._indexes]
         return [
             Chain(
-                Contexts(index, self._get("outcome", 0) if c else None),
-                self._get("parent", place),
-                self._parents[place],
-                *([self._get(name, place, c, n) for n in range(1, self.order + 1)] for name in ("key", "group_key")),
+                Contexts(index, self._buffer("outcome", 0) if chain_number else None),
+                self._buffer("parent", level),
+                self._num_parents[level],
+                [self._buffer("key", level, chain_number, n) for n in range(1, self.order + 1)],
+                [self._buffer("group_key", level, chain_number, n) for n in range(1, self.order + 1)],
             )
-            for c, index in enumerate(self._indexes if place == 0 else self._indexes[:1])
+            for chain_number, index in enumerate(self._indexes if level == 0 else self._indexes[:1])
         ]
 
-    def _distribution(self, place: int, histories: Tensor) -> Tensor:
-        """log P [B, outcomes] of each outcome within its parent."""
-        parents, total = self._get("parent", place).long(), self._anchor.new_zeros(1)
-        for c, chain in enumerate(self._chains(place)):
-            own = self._get("score", place, c).split([len(keys) for keys in chain.keys])
-            scores = own[0].repeat(len(histories), 1)
+    def _distribution(self, level: int, histories: Tensor) -> Tensor:
+        """Return log P [B, outcomes] of each outcome of `level` within its parent, after `histories` [B, order - 1]."""
+        parents, total = self._buffer("parent", level).long(), self._anchor.new_zeros(1)
+        for chain_number, chain in enumerate(self._chains(level)):
+            by_order = self._buffer("score", level, chain_number).split([len(keys) for keys in chain.keys])
+            scores = by_order[0].repeat(len(histories), 1)
             for n in range(2, self.order + 1):
-                keys, least = chain.keys[n - 1], chain.contexts.rows(histories[:, 1 - n :]).long() * len(parents)
-                first = torch.searchsorted(keys, least)
-                rows, owner = spans(first, torch.searchsorted(keys, least + len(parents)) - first)
-                scores[owner, take(keys, rows) % len(parents)] = take(own[n - 1], rows)
+                keys, least_key = chain.keys[n - 1], chain.contexts.rows(histories[:, 1 - n :]).long() * len(parents)
+                first = torch.searchsorted(keys, least_key)
+                rows, history = spans(first, torch.searchsorted(keys, least_key + len(parents)) - first)
+                scores[history, take(keys, rows) % len(parents)] = take(by_order[n - 1], rows)
             total = total + scores
-        sums = total.new_zeros(len(histories), self._parents[place]).index_add_(1, parents, total.exp())
+        sums = total.new_zeros(len(histories), self._num_parents[level]).index_add_(1, parents, total.exp())
         return total - sums.log().index_select(1, parents)
 
     def forward(self, tokens: Tensor) -> Tensor:
         histories, total = windows(tokens, self.order)[:, :-1], self._anchor.new_zeros(len(tokens))
-        for place in range(self.depth):
-            outcomes, chains = take(self._get("outcome", place), tokens.clamp(min=0)), self._chains(place)
+        for level in range(self.depth):
+            outcomes, chains = take(self._buffer("outcome", level), tokens.clamp(min=0)), self._chains(level)
             if len(chains) == 1:
                 feature, group = chains[0].locate(histories, outcomes)
-                total += take(self._get("score", place, 0), feature) - take(self._get("normaliser", place), group)
-                continue
-            step = max(1, _DENSE_VALUES // len(chains[0].parents))
-            pieces = zip(histories.split(step), outcomes.long()[:, None].split(step), strict=True)
-            total += torch.cat([self._distribution(place, own).gather(1, chosen)[:, 0] for own, chosen in pieces])
+                total += take(self._buffer("score", level, 0), feature) - take(self._buffer("normaliser", level), group)
+            else:
+                step = max(1, _DENSE_VALUES // len(chains[0].parents))
+                batches = zip(histories.split(step), outcomes.long()[:, None].split(step), strict=True)
+                total += torch.cat(
+                    [self._distribution(level, batch).gather(1, chosen)[:, 0] for batch, chosen in batches]
+                )
         total = (total / math.log(10)).masked_fill((tokens == BOS) | (tokens < 0), 0)
         return total.masked_fill(tokens == UNK, LOG_UNKNOWN) if self.vocabulary.closed else total
 
     def next_token(self, histories: Tensor) -> Tensor:
-        own = (self._distribution(p, histories).index_select(1, self._get("outcome", p)) for p in range(self.depth))
-        scores = sum(own, self._anchor.new_zeros(1)) / math.log(10)
+        by_level = (
+            self._distribution(level, histories).index_select(1, self._buffer("outcome", level))
+            for level in range(self.depth)
+        )
+        scores = sum(by_level, self._anchor.new_zeros(1)) / math.log(10)
         scores[:, BOS] = LOG_ZERO
         if self.vocabulary.closed:
             scores[:, UNK] = LOG_UNKNOWN
         return scores
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
-        parts: dict[str, Tensor | StoredModel] = {f"model.{k}": v for k, v in self.tensors.state_dict().items()}
-        for c, index in enumerate(self._indexes):
-            parts |= {f"index{c}.{name}": values for name, values in index_state(index).items()}
+        parts: dict[str, Tensor | StoredModel] = {
+            f"model.{name}": values for name, values in self.tensors.state_dict().items()
+        }
+        for chain_number, index in enumerate(self._indexes):
+            parts |= {f"index{chain_number}.{name}": values for name, values in index_state(index).items()}
         return {"order": self.order, "symbols": [index.vocabulary_size for index in self._indexes]}, parts
 
     @classmethod
@@ -160,5 +174,8 @@ class ClassModel(LanguageModel):
 
         order = header["order"]
         aligned(parts["model.outcome_0"], len(vocabulary))
-        indexes = [index_from_state(size, order - 1, within(f"index{c}.")) for c, size in enumerate(header["symbols"])]
+        indexes = [
+            index_from_state(size, order - 1, within(f"index{chain_number}."))
+            for chain_number, size in enumerate(header["symbols"])
+        ]
         return cls(vocabulary, text, order, indexes, within("model."))

@@ -1,4 +1,4 @@
-"""What kind of max-ent model to make. Imports no torch."""
+"""This module holds the options of a max-ent model. It does not import torch."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,7 +10,10 @@ ByOrder = float | list[float]
 
 @dataclass(frozen=True)
 class MaxentOptions:
-    """The keys are described in `conf/method/maxent.yaml`."""
+    """These options say what kind of max-ent model to make. `conf/method/maxent.yaml` describes them.
+
+    The fields and their order are part of a checkpoint's fingerprint.
+    """
 
     domains: Literal["joint", "interpolated", "pooled"]
     parents: dict[str, str | list[str]] | None
@@ -31,17 +34,16 @@ class MaxentOptions:
         )
         require(self.classes or not self.class_history, "method.class_history needs classes. Set method.classes=[150].")
         given = list(self.variance.values()) if isinstance(self.variance, dict) else [self.variance]
-        for own in (value if isinstance(value, list) else [value] for value in given if value is not None):
-            require(own and min(own) > 0, "method.variance must be above 0. Leave it out to have it chosen.")
+        for by_order in (
+            variance if isinstance(variance, list) else [variance] for variance in given if variance is not None
+        ):
+            require(by_order and min(by_order) > 0, "method.variance must be above 0. Leave it out to have it chosen.")
         require((self.l1 or 0) >= 0 and self.tolerance >= 0, "method.l1 and method.tolerance must be 0 or more.")
         require(self.iterations > 0 and self.search_rounds >= 0, "method.iterations must be 1 or more.")
 
     @property
     def class_sizes(self) -> list[int]:
-        return (
-            [self.classes]
-            if isinstance(self.classes, int)
-            else []
-            if isinstance(self.classes, str)
-            else list(self.classes or [])
-        )
+        """These are the numbers of classes at each level. There are none if the classes come from a file."""
+        if isinstance(self.classes, int):
+            return [self.classes]
+        return [] if isinstance(self.classes, str) else list(self.classes or [])

@@ -1,8 +1,8 @@
-"""Training one level in rounds, with a search for the prior on dev text and a checkpoint after each round."""
+"""This module trains one level in rounds, with a search for the prior on dev text and a checkpoint after each round."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from functools import cache
 
 import torch
@@ -16,8 +16,8 @@ from .likelihood import Sample
 
 ROUND_STEPS = 8
 SEARCH_STEPS = 5
-_FIRST_MOVE = (0.5, 0.25)  # of the logs of the variances and of the L1 weights
-_LEAST_NATS = 1.0
+_FIRST_MOVE = (0.5, 0.25)  # The logs of the variances and of the L1 weights first move by at most this much.
+_CHANCE_NATS = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,11 @@ class Effort:
 
 @dataclass
 class _State:
-    """All that a resumed run needs. L-BFGS starts each round afresh, so its memory is no part of this."""
+    """A resumed run needs these tensors, and the names of the fields are their keys in a checkpoint.
+
+    L-BFGS starts each round afresh, so its memory is no part of this. `best_offsets` and `best_prior` gave the lowest
+    dev loss so far. `moves` and `slopes` are shaped like the prior, and hold the search's step sizes and last gradient.
+    """
 
     offsets: Tensor
     prior: Tensor
@@ -39,34 +43,38 @@ class _State:
     best_prior: Tensor
     moves: Tensor
     slopes: Tensor
-    numbers: dict[str, float] = field(default_factory=dict)
-
-    def tensors(self) -> dict[str, Tensor]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "numbers"}
 
 
 class Solver:
+    """A solver trains `model`, and resumes from the checkpoint called `name` if there is one.
+
+    A checkpoint holds `state` and `numbers`. Those are the steps and search rounds done, whether the last round
+    converged, and the best dev loss.
+    """
+
     def __init__(
         self, name: str, model: JointModel, effort: Effort, observer: Observer, checkpoints: Checkpoints
     ) -> None:
         self.name, self.model, self.effort, self.observer, self.checkpoints = name, model, effort, observer, checkpoints
         self.tokens = sum(sample.tokens for sample in model.samples)
-        self._links_of = cache(model.links_of)  # finding a link waits for the device
+        self._links_of = cache(model.links_of)  # Finding a link waits for the device.
         offsets, prior = model.offsets.detach(), model.prior
         moves = torch.tensor(_FIRST_MOVE)[:, None, None].expand_as(prior).clone()
-        numbers = {"step": 0.0, "round": 0.0, "converged": 0.0, "best": math.inf}
-        self.state = _State(offsets, prior, offsets[:0], prior, moves, torch.zeros_like(prior), numbers)
+        self.numbers = {"step": 0.0, "round": 0.0, "converged": 0.0, "best": math.inf}
+        self.state = _State(offsets, prior, offsets[:0], prior, moves, torch.zeros_like(prior))
         if saved := checkpoints.load(name):
-            tensors = {key: value.to(offsets.device) if "offsets" in key else value for key, value in saved[0].items()}
-            self.state = _State(**tensors, numbers=saved[1])
-            self._adopt()
+            tensors, self.numbers = saved
+            self.state = _State(
+                **{key: value.to(offsets.device) if "offsets" in key else value for key, value in tensors.items()}
+            )
 
-    def _adopt(self) -> None:
-        with torch.no_grad():
-            self.model.offsets.copy_(self.state.offsets)
+    @torch.no_grad()
+    def _update_model(self) -> None:
+        self.model.offsets.copy_(self.state.offsets)
         self.model.prior = self.state.prior
 
     def _descend(self, steps: int) -> Lbfgs:
+        """Take up to `steps` steps of L-BFGS under the current prior, and return the optimiser."""
         state, model = self.state, self.model
         model.prior = state.prior
         search = Lbfgs(model.objective, state.offsets, memory=ROUND_STEPS, preconditioner=model.preconditioner)
@@ -75,34 +83,35 @@ class Solver:
             before = search.value
             moved = search.step()
             gains.append(before - search.value)
-            state.numbers["step"] += 1
+            self.numbers["step"] += 1
             curves = {"objective": search.value / self.tokens, "gradient_norm": search.gradient_norm}
             self._log(curves)
-            self.observer.progress(
-                f"{self.name}, step {state.numbers['step']:.0f}, objective {curves['objective']:.4f}"
-            )
+            self.observer.progress(f"{self.name}, step {self.numbers['step']:.0f}, objective {curves['objective']:.4f}")
             if not moved:
                 break
-        state.numbers["converged"] = not moved or sum(gains[-2:]) < 2 * self.effort.tolerance * self.tokens
+        self.numbers["converged"] = not moved or sum(gains[-2:]) < 2 * self.effort.tolerance * self.tokens
         state.offsets = search.point
-        self._adopt()
+        self._update_model()
         return search
 
     def _log(self, values: Mapping[str, float]) -> None:
-        self.observer.scalars(int(self.state.numbers["step"]), {f"{self.name}/{key}": v for key, v in values.items()})
+        self.observer.scalars(int(self.numbers["step"]), {f"{self.name}/{key}": value for key, value in values.items()})
 
     def _end_round(self) -> None:
-        state = self.state
-        samples = [own[:: max(1, len(own) // 20_000)] for own in self.model.by_node(state.offsets).values()]
-        on_host = torch.cat(samples).cpu().split([len(sample) for sample in samples])
-        for node, sample in zip(self.model.trees, on_host, strict=True):
-            self.observer.histogram(f"{self.name}/weights/{node}", int(state.numbers["step"]), sample)
-        for kind, values in zip(("variance", "l1"), state.prior.tolist(), strict=True):
+        """Log histograms of the offsets and the values of the prior, and write a checkpoint."""
+        thinned = [
+            offsets[:: max(1, len(offsets) // 20_000)] for offsets in self.model.by_node(self.state.offsets).values()
+        ]
+        on_host = torch.cat(thinned).cpu().split([len(offsets) for offsets in thinned])
+        for node, offsets in zip(self.model.trees, on_host, strict=True):
+            self.observer.histogram(f"{self.name}/weights/{node}", int(self.numbers["step"]), offsets)
+        for kind, values in zip(("variance", "l1"), self.state.prior.tolist(), strict=True):
             nodes = zip(self.model.trees, values, strict=True)
-            self._log({f"{kind}/{node}/{n}": value for node, own in nodes for n, value in enumerate(own, 1)})
-        self.checkpoints.save(self.name, state.tensors(), state.numbers)
+            self._log({f"{kind}/{node}/{n}": value for node, by_tier in nodes for n, value in enumerate(by_tier, 1)})
+        self.checkpoints.save(self.name, vars(self.state), self.numbers)
 
     def _dev_loss(self, dev: Sample, target: Mapping[str, float]) -> tuple[float, Tensor]:
+        """Log the dev perplexity, and return the dev loss and its gradient with respect to the offsets."""
         model, links = self.model, self._links_of(dev.features)
         total, expected = dev.loss_and_expected(model.weights(self.state.offsets, dev.mean, links, target))
         loss = total.item()
@@ -115,20 +124,23 @@ class Solver:
         state = self.state
         search = self._descend(SEARCH_STEPS)
         loss, gradient = self._dev_loss(dev, target)
-        if loss < state.numbers["best"]:
-            state.numbers["best"], state.best_offsets, state.best_prior = loss, state.offsets, state.prior
+        if loss < self.numbers["best"]:
+            self.numbers["best"], state.best_offsets, state.best_prior = loss, state.offsets, state.prior
         slopes = self.model.prior_gradient(search.inverse_hessian(gradient)).nan_to_num(0, 0, 0)
         state.moves = state.moves * torch.where(slopes * state.slopes < 0, 0.5, 1.0)
         state.slopes = slopes
         # A slope of a few nats in all is what chance gives, and moves its value only in proportion.
-        state.prior = state.prior * (-state.moves * slopes / (slopes.abs() + 4 * _LEAST_NATS)).exp()
-        state.numbers["round"] += 1
-        if state.numbers["round"] == self.effort.search_rounds and len(state.best_offsets):
+        state.prior = state.prior * (-state.moves * slopes / (slopes.abs() + _CHANCE_NATS)).exp()
+        self.numbers["round"] += 1
+        if self.numbers["round"] == self.effort.search_rounds and len(state.best_offsets):
             state.offsets, state.prior, state.best_offsets = state.best_offsets, state.best_prior, state.offsets[:0]
 
     def run(self, dev: Sample | None, target: Mapping[str, float]) -> None:
-        """Leave the model at its optimum, under the best prior that was found."""
-        numbers, effort = self.state.numbers, self.effort
+        """Leave the model at its optimum, under the best prior that was found on `dev`.
+
+        `target` holds the loadings of the nodes in the weights that `dev` is scored with.
+        """
+        numbers, effort = self.numbers, self.effort
         rounds = effort.search_rounds if dev else 0
         while numbers["step"] == 0 or numbers["round"] < rounds or not numbers["converged"]:
             if dev and numbers["step"] > 0 and numbers["round"] < rounds:
@@ -140,4 +152,4 @@ class Solver:
             else:
                 break
             self._end_round()
-        self._adopt()
+        self._update_model()

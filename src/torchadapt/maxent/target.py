@@ -1,4 +1,4 @@
-"""Mixing the target's weights from the domains', where there is no in-domain text to train on."""
+"""This module mixes the target's weights from those of the domains, where there is no in-domain text to train on."""
 
 import torch
 from torch import Tensor
@@ -9,24 +9,26 @@ from .graph import ROOT
 from .joint import JointModel
 from .likelihood import Sample
 
-_PRECISION = 5.0
+_PRECISION = 5.0  # A Gaussian prior of this precision holds the factors near the even loadings.
 _STEPS = 25
 
 
 def even_loadings(model: JointModel) -> dict[str, float]:
-    """The mean of all domains."""
-    return {node: sum(own.get(node, 0) for own in model.loadings) / len(model.loadings) for node in model.trees}
+    """Return the loading of each node in the mean of all domains' weights."""
+    return {
+        node: sum(loadings.get(node, 0) for loadings in model.loadings) / len(model.loadings) for node in model.trees
+    }
 
 
 def scaled(model: JointModel, factors: Tensor) -> Tensor:
-    """The offsets, times a factor [nodes, stages] for each node and order."""
+    """Return the model's offsets times `factors` [nodes, tiers], which has a factor for each node and order."""
     offsets = model.offsets.detach()
-    pieces = zip(model.by_stage(offsets), factors.to(offsets.dtype).to(offsets.device).flatten(), strict=True)
-    return torch.cat([own * factor for own, factor in pieces])
+    pieces = zip(model.by_tier(offsets), factors.to(offsets.dtype).to(offsets.device).flatten(), strict=True)
+    return torch.cat([tier_offsets * factor for tier_offsets, factor in pieces])
 
 
 def mix_on_dev(model: JointModel, dev: Sample) -> Tensor:
-    """The factors under which the sum of all nodes' offsets suits the dev text best."""
+    """Return the factors [nodes, tiers] under which the sum of all nodes' offsets suits the dev text best."""
     links, ones = model.links_of(dev.features), dict.fromkeys(model.trees, 1.0)
     start = torch.tensor(list(even_loadings(model).values())).double()[:, None].expand(-1, len(model.trees[ROOT].sizes))
     centre = start.to(wide_device(model.offsets.device))
