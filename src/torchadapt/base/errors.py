@@ -1,4 +1,4 @@
-"""The error for everything that the user can mend, and the log for what they should know."""
+"""This module has the error for everything that the user can mend, and the log for what they should know."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,9 @@ class _Collector(logging.Handler):
 def collecting(notes: list[str]) -> Iterator[None]:
     """Also add each warning to `notes`, once."""
     # Python prints a warning by itself only while there is no handler.
-    handlers = [_Collector(notes), *filter(None, [None if log.hasHandlers() else logging.lastResort])]
+    handlers: list[logging.Handler] = [_Collector(notes)]
+    if logging.lastResort and not log.hasHandlers():
+        handlers.append(logging.lastResort)
     for handler in handlers:
         log.addHandler(handler)
     try:
@@ -37,20 +39,23 @@ class InputError(ValueError):
 
     @classmethod
     def at(cls, file: object, line: int | None, message: str) -> "InputError":
+        """Make an error whose message begins with the file and, if there is one, the line."""
         return cls(f"{file}: {message}" if line is None else f"{file}, line {line}: {message}")
 
 
 def quote(text: str, limit: int = 60) -> str:
-    """A piece of the user's text for a message: short, with control characters escaped."""
+    """Quote a piece of the user's text for a message, cut short and with control characters escaped."""
     return repr(text if len(text) <= limit else text[:limit] + "...")
 
 
 def unknown_key(key: str, known: Sequence[str], noun: str = "key") -> InputError:
+    """Make the error for an unknown key. It suggests the closest known key, or lists them all."""
     close = get_close_matches(key, known, 1) or [name for name in known if name.endswith("." + key)]
     remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
     return InputError(f"Unknown {noun} {key}. {remedy}")
 
 
 def require(holds: object, message: str) -> None:
+    """Raise an `InputError` with `message` unless the condition holds."""
     if not holds:
         raise InputError(message)

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""This module writes a file whole or not at all."""
 
 import os
 import uuid
@@ -12,8 +12,8 @@ from .errors import InputError
 
 @contextmanager
 def write_whole(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only if the block ends without an error."""
-    if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device cannot be replaced
+    """Open a file that takes the place of `path` only if the block ends without an error."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # A pipe or a device cannot be replaced.
         with path.open("wb") as file:
             yield file
         return

@@ -1,4 +1,4 @@
-"""How progress leaves the library."""
+"""Progress leaves the library through observers."""
 
 import re
 import time
@@ -23,26 +23,26 @@ _REMEDIES = {
 
 
 class Observer:
-    """Receives a run's progress. Every hook does nothing: override those that you need."""
+    """An observer receives a run's progress. Every hook does nothing: override those that you need."""
 
     def stage(self, name: str | None) -> None:
         """The run is now in this stage, or in none."""
 
     def progress(self, detail: str) -> None:
-        """A few words on how far the current stage is."""
+        """`detail` says in a few words how far the current stage is."""
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
-        """One point of each named curve."""
+        """`values` holds one point of each named curve."""
 
     def histogram(self, name: str, step: int, values: Any) -> None:
-        """A tensor whose distribution is worth showing."""
+        """`values` is a tensor whose distribution is worth showing."""
 
     def figure(self, name: str, draw: Callable[[], Any]) -> None:
         """`draw()` makes a Matplotlib figure."""
 
 
 class Observers(Observer):
-    """Tells several observers."""
+    """This observer passes every call on to several others."""
 
     def __init__(self, *observers: Observer) -> None:
         for hook in (name for name in vars(Observer) if not name.startswith("_")):
@@ -55,7 +55,7 @@ class Observers(Observer):
 
 
 class Stages:
-    """Adds up the seconds of each stage. A stage within another stops the outer one's clock."""
+    """This clock adds up the seconds of each stage. A stage within another stops the outer stage's clock."""
 
     def __init__(self, observer: Observer) -> None:
         self.observer = observer
@@ -72,6 +72,7 @@ class Stages:
 
     @contextmanager
     def __call__(self, name: str) -> Iterator[None]:
+        """Time the block as the stage `name`. If it runs out of memory, raise an error with a remedy for that stage."""
         outer = self._current
         self._switch(name)
         try:
@@ -79,8 +80,8 @@ class Stages:
         except (MemoryError, RuntimeError) as error:
             if not isinstance(error, MemoryError) and not _NO_MEMORY.search(str(error)):
                 raise
-            place, keys = ("device", "device=cpu, or ") if _ON_DEVICE.search(str(error)) else ("host", "")
-            keys += _REMEDIES.get(name, "a lower order=, cutoffs=[0,1,1] or vocab=N")
-            raise InputError(f"Out of {place} memory in the stage {name}. Try {keys}.") from None
+            place, remedy = ("device", "device=cpu, or ") if _ON_DEVICE.search(str(error)) else ("host", "")
+            remedy += _REMEDIES.get(name, "a lower order=, cutoffs=[0,1,1] or vocab=N")
+            raise InputError(f"Out of {place} memory in the stage {name}. Try {remedy}.") from None
         finally:
             self._switch(outer)

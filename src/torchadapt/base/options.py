@@ -12,16 +12,17 @@ from .errors import InputError, unknown_key
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-D = TypeVar("D", bound="DataclassInstance")
+Options = TypeVar("Options", bound="DataclassInstance")
 
 
 _NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a word", type(None): "null"}
 
 
 def _fits(value: Any, kind: Any) -> bool:
+    """Tell whether `value` is of the declared type `kind`. A number must be finite, and no boolean."""
     origin, arguments = get_origin(kind), get_args(kind)
     if origin in (Union, types.UnionType):
-        return any(_fits(value, one) for one in arguments)
+        return any(_fits(value, alternative) for alternative in arguments)
     if origin is Literal:
         return value in arguments
     if origin is list:
@@ -34,6 +35,7 @@ def _fits(value: Any, kind: Any) -> bool:
 
 
 def _expected(kind: Any) -> str:
+    """Describe the declared type `kind` for a message."""
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is Literal:
         return "one of " + ", ".join(map(str, arguments))
@@ -42,8 +44,8 @@ def _expected(kind: Any) -> str:
     return " or ".join(map(_expected, arguments)) if arguments else _NAMES.get(kind, "something else")
 
 
-def checked(cls: type[D], values: Mapping[str, Any], prefix: str = "") -> D:
-    """The dataclass made of `values`, or a message about the first key or value that does not fit it."""
+def checked(cls: type[Options], values: Mapping[str, Any], prefix: str = "") -> Options:
+    """Make the dataclass of `values`, or raise an error about the first key or value that does not fit it."""
     kinds = get_type_hints(cls)
     values = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in values.items()}
     for key, value in values.items():

@@ -1,4 +1,4 @@
-"""Threads for work that releases the interpreter lock: Arrow, NumPy, torch and file I/O."""
+"""These threads serve work that releases the interpreter lock: Arrow, NumPy, torch and file I/O."""
 
 import os
 import threading
@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
-A = TypeVar("A")
-B = TypeVar("B")
+Input = TypeVar("Input")
+Output = TypeVar("Output")
 
 WORKERS = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
-def map_on(pool: Executor, threads: int, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-    """`map` on a pool of so many threads, with only a few items in flight."""
-    pending: deque[Future[B]] = deque()
+def map_on(
+    pool: Executor, threads: int, function: Callable[[Input], Output], items: Iterable[Input]
+) -> Iterator[Output]:
+    """Map `function` over `items` in order, on a pool of so many threads, with only a few items in flight."""
+    pending: deque[Future[Output]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(function, item))
@@ -28,15 +30,15 @@ def map_on(pool: Executor, threads: int, function: Callable[[A], B], items: Iter
             future.cancel()
 
 
-def ordered_map(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-    """`map` on all cores."""
+def ordered_map(function: Callable[[Input], Output], items: Iterable[Input]) -> Iterator[Output]:
+    """Map `function` over `items` in order, on all cores."""
     with ThreadPoolExecutor(WORKERS) as pool:
         yield from map_on(pool, WORKERS, function, items)
 
 
-def in_background(function: Callable[[], B]) -> Future[B]:
+def in_background(function: Callable[[], Output]) -> Future[Output]:
     """Start `function` on a thread that does not hold up the program's exit."""
-    future: Future[B] = Future()
+    future: Future[Output] = Future()
 
     def work() -> None:
         try:

@@ -120,7 +120,7 @@ def feature_columns(
 ) -> dict[str, list[Tensor]]:
     """The columns, by order, from what an `Annotator` has added. `sizes` are the fields' numbers of parts."""
     columns: dict[str, list[Tensor]] = {}
-    for n, (level, details) in list(enumerate(zip(counts.levels, counts.details, strict=True)))[1:]:
+    for n, (level, details) in list(enumerate(zip(counts.ngrams, counts.part_counts, strict=True)))[1:]:
         for field, kinds in wanted.items():
             own = _of_field(level, details.pop(field, None), field, kinds, sizes.get(field, 0), budget)
             for kind, values in zip(kinds, own, strict=True):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..ngram.cutoffs import survives
 from ..ngram.index import NgramIndex, distinct_keys, search
 from ..tensors.ops import take, true_rows
 from .tree import Tier
@@ -81,7 +82,7 @@ def build_chain(
     """Build the chain, and its tiers of the tree, from the n-grams of `contexts.index`.
 
     An n-gram gives a feature when its last word is replaced by that word's outcome in `outcome_of` [V]. A feature of
-    order n > 1 is left out if the `counts` of its n-grams add up to no more than `cutoffs[n - 1]`.
+    order n > 1 is left out if the sum of its n-grams' `counts` does not survive the `cutoffs`.
     """
     index, size, num_parents = contexts.index, len(parents), int(parents.max()) + 1
     outcomes = torch.arange(size, device=parents.device)
@@ -95,7 +96,7 @@ def build_chain(
         outcome = (features - history * size).int()
         groups, group = _distinct(history * num_parents + take(parents, outcome))
         group_suffix = _carried(group, len(groups), take(group_of, suffix))
-        keep = counts[n].new_zeros(len(features)).index_add_(0, rows, counts[n]) > cutoffs[n - 1]
+        keep = survives(counts[n].new_zeros(len(features)).index_add_(0, rows, counts[n]), cutoffs, n)
         tiers.append(Tier(group[keep], outcome[keep], len(groups), take(kept_of, suffix[keep]), group_suffix))
         keys.append(features[keep])
         group_keys.append(groups)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..estimation.components import Components
 from ..ngram.backoff import BackoffModel
-from ..ngram.cutoffs import cutoff_at
+from ..ngram.cutoffs import survives
 from ..ngram.table import NgramTable
 from ..tensors.ops import take
 from ..text.vocabulary import BOS, UNK
@@ -64,7 +64,6 @@ def build_levels(
     `class_counts` are the n-grams of the text's first-level classes, for Model M. `background` is the prior's mean.
     """
     index, counts = components.index, _pooled_counts(components)
-    cutoffs = [cutoff_at(cutoffs, n) for n in index.orders]
     words = index.word[1]
     never = (words == BOS) | (words == (UNK if components.vocabulary.closed else BOS))
     levels: list[Level] = []
@@ -82,7 +81,7 @@ def build_levels(
             for n, (tier_mean, weights) in enumerate(
                 zip(tree.split(mean), _weights_of(background, components), strict=True), 1
             ):
-                tier_mean.copy_(weights if n == 1 else weights[counts[n] > cutoffs[n - 1]])
+                tier_mean.copy_(weights[survives(counts[n], cutoffs, n)])
         possible = torch.zeros(size, device=index.device).index_add_(0, outcome_of, (~never).float()) > 0
         mean[:size].masked_fill_(~possible, _NEVER)
         levels.append(Level([chain for chain, _ in built], tree, outcome_of, mean))

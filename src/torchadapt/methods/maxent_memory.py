@@ -6,9 +6,9 @@ from ..adaptation.dataset import Task
 from ..base.errors import InputError, log
 from ..maxent.options import MaxentOptions
 from ..ngram.arpa_read import Listing
-from ..ngram.cutoffs import cutoff_at
+from ..ngram.cutoffs import survives
 from ..ngram.table import NgramTable
-from ..scale.columns import block_rows, slices
+from ..scale.columns import blocks_of
 from ..scale.memory import LIBRARIES, shown
 
 # Fitted to the peaks of the benchmark tasks.
@@ -21,9 +21,8 @@ _DOUBT = 1.15  # how far an estimate may pass the free memory
 def _features(table: NgramTable, cutoffs: Sequence[int]) -> int:
     total = table.index.size(1)
     for n, counts in list(enumerate(table["count"]))[2:]:
-        cutoff = cutoff_at(cutoffs, n)
-        blocks = slices(len(counts), block_rows(counts.device))
-        total += sum(int((counts[rows] > cutoff).sum()) for rows in blocks) if cutoff else len(counts)
+        surviving = (int(survives(counts[rows], cutoffs, n).sum()) for rows in blocks_of(counts))
+        total += sum(surviving) if any(cutoffs) else len(counts)
     return total
 
 

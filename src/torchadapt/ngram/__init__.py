@@ -1,1 +1,1 @@
-"""The n-gram index and what is aligned with it: counts, Kneser-Ney, back-off models, ARPA files."""
+"""This package holds the n-gram index and what is aligned with it: counts, Kneser-Ney and back-off models."""

@@ -1,4 +1,4 @@
-"""Parsing ARPA files into columns. Imports no torch, so that it can overlap with that import."""
+"""This module parses ARPA files into columns. It imports no torch, so that it can overlap with that import."""
 
 import re
 from collections.abc import Iterator
@@ -24,7 +24,10 @@ _END = -1
 
 @dataclass(frozen=True)
 class Section:
-    """The N entries of one order n: `ngrams` [N, n] of word ids, and log10 values and line numbers [N]."""
+    """A section holds the N entries of one order n.
+
+    `ngrams` [N, n] are word ids, `log_probs` and `backoffs` [N] are log10 values, and `lines` [N] are line numbers.
+    """
 
     ngrams: np.ndarray
     log_probs: np.ndarray
@@ -34,7 +37,7 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A back-off model as its file lists it: unsorted, and perhaps without some contexts and suffixes."""
+    """A listing is a back-off model as its file has it: unsorted, and perhaps without some contexts and suffixes."""
 
     name: str
     words: pa.Array
@@ -42,7 +45,7 @@ class Listing:
 
 
 def _pieces(file: TextFile) -> Iterator[tuple[int, bytes, int]]:
-    """Runs of lines as (order, lines, first line's number). Order 0 is the header."""
+    """Yield runs of lines as (order, lines, number of the first line). Order 0 is the header."""
     order, line = None, 1
     for data, line in file.chunks():
         start = 0
@@ -68,30 +71,30 @@ def _pieces(file: TextFile) -> Iterator[tuple[int, bytes, int]]:
         yield order, rest, line
     if order is None:
         raise InputError.at(file.name, 1, "no line holds just \\data\\, so this is no ARPA file. Check the path.")
-    raise _cut_short(file.name, line + rest.count(b"\n") - 1)
-
-
-def _cut_short(name: str, line: int) -> InputError:
-    return InputError.at(name, line, "the file stops without \\end\\, so it is cut short. Copy or make it again.")
+    last_line = line + rest.count(b"\n") - 1
+    raise InputError.at(
+        file.name, last_line, "the file stops without \\end\\, so it is cut short. Copy or make it again."
+    )
 
 
 def _floats(fields: pa.Array, name: str, lines: np.ndarray) -> np.ndarray:
+    """Parse `fields` as float32. An error names the entry of `lines` where a field is no number."""
     try:
         values = numbers(pc.cast(fields, pa.float32()))
         bad = np.flatnonzero(np.isnan(values) | (values == np.inf))
     except pa.ArrowInvalid:
-        if len(fields) > 1:  # find the entry by halving
+        if len(fields) > 1:  # Halving finds the entry at fault.
             half = len(fields) // 2
             return np.append(_floats(fields[:half], name, lines[:half]), _floats(fields[half:], name, lines[half:]))
         bad = np.zeros(1, int)
     if len(bad):
         message = f"{quote(fields[bad[0]].as_py())} stands where a number belongs. Mend or remove this entry."
         raise InputError.at(name, int(lines[bad[0]]), message)
-    return np.clip(values, np.float32(LOG_ZERO * 10), np.float32(-LOG_ZERO * 10))  # so that sums stay finite
+    return np.clip(values, np.float32(LOG_ZERO * 10), np.float32(-LOG_ZERO * 10))  # This keeps sums finite.
 
 
 def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Section]:
-    """Entries of one order, with ids into the words that are returned beside them."""
+    """Parse a run of entries of one order. Return their distinct words, and a section with ids into those."""
     refuse_long_words(data, name, lambda within: line + within)
     pieces, bounds, line_ends = cut(data)
     filled = np.flatnonzero(np.diff(bounds) > 1)
@@ -120,6 +123,7 @@ def _parse(name: str, order: int, data: bytes, line: int) -> tuple[pa.Array, Sec
 
 
 def _header(name: str, data: bytes, line: int) -> Iterator[tuple[int, int]]:
+    """Yield each order that the header names, with the number of entries that it claims."""
     for number, text in enumerate(data.split(b"\n"), line):
         if count := _COUNT.fullmatch(text.strip()):
             if not 1 <= int(count[1]) <= MAX_ORDER:
@@ -130,6 +134,7 @@ def _header(name: str, data: bytes, line: int) -> Iterator[tuple[int, int]]:
 
 
 def _unigram_words(name: str, parts: list[tuple[pa.Array, Section]]) -> pa.Array:
+    """Return the distinct words of the unigrams, which must include both sentence marks."""
     listed = pa.concat_arrays([strings([]), *(words.take(column(part.ngrams[:, 0])) for words, part in parts)])
     words = encode(listed)[0]
     for mark, place in zip(("<s>", "</s>"), places(strings(["<s>", "</s>"]), words), strict=True):
@@ -140,19 +145,19 @@ def _unigram_words(name: str, parts: list[tuple[pa.Array, Section]]) -> pa.Array
 
 
 def _section(name: str, order: int, parts: list[tuple[pa.Array, Section]], words: pa.Array) -> Section:
-    """One order's parts joined, with ids into `words`."""
+    """Join the parts of one order into a section whose ids point into `words`."""
     if not parts:
         return Section(
             np.zeros((0, order), np.int32), np.zeros(0, np.float32), np.zeros(0, np.float32), np.zeros(0, int)
         )
-    known = places(pa.concat_arrays([own for own, _ in parts]), words)
+    word_ids = places(pa.concat_arrays([part_words for part_words, _ in parts]), words)
     ngrams, start = [], 0
-    for own, part in parts:
-        ngrams.append(known[start:].take(part.ngrams))
-        start += len(own)
+    for part_words, part in parts:
+        ngrams.append(word_ids[start:].take(part.ngrams))
+        start += len(part_words)
         if (ngrams[-1] < 0).any():
             entry, place = np.argwhere(ngrams[-1] < 0)[0]
-            word = quote(own[part.ngrams[entry, place]].as_py())
+            word = quote(part_words[part.ngrams[entry, place]].as_py())
             raise InputError.at(name, int(part.lines[entry]), f"{word} is not among the unigrams. Add it there.")
     log_probs, backoffs, lines = (
         np.concatenate([getattr(part, key) for _, part in parts]) for key in ("log_probs", "backoffs", "lines")
@@ -163,6 +168,7 @@ def _section(name: str, order: int, parts: list[tuple[pa.Array, Section]], words
 
 
 def read_arpa(file: TextFile) -> Listing:
+    """Read all entries of an ARPA file, parsing its chunks on all cores."""
     name = file.name
     claimed: dict[int, int] = {}
 
@@ -174,14 +180,14 @@ def read_arpa(file: TextFile) -> Listing:
                 yield order, data, line
 
     parts: dict[int, list[tuple[pa.Array, Section]]] = {}
-    for own, part in ordered_map(lambda piece: _parse(name, *piece), entries()):
-        parts.setdefault(part.ngrams.shape[1], []).append((own, part))
+    for part_words, part in ordered_map(lambda piece: _parse(name, *piece), entries()):
+        parts.setdefault(part.ngrams.shape[1], []).append((part_words, part))
     words = _unigram_words(name, parts.get(1, []))
     sections = [_section(name, n, parts.pop(n, []), words) for n in range(1, max([*claimed, *parts]) + 1)]
     for n, section in enumerate(sections, 1):
         if claimed.get(n, 0) != len(section.lines):
             log.warning(f"{name}: the header counts {claimed.get(n, 0)} {n}-grams, but {len(section.lines)} follow.")
-    lower, upper = places(strings(["<unk>", "<UNK>"]), words)
-    if lower < 0 <= upper:
-        words = pa.concat_arrays([words[:upper], strings(["<unk>"]), words[upper + 1 :]])
+    lower_case_unk, upper_case_unk = places(strings(["<unk>", "<UNK>"]), words)
+    if lower_case_unk < 0 <= upper_case_unk:
+        words = pa.concat_arrays([words[:upper_case_unk], strings(["<unk>"]), words[upper_case_unk + 1 :]])
     return Listing(name, words, sections)

@@ -1,11 +1,10 @@
-"""Writing ARPA files.
+"""This module writes ARPA files.
 
 Every line is a row of ids into one table of text pieces (words, and halves of numbers), so that a single gather
 makes the bytes of a whole block.
 """
 
-from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import IO
 
 import numpy as np
@@ -21,18 +20,24 @@ from .arpa_read import LOG_ZERO
 from .backoff import BackoffModel
 
 _LINES = 1 << 16
-_HEADS = 100_000  # 0.000 to 99.999
+_HEADS = 100_000  # A head is a number up to its third decimal, from 0.000 to 99.999.
 _TAB_TAILS, _LINE_TAILS, _EMPTY, _WORDS = 2 * _HEADS, 2 * _HEADS + 1000, 2 * _HEADS + 2000, 2 * _HEADS + 2001
 
 
 @cache
 def _number_pieces() -> pa.Array:
-    """-0.000 to -99.999; 0.000 to 99.999; three more digits before a tab; before a line feed; nothing."""
+    """Make the text pieces of all numbers.
+
+    They are, in this order: the heads -0.000 to -99.999, the heads 0.000 to 99.999, the tails of three more digits and
+    a tab, those tails with a line feed instead, and the empty piece.
+    """
     value = np.arange(_HEADS)
-    digits = [value // 10**power % 10 + 48 for power in (4, 3, 2, 1, 0)]
-    text = np.stack([np.full(_HEADS, 45), *digits[:2], np.full(_HEADS, 46), *digits[2:]], 1).astype(np.uint8)
+    digits = [value // 10**power % 10 + ord("0") for power in (4, 3, 2, 1, 0)]
+    text = np.stack([np.full(_HEADS, ord("-")), *digits[:2], np.full(_HEADS, ord(".")), *digits[2:]], 1).astype(
+        np.uint8
+    )
     text, shown = np.tile(text, (2, 1)), np.ones((2 * _HEADS, 7), bool)
-    shown[:, 1], shown[_HEADS:, 0] = text[:, 1] != 48, False
+    shown[:, 1], shown[_HEADS:, 0] = text[:, 1] != ord("0"), False
     buffers = [None, pa.py_buffer(offsets(shown.sum(1))), pa.py_buffer(text[shown])]
     tails = strings([f"{tail:03}{end}" for end in "\t\n" for tail in range(1000)] + [""])
     return pa.concat_arrays([pa.Array.from_buffers(pa.large_string(), 2 * _HEADS, buffers), tails])
@@ -49,6 +54,7 @@ def _put_number(line: np.ndarray, values: np.ndarray, tails: int) -> None:
 
 
 def _lines(model: BackoffModel, pieces: pa.Array, n: int, rows: slice) -> memoryview:
+    """Return the text of these rows of order n. `pieces` has each word before a space, a tab and a line feed."""
     size, top = len(model.vocabulary), n == model.order
     words = to_numpy(model.index.ngrams(n, rows))
     line = np.empty((len(words), n + (2 if top else 4)), np.int32)
@@ -65,20 +71,16 @@ def _lines(model: BackoffModel, pieces: pa.Array, n: int, rows: slice) -> memory
     return contents(pieces.take(column(line.ravel())))
 
 
-def arpa_bytes(model: BackoffModel) -> Iterator[bytes | memoryview]:
-    """The file, a block at a time."""
+def write_arpa(model: BackoffModel, file: IO[bytes]) -> None:
+    """Write the model to `file` in the ARPA format, a block of lines at a time."""
     pieces = pa.concat_arrays([_number_pieces(), *(suffixed(model.vocabulary.array, end) for end in " \t\n")])
     longest_line = (model.order + 4) * int(numbers(pc.binary_length(pieces)).max())
-    if max(pieces.nbytes, _LINES * longest_line) < 2**31:  # shorter offsets are faster
+    if max(pieces.nbytes, _LINES * longest_line) < 2**31:  # Shorter offsets are faster.
         pieces = pieces.cast(pa.string())
-    yield b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % pair for pair in enumerate(model.sizes, 1))
+    file.write(b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % pair for pair in enumerate(model.sizes, 1)))
     step = min(_LINES, columns.BLOCK_ROWS)
     for n in model.index.orders:
-        yield b"\n\\%d-grams:\n" % n
+        file.write(b"\n\\%d-grams:\n" % n)
         blocks = (slice(start, start + step) for start in range(0, model.index.size(n), step))
-        yield from ordered_map(lambda rows, n=n: _lines(model, pieces, n, rows), blocks)  # type: ignore[misc]
-    yield b"\n\\end\\\n"
-
-
-def write_arpa(model: BackoffModel, file: IO[bytes]) -> None:
-    file.writelines(arpa_bytes(model))
+        file.writelines(ordered_map(partial(_lines, model, pieces, n), blocks))
+    file.write(b"\n\\end\\\n")

@@ -1,4 +1,4 @@
-"""The back-off model: what an ARPA file holds."""
+"""This module has the back-off model, which is what an ARPA file holds."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -10,12 +10,13 @@ from torch import Tensor
 from ..models.base import LanguageModel, StoredModel
 from ..scale.columns import Spilled, change_, loaded, row_type
 from ..tensors.ops import spans, take, to_numpy
+from ..tensors.torch_internals import LoadsBeforeChange
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .arpa_read import LOG_ZERO, Listing, Section
 from .index import NgramIndex
 
-LOG_UNKNOWN = -100.0  # KenLM's score for an unknown word in a model without <unk>
+LOG_UNKNOWN = -100.0  # KenLM gives an unknown word this score in a model without <unk>.
 
 
 def back_off(
@@ -24,7 +25,7 @@ def back_off(
     backoffs: Sequence[Tensor],
     log: Callable[[Tensor], Tensor] = lambda values: values,
 ) -> Tensor:
-    """The log probability [T] of each token, from the rows that `NgramIndex.match` gave.
+    """Return the log probability [T] of each token, from the rows that `NgramIndex.match` gave.
 
     `values[n]` and `backoffs[n]` are aligned with order n. `log` is applied only to the entries that are used.
     """
@@ -39,7 +40,7 @@ def back_off(
     return scores.masked_fill((tokens == BOS) | (tokens < 0), 0)
 
 
-class BackoffModel(LanguageModel):
+class BackoffModel(LanguageModel, LoadsBeforeChange):
     """log10 p(w|h) is `log_probs` of hw if that is in the index, else `backoffs` of h plus log10 p(w|h').
 
     Both lists are indexed by order, as the index is; `backoffs` stops before the top order.
@@ -73,10 +74,12 @@ class BackoffModel(LanguageModel):
         probabilities: Sequence[Tensor],
         backoffs: Sequence[Tensor],
     ) -> Self:
-        """Takes logarithms in place."""
-        log_probs = [change_(values, lambda own: own.log10_().clamp_(LOG_ZERO, 0)).float() for values in probabilities]
+        """Build the model from plain probabilities and back-off weights, whose logarithms are taken in place."""
+        log_probs = [
+            change_(values, lambda block: block.log10_().clamp_(LOG_ZERO, 0)).float() for values in probabilities
+        ]
         log_backoffs = [
-            change_(values, lambda own: own.log10_().clamp_(LOG_ZERO, -LOG_ZERO)).float() for values in backoffs
+            change_(values, lambda block: block.log10_().clamp_(LOG_ZERO, -LOG_ZERO)).float() for values in backoffs
         ]
         if vocabulary.closed:
             log_probs[1][UNK] = LOG_UNKNOWN
@@ -97,30 +100,22 @@ class BackoffModel(LanguageModel):
 
     @property
     def sizes(self) -> list[int]:
-        """The number of n-grams of each order, as in the ARPA header."""
-        return [self._index.size(n) - (n == 1 and self.vocabulary.closed) for n in self._index.orders]
+        """List the number of n-grams of each order, as in the ARPA header. A closed vocabulary has no `<unk>`."""
+        unigrams, *longer = map(self._index.size, self._index.orders)
+        return [unigrams - 1 if self.vocabulary.closed else unigrams, *longer]
 
     def loaded(self) -> "BackoffModel":
-        """The same model, all in memory."""
-        log_probs, backoffs = (list(map(loaded, own)) for own in (self.log_probs, self.backoffs))
+        """Return the same model with all its columns in memory."""
+        log_probs, backoffs = (list(map(loaded, by_order)) for by_order in (self.log_probs, self.backoffs))
         return BackoffModel(self.vocabulary, self.text, self.index.loaded(), log_probs, backoffs)
 
-    def _load(self) -> None:
-        if any(
-            isinstance(values, Spilled) for values in (*self._buffers.values(), *self._index.word, *self._index.history)
-        ):
-            whole = self.loaded()
-            self._index = whole._index
-            self._buffers.update(whole._buffers)
-
-    def _apply(self, *arguments: Any, **keywords: Any) -> Self:
-        """`to`, `share_memory` and the like first bring any columns on disk into memory."""
-        self._load()
-        return super()._apply(*arguments, **keywords)
-
-    def _load_from_state_dict(self, *arguments: Any, **keywords: Any) -> None:
-        self._load()
-        super()._load_from_state_dict(*arguments, **keywords)
+    def load_buffers(self) -> None:
+        """Bring the buffers and the index into memory, if any of their columns is on disk."""
+        if any(isinstance(values, Spilled) for values in (*self.buffers(), *self._index.word, *self._index.history)):
+            in_memory = self.loaded()
+            self._index = in_memory._index
+            for name, values in in_memory.named_buffers(remove_duplicate=False):
+                setattr(self, name, values)
 
     def forward(self, tokens: Tensor) -> Tensor:
         return back_off(self.index.match(tokens), self.log_probs, self.backoffs)
@@ -140,13 +135,14 @@ class BackoffModel(LanguageModel):
         return scores
 
     def listing(self, name: str) -> Listing:
+        """Return the entries that the model's ARPA file would list. `name` stands for that file in messages."""
         sections = []
         for n in self.index.orders:
             rows = np.arange(self.index.size(n))
             rows = rows[rows != UNK] if n == 1 and self.vocabulary.closed else rows
             backoffs = to_numpy(self.backoffs[n]) if n < self.order else np.zeros(self.index.size(n), np.float32)
-            columns = (to_numpy(self.index.ngrams(n)), to_numpy(self.log_probs[n]), backoffs)
-            sections.append(Section(columns[0][rows], columns[1][rows], columns[2][rows], rows))
+            ngrams, log_probs = to_numpy(self.index.ngrams(n)), to_numpy(self.log_probs[n])
+            sections.append(Section(ngrams[rows], log_probs[rows], backoffs[rows], rows))
         return Listing(name, self.vocabulary.array, sections)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
@@ -167,17 +163,20 @@ class BackoffModel(LanguageModel):
 
 
 def aligned(values: Tensor, size: int) -> Tensor:
+    """Return a stored column after checking that it is flat and has `size` rows."""
     if values.shape != (size,):
         raise ValueError("a column does not fit its index")
     return values
 
 
 def index_state(index: NgramIndex) -> dict[str, Tensor]:
+    """Return the tensors that store an index: each row's last word, and each history's number of followers."""
     words = {f"word_{n}": index.word[n] for n in index.orders[1:]}
     return words | {f"followers_{n - 1}": index.followers(n) for n in index.orders[1:]}
 
 
 def index_from_state(vocabulary_size: int, order: int, parts: dict[str, Any]) -> NgramIndex:
+    """Rebuild on the CPU the index that `index_state` stored. Tensors that do not fit raise ValueError."""
     index = NgramIndex(vocabulary_size, torch.device("cpu"))
     for n in range(2, order + 1):
         followers = aligned(parts[f"followers_{n - 1}"], index.size(n - 1))

@@ -1,4 +1,4 @@
-"""Counting the n-grams of one shard, and making a table of counts."""
+"""This module counts the n-grams of one shard, and makes a table of counts."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,41 +6,48 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..scale.columns import in_blocks, loaded, row_type
+from ..scale.columns import blocks_of, in_blocks, loaded, row_type
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import tallied, tally
+from ..scale.threads import tensor_map, threads_for
 from ..tensors.ops import changes, run_lengths, take, true_rows
 from ..text.vocabulary import BOS, EOS
 from .index import NgramIndex
 from .merge import OrderColumns, columns_of
 from .table import NgramTable
 
-_TALLIES = 1003  # enough for 1,000 discounts
+_TALLIES = 1003  # These are enough for 1,000 discounts.
 _HALF_INT16 = 1 << 15
 
 Annotate = Callable[[int, Tensor, Tensor], tuple[OrderColumns, dict[str, OrderColumns]]]
-"""(n, where each n-gram's occurrences start, sorted by row and position; counts) to more sums, and details."""
+"""Such a function adds to the counts of one order. It gets n, the starts of all occurrences, sorted by row and
+position, and the count of each row. It returns more columns of sums, and the order's `RawCounts.part_counts`."""
 
 
 class RawCounts(NamedTuple):
-    """What adds up over the shards of a text, by order from 0. Order 1 has a row for every word, and only its sums.
+    """These counts add up over the shards of a text. Both lists are indexed by order, from 0.
 
-    `details[n]` are named levels whose histories are rows of order n.
+    `ngrams[n]` holds the n-grams and their sums. Order 1 has a row for every word, and only the sums.
+    `part_counts[n][field]` says how often n-grams occur in the parts, such as documents, into which a field divides
+    the text. There `history` is a row of order n, and `word` is the number of a part.
     """
 
     tokens: int
-    levels: list[OrderColumns]
-    details: list[dict[str, OrderColumns]]
+    ngrams: list[OrderColumns]
+    part_counts: list[dict[str, OrderColumns]]
 
     @classmethod
     def of_table(cls, table: NgramTable) -> "RawCounts":
         index, counts = table.index, table["count"]
-        levels = [(columns_of(index, n) if n > 1 else {}) | {"count": counts[n]} for n in index.orders]
-        return cls(int(counts[0]), [{}, *levels], [{} for _ in counts])
+        ngrams = [(columns_of(index, n) if n > 1 else {}) | {"count": counts[n]} for n in index.orders]
+        return cls(int(counts[0]), [{}, *ngrams], [{} for _ in counts])
 
 
 def _sort_keys(tokens: Tensor, unigrams: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-    """Keys that sort as the tokens do, and the way back. A shard with few enough words takes half the radix passes."""
+    """Return keys [T] that sort as the tokens do, and a function that turns keys back into words.
+
+    A shard with few enough words gets 16-bit keys, which take half the radix passes.
+    """
     seen = unigrams > 0
     words = true_rows(seen).int()
     if len(words) > 2 * _HALF_INT16:
@@ -57,10 +64,10 @@ def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Anno
     """
     result = RawCounts(len(tokens), [{}], [{}])
 
-    def add(level: OrderColumns, starts: Tensor) -> None:
-        sums, details = annotate(len(result.levels), starts, level["count"]) if annotate else ({}, {})
-        result.levels.append(level | sums)
-        result.details.append(details)
+    def add(columns: OrderColumns, starts: Tensor) -> None:
+        sums, part_counts = annotate(len(result.ngrams), starts, columns["count"]) if annotate else ({}, {})
+        result.ngrams.append(columns | sums)
+        result.part_counts.append(part_counts)
 
     unigrams = tally(tokens, vocabulary_size).int()
     keys, word_of = _sort_keys(tokens, unigrams)
@@ -68,12 +75,12 @@ def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Anno
     rows, starts = word_of(rows), starts.int()
     add({"count": unigrams}, starts)
     sentences = int(unigrams[BOS])
-    closed = slice(sentences, 2 * sentences)  # the occurrences that start with <s>, and cannot grow to the left
+    at_bos = slice(sentences, 2 * sentences)  # These occurrences start with <s>, so they cannot grow to the left.
     for n in range(2, order + 1):
-        if closed.start:
-            starts, rows = (torch.cat([values[: closed.start], values[closed.stop :]]) for values in (starts, rows))
+        if at_bos.start:
+            starts, rows = (torch.cat([values[: at_bos.start], values[at_bos.stop :]]) for values in (starts, rows))
         else:
-            starts, rows = starts[closed.stop :], rows[closed.stop :]
+            starts, rows = starts[at_bos.stop :], rows[at_bos.stop :]
         starts = starts - 1
         first, places = take(keys, starts).sort(stable=True)
         suffix = take(rows, places)
@@ -83,57 +90,62 @@ def count_shard(tokens: Tensor, vocabulary_size: int, order: int, annotate: Anno
         changed = changes(first, suffix)
         heads = true_rows(changed)
         if n < order:
-            rows, closed = changed.cumsum(0, dtype=torch.int32).sub_(1), slice(0, int((first == keys[:1]).sum()))
+            rows, at_bos = changed.cumsum(0, dtype=torch.int32).sub_(1), slice(0, int((first == keys[:1]).sum()))
         first, suffix, counts = word_of(take(first, heads)), take(suffix, heads), run_lengths(heads, len(changed))
         del heads, changed
         if n == 2:
-            level = {"history": first, "word": suffix}
-        else:  # every row below that does not end a sentence is a history, and they come in order
-            below = result.levels[-1]
+            columns = {"history": first, "word": suffix}
+        else:  # Every row below that does not end a sentence is a history, and they come in order.
+            below = result.ngrams[-1]
             run = changes(first, take(below["history"], suffix)).cumsum(0, dtype=torch.int32).sub_(1)
             history = take(true_rows(below["word"] != EOS).int(), run)
-            level = {"history": history, "word": take(below["word"], suffix), "suffix": suffix}
-        add(level | {"count": counts}, starts)
+            columns = {"history": history, "word": take(below["word"], suffix), "suffix": suffix}
+        add(columns | {"count": counts}, starts)
     return result
 
 
 def _adjusted(index: NgramIndex, n: int, counts: Tensor) -> Tensor:
-    """Kneser-Ney's count: how many words precede each n-gram. One that starts with `<s>` keeps its own."""
+    """Return Kneser-Ney's counts, which say how many distinct words precede each n-gram.
+
+    An n-gram of the top order, or one that starts with `<s>`, keeps its raw count.
+    """
     if n == index.order:
         return counts
-    before = tallied(index.budget, index.suffix(n + 1), index.size(n))
+    predecessors = tallied(index.budget, index.suffix(n + 1), index.size(n))
 
     def of_rows(rows: slice) -> list[Tensor]:
-        own = before[rows]
-        return [torch.where(own > 0, own, counts[rows])]
+        preceding = predecessors[rows]
+        return [torch.where(preceding > 0, preceding, counts[rows])]
 
     return in_blocks(index.budget, counts, of_rows)[0]
 
 
 def _tallies(budget: Budget, adjusted: Tensor) -> list[int]:
-    totals: list[Tensor] = []
-
-    def of_rows(rows: slice) -> list[Tensor]:
-        totals.append(tally(adjusted[rows].clamp(max=_TALLIES - 1), _TALLIES))
-        return []
-
-    in_blocks(budget, adjusted, of_rows)
-    return torch.stack(totals).sum(0).tolist()
+    """Count the n-grams that have each adjusted count. The last tally includes all higher counts."""
+    by_block = tensor_map(
+        lambda rows: tally(adjusted[rows].clamp(max=_TALLIES - 1), _TALLIES),
+        blocks_of(adjusted),
+        threads_for(budget, adjusted.device),
+    )
+    return torch.stack(list(by_block)).sum(0).tolist()
 
 
 def table_of_counts(name: str, counts: RawCounts, budget: Budget = UNLIMITED) -> NgramTable:
-    unigrams = counts.levels[1]["count"]
+    """Index the counted n-grams, and add Kneser-Ney's adjusted counts and their tallies."""
+    unigrams = counts.ngrams[1]["count"]
     index = NgramIndex(len(unigrams), unigrams.device, budget)
-    for level in counts.levels[2:]:
-        index.append(level["history"], level["word"], level.get("suffix"))
+    for columns in counts.ngrams[2:]:
+        index.append(columns["history"], columns["word"], columns.get("suffix"))
     total = unigrams.new_full((1,), counts.tokens, dtype=row_type(counts.tokens))
-    raw = [total, *(level["count"] for level in counts.levels[1:])]
+    raw = [total, *(columns["count"] for columns in counts.ngrams[1:])]
     adjusted = [total, *(_adjusted(index, n, raw[n]) for n in index.orders)]
     adjusted[1] = loaded(adjusted[1]).clone()
     adjusted[1][BOS] = 0
-    return NgramTable(name, index, {"count": raw, "adjusted": adjusted}, [_tallies(budget, own) for own in adjusted])
+    return NgramTable(
+        name, index, {"count": raw, "adjusted": adjusted}, [_tallies(budget, values) for values in adjusted]
+    )
 
 
 def count_ngrams(name: str, tokens: Tensor, vocabulary_size: int, order: int) -> NgramTable:
-    """The table of a text that is in memory."""
+    """Count `tokens` [T], a text that is in memory, into a table."""
     return table_of_counts(name, count_shard(tokens, vocabulary_size, order))

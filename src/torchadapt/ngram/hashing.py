@@ -1,13 +1,16 @@
-"""A hash table for many lookups on the CPU, where a binary search waits for memory at every step."""
+"""A hash table serves many lookups on the CPU, where a binary search waits for memory at every step."""
 
 import numpy as np
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_STEP = 1 << 16  # so that temporaries stay in the cache
+_STEP = 1 << 16  # With this many keys at a time, temporaries stay in the cache.
 
 
 class HashedKeys:
-    """The places of fewer than 2**31 distinct int64 `keys`, by linear probing. All keys take each probe together."""
+    """This table finds the places of fewer than 2**31 distinct int64 `keys`.
+
+    It uses linear probing, and all keys take each probe together.
+    """
 
     def __init__(self, keys: np.ndarray) -> None:
         self._keys, bits = keys, (3 * len(keys)).bit_length()
@@ -30,20 +33,20 @@ class HashedKeys:
         return (slots + 1) & (len(self._slots) - 1)
 
     def _probe(self, queries: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The row in each slot, and the queries for which it is another key's."""
+        """Return the row in each slot, and the places of the queries whose slot holds another key."""
         rows = self._slots.take(slots)
         return rows, np.flatnonzero((self._keys.take(rows) != queries) & (rows >= 0))
 
     def find(self, queries: np.ndarray) -> np.ndarray:
-        """The place of each query, or -1."""
+        """Return the place of each of `queries` [N] among the keys, or -1."""
         result = np.empty(len(queries), np.int32)
         for start in range(0, len(queries), _STEP):
-            own, found = queries[start : start + _STEP], result[start : start + _STEP]
-            slots = self._first_slots(own)
-            found[:], left = self._probe(own, slots)
-            slots = slots.take(left)
-            while len(left):
+            batch, found = queries[start : start + _STEP], result[start : start + _STEP]
+            slots = self._first_slots(batch)
+            found[:], pending = self._probe(batch, slots)
+            slots = slots.take(pending)
+            while len(pending):
                 slots = self._next(slots)
-                found[left], again = self._probe(own.take(left), slots)
-                left, slots = left.take(again), slots.take(again)
+                found[pending], again = self._probe(batch.take(pending), slots)
+                pending, slots = pending.take(again), slots.take(again)
         return result

@@ -1,4 +1,4 @@
-"""The n-gram index, with which counts, probabilities, features and weights are aligned."""
+"""Counts, probabilities, features and weights are all aligned with the n-gram index of this module."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -28,17 +28,17 @@ from ..text.vocabulary import BOS
 from .hashing import HashedKeys
 
 Span = tuple[slice, slice]
-"""Where a block lies: its histories and its rows."""
+"""A span says where a block lies: it gives its histories and its rows."""
 
 _SORT_QUERIES = 1 << 16
-_HASH_SHARE = 32  # a hash table pays for itself once one call asks for this share of its rows
+_HASH_SHARE = 32  # A hash table pays for itself once one call asks for this share of its rows.
 _HASH_BYTES = 24
 _PREPARING = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Block:
-    """Whole histories of one order: their rows in the order below, and the rows of all their followers.
+    """A block holds whole histories of one order: their rows in the order below, and the rows of all their followers.
 
     `history` [rows] gives each follower's history, counted from the block's first.
     """
@@ -53,23 +53,18 @@ class Block:
 
     @property
     def followers(self) -> Tensor:
-        """How many rows each history has."""
+        """Count the rows of each history."""
         return tally(self.history, self.size).int()
 
 
-def part(values: Tensor, rows: slice) -> Tensor:
-    """`values[rows]`. A slice of everything is skipped, since its gradient would be a copy."""
-    return values if values.requires_grad and rows.stop - rows.start == len(values) else values[rows]
-
-
 def search(keys: Tensor, queries: Tensor, in_order: bool = False) -> Tensor:
-    """The place of each of `queries` in the sorted `keys`, or -1."""
+    """Return the place of each of `queries` [N] in the sorted `keys`, or -1. `in_order` says that they are sorted."""
     if not len(keys):
         return torch.full_like(queries, -1, dtype=torch.int32)
     few = len(queries) < _SORT_QUERIES and not isinstance(keys, Spilled)
     if in_order or few or bool((queries[1:] >= queries[:-1]).all()):
         rows = lower_bounds(keys, queries)
-    else:  # sorted queries stay in the cache
+    else:  # Sorted queries stay in the cache.
         ordered, places = queries.sort()
         found = lower_bounds(keys, ordered)
         rows = torch.empty_like(found).index_copy_(0, places, found)
@@ -78,7 +73,7 @@ def search(keys: Tensor, queries: Tensor, in_order: bool = False) -> Tensor:
 
 
 class NgramIndex:
-    """Per order n, the distinct n-grams sorted by (row of the history in order n - 1, last word).
+    """The index holds the distinct n-grams of each order n, sorted by (row of the history in order n - 1, last word).
 
     Every list is indexed by order. Order 0 has one row, the empty n-gram, and row w of order 1 is word w. The history
     and the suffix of every n-gram are in the index. A key is `history * V + word`, which fits into int64 at any order.
@@ -104,6 +99,7 @@ class NgramIndex:
         self._suffix.append(suffix if suffix is None or isinstance(suffix, Spilled) else suffix.to(below))
 
     def truncate(self, order: int) -> None:
+        """Drop all orders above `order`."""
         del self.history[order + 1 :], self.word[order + 1 :], self._suffix[order + 1 :]
         self._keys = {n: keys for n, keys in self._keys.items() if n <= order}
         self._hashed = {n: table for n, table in self._hashed.items() if n <= order}
@@ -113,17 +109,17 @@ class NgramIndex:
         self._keys, self._hashed = {}, {}
 
     def __setstate__(self, state: dict) -> None:
-        vars(self).update({"budget": UNLIMITED, "_hashed": {}} | state)  # which a pickle may lack
+        vars(self).update({"budget": UNLIMITED, "_hashed": {}} | state)  # A pickle may lack these two.
 
     def copy(self, order: int, device: torch.device | None = None) -> "NgramIndex":
-        """The index up to `order`, on `device` if one is given."""
+        """Return the index up to `order`, on `device` if one is given."""
         result = NgramIndex(self.vocabulary_size, device or self.device)
         for n in range(2, order + 1):
             result.append(self.history[n].to(result.device), self.word[n].to(result.device))
         return result
 
     def loaded(self) -> "NgramIndex":
-        """The index with all its columns in memory, for work that does not go in blocks."""
+        """Return the index with all its columns in memory, for work that does not go in blocks."""
         result = NgramIndex(self.vocabulary_size, self.device)
         for n, suffix in list(enumerate(self._suffix))[2:]:
             result.append(loaded(self.history[n]), loaded(self.word[n]), None if suffix is None else loaded(suffix))
@@ -144,17 +140,18 @@ class NgramIndex:
         return len(self.word[n])
 
     def suffix(self, n: int) -> Tensor:
-        """The row, in order n - 1, of each n-gram without its first word."""
+        """Return the row, in order n - 1, of each n-gram without its first word."""
         rows = self._suffix[n]
         if rows is None:
             rows = self._suffix[n] = self.find(n - 1, take(self.suffix(n - 1), self.history[n]), self.word[n])
         return rows
 
     def key(self, history: Tensor, word: Tensor) -> Tensor:
+        """Combine rows of histories [N] and words [N] into int64 keys that sort as the n-grams do."""
         return history.to(torch.int64, copy=True).mul_(self.vocabulary_size).add_(word)
 
     def find(self, n: int, history: Tensor, word: Tensor) -> Tensor:
-        """The row of each n-gram, or -1. A history or word of -1 is never found."""
+        """Return the row in order n of each `history` [N] and `word` [N], or -1. Where either is -1, so is the row."""
         if n == 1:
             return torch.where(history < 0, -1, word).int()
         queries = self.key(history, word).masked_fill_(word < 0, -1)
@@ -165,6 +162,7 @@ class NgramIndex:
         return search(self._keys[n], queries)
 
     def _prepare(self, n: int, queries: int) -> None:
+        """Make the sorted keys of order n and, if it pays for so many queries, a hash table of them."""
         size = self.size(n)
         if n not in self._keys:
             (self._keys[n],) = in_blocks(
@@ -176,14 +174,17 @@ class NgramIndex:
             self.budget.hold(self._hashed[n], _HASH_BYTES * size)
 
     def lookup(self, ngrams: Tensor) -> Tensor:
-        """The rows of `ngrams` [N, n] of word ids, or -1."""
+        """Return the rows [N] of `ngrams` [N, n] of word ids, or -1."""
         rows = torch.zeros(len(ngrams), dtype=torch.int32, device=self.device)
         for n in range(1, ngrams.shape[1] + 1):
             rows = self.find(n, rows, ngrams[:, n - 1])
         return rows
 
     def match(self, tokens: Tensor) -> list[Tensor]:
-        """Per order, the row of the n-gram that ends at each of `tokens` [T], or -1. None reaches back past `<s>`."""
+        """Return, per order, the row of the n-gram that ends at each of `tokens` [T], or -1.
+
+        No n-gram reaches back past `<s>`.
+        """
         rows = [torch.zeros_like(tokens), tokens]
         for n in range(2, self.order + 1):
             below = rows[-1]
@@ -193,7 +194,7 @@ class NgramIndex:
         return rows
 
     def ngrams(self, n: int, rows: Tensor | slice = slice(None)) -> Tensor:
-        """The words [N, n] of these rows."""
+        """Return the words [N, n] of these rows of order n."""
         columns, history = [self.word[n][rows]], self.history[n][rows]
         for below in range(n - 1, 0, -1):
             columns.append(take(self.word[below], history))
@@ -201,7 +202,7 @@ class NgramIndex:
         return torch.stack(columns[::-1], 1)
 
     def holds(self, word: int) -> list[Tensor]:
-        """Per order, whether each n-gram has this word in it."""
+        """Tell, per order, whether each n-gram has this word in it."""
         result = [self.word[0] < 0, self.word[1] == word]
         for n in self.orders[1:]:
 
@@ -212,79 +213,92 @@ class NgramIndex:
         return result
 
     def followers(self, n: int) -> Tensor:
-        """How many n-grams each history, a row of order n - 1, has."""
+        """Count the n-grams of each history, which is a row of order n - 1."""
         return self.blockwise(n, lambda block: [block.followers])[0]
 
     def spans(self, n: int, rows: int | None = None) -> list[Span]:
-        """Order n in blocks of about so many rows. Together they cover every history, also those without rows."""
+        """Divide order n into blocks of about so many rows. They cover every history, also those without rows."""
         history, size, below, rows = self.history[n], self.size(n), self.size(n - 1), rows or block_rows(self.device)
         if max(size, below) <= rows or n == 1:
             return [(slice(0, below), slice(0, size))]
         firsts = every(history, rows).long()
-        if size < below:  # many histories have no rows
+        if size < below:  # Many histories have no rows.
             firsts = torch.cat([firsts, torch.arange(0, below, rows, device=self.device)]).sort()[0]
         inner = zip(*torch.stack([firsts, lower_bounds(history, firsts)]).tolist(), strict=True)
         edges = pairwise(sorted({(0, 0), *inner, (below, size)}))
         return [(slice(first, last), slice(start, stop)) for (first, start), (last, stop) in edges]
 
     def block(self, n: int, span: Span) -> Block:
-        history = self.history[n][span[1]]
-        return Block(*span, history - span[0].start if span[0].start else history)
+        histories, rows = span
+        history = self.history[n][rows]
+        return Block(histories, rows, history - histories.start if histories.start else history)
 
     def blockwise(
-        self, n: int, function: Callable[[Block], Sequence[Tensor]], own: Sequence[Span] = ()
+        self, n: int, function: Callable[[Block], Sequence[Tensor]], layout: Sequence[Span] = ()
     ) -> list[Tensor]:
-        """Apply `function` to each block of order n. Each of its results, by row or by history, becomes a column."""
-        own = own or self.spans(n)
-        results = tensor_map(lambda span: function(self.block(n, span)), own, threads_for(self.budget, self.device))
-        sizes = list(zip(own[0], (self.size(n - 1), self.size(n)), strict=True))
+        """Apply `function` to each block of order n. Each of its results, by row or by history, becomes a column.
+
+        `layout` gives the blocks, if they are not to be those of `spans`.
+        """
+        layout = layout or self.spans(n)
+        results = tensor_map(lambda span: function(self.block(n, span)), layout, threads_for(self.budget, self.device))
+        sizes = list(zip(layout[0], (self.size(n - 1), self.size(n)), strict=True))
         return joined(
             self.budget, results, lambda piece: max(size for first, size in sizes if first.stop == len(piece))
         )
 
     def picked(self, values: Tensor, rows: Tensor) -> Tensor:
-        """`values[rows]` for sorted rows, as a column."""
+        """Return `values[rows]` as a column. `rows` must be sorted."""
         return in_blocks(self.budget, rows, lambda block: [take(values, rows[block])])[0]
 
     def select(self, keep: Sequence[Tensor]) -> tuple["NgramIndex", list[Tensor]]:
-        """The index of the rows where `keep[n]` is true, and their old rows. Orders 0 and 1 stay whole.
+        """Return the index of the rows where `keep[n]` is true, and their old rows. Orders 0 and 1 stay whole.
 
         The history and the suffix of each kept n-gram must be kept too.
         """
         result, budget = NgramIndex(self.vocabulary_size, self.device, self.budget), self.budget
-        old, below = [self.word[0], self.word[1]], self.word[1]
+        old_rows, below = [self.word[0], self.word[1]], self.word[1]
         for n in self.orders[1:]:
-            kept, new = (Column(budget, self.size(n), row_type(self.size(n)), self.device) for _ in range(2))
+            kept, new_rows = (Column(budget, self.size(n), row_type(self.size(n)), self.device) for _ in range(2))
             for rows in slices(self.size(n), block_rows(self.device)):
                 mask = keep[n][rows]
                 if n < self.order:
-                    new.append(mask.cumsum(0).add_(kept.length - 1))
+                    new_rows.append(mask.cumsum(0).add_(kept.length - 1))
                 kept.append(true_rows(mask).add_(rows.start))
-            old.append(kept.finish())
-            history, word, suffix = (self.picked(v, old[n]) for v in (self.history[n], self.word[n], self.suffix(n)))
+            old_rows.append(kept.finish())
+            history, word, suffix = (
+                self.picked(values, old_rows[n]) for values in (self.history[n], self.word[n], self.suffix(n))
+            )
             result.append(result.picked(below, history), word, gathered(budget, below, suffix))
-            below = new.finish()
-        return result, old
+            below = new_rows.finish()
+        return result, old_rows
 
     def restrict(self, tokens: Tensor) -> tuple["NgramIndex", list[Tensor]]:
-        """As `select`, into memory, for the followers of the histories in `tokens`: all that their scores depend on."""
-        result, old = NgramIndex(self.vocabulary_size, self.device), [self.word[0], self.word[1]]
+        """Select, into memory, the followers of the histories in `tokens` [T]: all that their scores depend on.
+
+        The result is as that of `select`.
+        """
+        result, old_rows = NgramIndex(self.vocabulary_size, self.device), [self.word[0], self.word[1]]
         for n in self.orders[1:]:
             met = result.match(tokens)[n - 1]
             met = met[met >= 0].sort()[0].unique_consecutive()
-            own = take(old[n - 1], met).long()
-            first, last = lower_bounds(self.history[n], torch.stack([own, own + 1], 1).flatten()).view(-1, 2).unbind(1)
+            histories = take(old_rows[n - 1], met).long()
+            first, last = (
+                lower_bounds(self.history[n], torch.stack([histories, histories + 1], 1).flatten())
+                .view(-1, 2)
+                .unbind(1)
+            )
             rows, owner = spans(first, last - first)
-            old.append(rows.to(row_type(self.size(n))))
+            old_rows.append(rows.to(row_type(self.size(n))))
             del rows
-            word, suffix = (result.picked(values, old[n]) for values in (self.word[n], self.suffix(n)))
-            result.append(take(met, owner), word, lower_bounds(old[n - 1], suffix) if n > 2 else None)
+            word, suffix = (result.picked(values, old_rows[n]) for values in (self.word[n], self.suffix(n)))
+            result.append(take(met, owner), word, lower_bounds(old_rows[n - 1], suffix) if n > 2 else None)
         result.forget_keys()
-        return result, old
+        return result, old_rows
 
 
 def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
-    """The sorted distinct `keys`, and the place of each key among them as int32."""
+    """Return the sorted distinct `keys`, and the place [N] of each key among them as int32."""
     if bool((keys[1:] > keys[:-1]).all()):
         return keys.clone(), torch.arange(len(keys), dtype=torch.int32, device=keys.device)
     ordered, places = keys.sort()

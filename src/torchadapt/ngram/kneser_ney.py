@@ -1,4 +1,4 @@
-"""Interpolated modified Kneser-Ney smoothing (Chen and Goodman, 1998)."""
+"""This module does interpolated modified Kneser-Ney smoothing (Chen and Goodman, 1998)."""
 
 from torch import Tensor
 from torch.nn.functional import pad
@@ -12,7 +12,7 @@ FALLBACK = (0.5, 1.0, 1.5)
 
 
 def _estimate(tallies: list[int], size: int) -> list[float] | None:
-    """D_k = k - (k + 1) Y t_{k+1} / t_k (their equation 26), or None if one of the first three is no discount.
+    """Return D_k = k - (k + 1) Y t_{k+1} / t_k (their equation 26), or None if one of the first three is no discount.
 
     Beyond three the tallies grow noisy, and a D_k that fails takes the one before it.
     """
@@ -29,11 +29,12 @@ def _estimate(tallies: list[int], size: int) -> list[float] | None:
 
 
 def discounts_of(tallies: list[int], size: int) -> list[float]:
-    """`size` discounts for one order, from how many of its n-grams have each adjusted count."""
+    """Estimate `size` discounts for one order, from how many of its n-grams have each adjusted count."""
     return _estimate(tallies, size) or [FALLBACK[min(k, 2)] for k in range(size)]
 
 
 def note_fallback(table: NgramTable, size: int) -> None:
+    """Warn of the orders whose discounts cannot be estimated."""
     if failed := [str(n) for n in table.index.orders if _estimate(table.tallies[n], size) is None]:
         log.warning(
             f"{table.name}: too little or too regular text to estimate the discounts of order {', '.join(failed)}; "
@@ -44,7 +45,7 @@ def note_fallback(table: NgramTable, size: int) -> None:
 def smooth(
     table: NgramTable, n: int, block: Block, discounts: Tensor, beta: Tensor | None = None
 ) -> tuple[Tensor, Tensor]:
-    """The fraction [rows] and gamma [histories] of p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h').
+    """Return the fraction [rows] and gamma [histories] of p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h').
 
     a is the adjusted count and S(h) its sum; the last of `discounts` serves all higher counts. `beta` is a factor for
     both a and D of each row. A history without counts has gamma = 1.

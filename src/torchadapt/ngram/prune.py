@@ -1,6 +1,4 @@
-"""Relative-entropy pruning (Stolcke, 1998), with histories weighed by how often the target domain meets them."""
-
-from itertools import pairwise
+"""This module prunes by relative entropy (Stolcke, 1998). Histories weigh as often as the target domain meets them."""
 
 import torch
 from torch import Tensor
@@ -29,7 +27,7 @@ def _collect_(table: NgramTable, values: list[Tensor], factors: list[Tensor] | N
 
 
 def history_weights(table: NgramTable) -> list[Tensor]:
-    """P(h) for each history, by order from 0, in text that the model itself generates.
+    """Return P(h) for each history, by order from 0, in text that the model itself generates.
 
     Kneser-Ney's lower orders are no marginals, so their product would be far off. This follows the chain of longest
     histories for some steps instead. A step costs one pass: the mass that reaches each history by backing off, times
@@ -38,38 +36,40 @@ def history_weights(table: NgramTable) -> list[Tensor]:
     index, probability, backoff = table.index, table["probability"], table["backoff"]
     state = [torch.zeros(index.size(n), device=index.device) for n in range(index.order)]
     state[1][BOS] = 1
-    total = [torch.zeros_like(own) for own in state]
+    total = [torch.zeros_like(mass) for mass in state]
     for step in range(_STEPS):
-        reaching = _collect_(table, [own.clone() for own in state], backoff)
+        reaching = _collect_(table, [mass.clone() for mass in state], backoff)
         arrivals = [take(reaching[n - 1], index.history[n]) for n in index.orders]
         for n in index.orders[1:]:
             passed = take(reaching[n - 1] * backoff[n - 1], index.history[n])
             arrivals[n - 2] -= segment_sum(passed, index.suffix(n), index.size(n - 1))
-        state = [state[0], *((own * p).clamp_(min=0) for own, p in zip(arrivals, probability[1:], strict=True))]
+        state = [state[0], *((mass * p).clamp_(min=0) for mass, p in zip(arrivals, probability[1:], strict=True))]
         state[-2] += segment_sum(state[-1], index.suffix(index.order), len(state[-2]))
-        state = [own.masked_fill(index.word[n] == EOS, 0) for n, own in enumerate(state[:-1])]
-        state[1][BOS] = (1 - torch.stack([own.sum() for own in state]).sum()).clamp(min=0)
+        state = [mass.masked_fill(index.word[n] == EOS, 0) for n, mass in enumerate(state[:-1])]
+        state[1][BOS] = (1 - torch.stack([mass.sum() for mass in state]).sum()).clamp(min=0)
         if step >= _STEPS // 3:
-            total = [a + b for a, b in zip(total, state, strict=True)]
+            total = [so_far + mass for so_far, mass in zip(total, state, strict=True)]
     total = _collect_(table, total)
-    return [own / total[0] for own in total]
+    return [mass / total[0] for mass in total]
 
 
 def _costs(table: NgramTable, n: int, weights: Tensor) -> Tensor:
-    """The relative entropy, in nats, that dropping each n-gram on its own would add."""
+    """Return the relative entropy, in nats, that dropping each n-gram of order n alone would add."""
     index = table.index
 
     def of_block(block: Block) -> list[Tensor]:
-        own = table["probability"][n][block.rows]
+        probability = table["probability"][n][block.rows]
         p, lower = (
-            wide(own).clamp(min=_TINY),
+            wide(probability).clamp(min=_TINY),
             wide(take(table["probability"][n - 1], index.suffix(n)[block.rows])).clamp(min=_TINY),
         )
         history = block.history.to(p.device)
-        left, room = (take((1 - wide_sum(v, history, block.size)).clamp(min=1e-9), history) for v in (p, lower))
+        left, room = (
+            take((1 - wide_sum(values, history, block.size)).clamp(min=1e-9), history) for values in (p, lower)
+        )
         after = ((left + p) / (room + lower)).log()
         cost = p * ((p / lower).log() - after) + left * ((left / room).log() - after)
-        return [narrow(cost, own) * take(weights[block.histories], block.history)]
+        return [narrow(cost, probability) * take(weights[block.histories], block.history)]
 
     return index.blockwise(n, of_block)[0]
 
@@ -78,7 +78,7 @@ def _costs(table: NgramTable, n: int, weights: Tensor) -> Tensor:
 def prune(
     model: BackoffModel, size: int | None, threshold: float | None, observed: Tensor | None = None
 ) -> BackoffModel:
-    """At most `size` n-grams, and none that is worth less than `threshold`. `observed` are tokens of the domain.
+    """Keep at most `size` n-grams, and none worth less than `threshold`. `observed` [T] are tokens of the domain.
 
     An n-gram is worth as much as the best that needs it as a context or suffix, so those stay.
     """
@@ -92,24 +92,30 @@ def prune(
     index, weights = table.index, history_weights(table)
     if observed is not None:
         share = _OBSERVED_SHARE * len(observed) / (len(observed) + 10_000)
-        for own, rows in zip(weights, index.match(observed), strict=False):
-            met = segment_sum((rows >= 0).float(), rows.clamp(min=0), len(own)) if len(own) else own
-            own.lerp_(met / len(observed), share)
+        for order_weights, rows in zip(weights, index.match(observed), strict=False):
+            met = (
+                segment_sum((rows >= 0).float(), rows.clamp(min=0), len(order_weights))
+                if len(order_weights)
+                else order_weights
+            )
+            order_weights.lerp_(met / len(observed), share)
     worth = {n: _costs(table, n, weights[n - 1]) for n in index.orders[1:]}
     for n in reversed(index.orders[2:]):
         for rows in (index.history[n], index.suffix(n)):
             worth[n - 1].scatter_reduce_(0, rows.long(), worth[n], "amax")
     flat = torch.cat(list(worth.values()))
     keep = flat >= threshold if threshold else torch.ones_like(flat, dtype=torch.bool)
-    if size is not None:  # the sort is stable, so among equals the shorter n-grams stay
+    if size is not None:  # The sort is stable, so among equals the shorter n-grams stay.
         keep.index_fill_(0, flat.sort(descending=True, stable=True)[1][size - model.sizes[0] :], False)
-    kept = table.select([index.word[0] >= 0, index.word[1] >= 0, *keep.split([len(own) for own in worth.values()])])
+    kept = table.select(
+        [index.word[0] >= 0, index.word[1] >= 0, *keep.split([len(values) for values in worth.values()])]
+    )
     probabilities, backoffs = kept["probability"], [kept["backoff"][0]]
-    for below, n in pairwise(index.orders):
+    for n in index.orders[1:]:
 
-        def refit(block: Block, n: int = n, below: int = below) -> tuple[Tensor, Tensor]:
+        def refit(block: Block, n: int = n) -> tuple[Tensor, Tensor]:
             return fit_backoff(
-                block, probabilities[n][block.rows], take(probabilities[below], kept.index.suffix(n)[block.rows])
+                block, probabilities[n][block.rows], take(probabilities[n - 1], kept.index.suffix(n)[block.rows])
             )
 
         probabilities[n], backoff = kept.index.blockwise(n, refit)

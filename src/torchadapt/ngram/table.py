@@ -1,4 +1,4 @@
-"""An index with named columns: the data of one component."""
+"""A table is an index with named columns, and holds the data of one component."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -31,20 +31,24 @@ class NgramTable:
         return "count" in self.columns
 
     def knows(self) -> Tensor:
-        """Whether the source had each word [V]."""
+        """Tell whether the source had each word [V]."""
         return self["count"][1] > 0 if self.has_counts else self["listed"][1]
 
     def _subset(self, index: NgramIndex, rows: Sequence[Tensor]) -> "NgramTable":
-        columns = {name: [*own[:2], *map(index.picked, own[2:], rows[2:])] for name, own in self.columns.items()}
+        columns = {
+            name: [*by_order[:2], *map(index.picked, by_order[2:], rows[2:])] for name, by_order in self.columns.items()
+        }
         return replace(self, index=index, columns=columns)
 
     def select(self, keep: Sequence[Tensor]) -> "NgramTable":
+        """Return the table of the rows where `keep[n]` is true, as `NgramIndex.select` does."""
         return self._subset(*self.index.select(keep))
 
     def restrict(self, tokens: Tensor) -> "NgramTable":
-        """Only the rows on which the scores of `tokens` depend, in memory."""
+        """Return, in memory, only the rows on which the scores of `tokens` [T] depend."""
         return self._subset(*self.index.restrict(tokens))
 
     def loaded(self) -> "NgramTable":
-        columns = {name: list(map(loaded, own)) for name, own in self.columns.items()}
+        """Return the table with all its columns in memory."""
+        columns = {name: list(map(loaded, by_order)) for name, by_order in self.columns.items()}
         return replace(self, index=self.index.loaded(), columns=columns)

@@ -1,1 +1,1 @@
-"""Working beyond memory: the budget, columns on disk, the cache of counts, and the cluster."""
+"""This package lets work go beyond memory, with a budget, columns on disk, a cache of counts and a cluster."""

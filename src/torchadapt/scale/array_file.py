@@ -1,4 +1,7 @@
-"""Safetensors files with a checksum, a block at a time. The library's own writer holds all arrays in memory twice."""
+"""This module reads and writes safetensors files with a checksum, a block at a time.
+
+The library's writer is not used, since it holds all arrays in memory twice.
+"""
 
 import json
 import math
@@ -19,7 +22,7 @@ _BLOCK_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class Entry:
-    """An array, of which `read` gives any rows of the flattened form."""
+    """An entry describes an array to be written. `read` gives any rows of its flattened form."""
 
     shape: tuple[int, ...]
     read: Callable[[slice], np.ndarray]
@@ -35,26 +38,27 @@ class Entry:
 
 
 def flat(array: np.ndarray | Region) -> Entry:
+    """Make an entry of a flat array, which may be in memory or on disk."""
     return Entry((len(array),), array.__getitem__)
 
 
 def _ordered(entries: Mapping[str, Entry]) -> list[tuple[str, Entry]]:
-    """Widest type first, which keeps every array aligned."""
+    """Sort the entries with the widest type first, which keeps every array aligned."""
     return sorted(entries.items(), key=lambda item: (-item[1].dtype.itemsize, item[0]))
 
 
-def checksum(about: str, entries: Mapping[str, Entry], see: Callable[[np.ndarray], object] = len) -> str:
-    """Of `about` and the arrays. Each block is also shown to `see`."""
+def checksum(about: str, entries: Mapping[str, Entry], on_block: Callable[[np.ndarray], object] = len) -> str:
+    """Return the CRC-32 of `about` and the arrays. Each block is also passed to `on_block`."""
     value = zlib.crc32(about.encode())
     for _, entry in _ordered(entries):
         for block in entry.blocks():
             value = zlib.crc32(block.data, value)
-            see(block)
+            on_block(block)
     return f"{value:08x}"
 
 
 def write_arrays(file: IO[bytes], metadata: Mapping[str, str], about: str, entries: Mapping[str, Entry]) -> None:
-    """`about` is the part of the metadata that the checksum covers."""
+    """Write a safetensors file. `about` is the part of the metadata that the checksum covers."""
     layout, offset = {}, 0
     for name, entry in _ordered(entries):
         end = offset + math.prod(entry.shape) * entry.dtype.itemsize
@@ -78,15 +82,15 @@ def write_arrays(file: IO[bytes], metadata: Mapping[str, str], about: str, entri
 
 
 def open_arrays(path: Path) -> tuple[dict[str, str], dict[str, Region]]:
-    """The metadata, and flat arrays that are read when they are sliced. A damaged header raises ValueError."""
+    """Return the metadata, and flat arrays that are read when they are sliced. A damaged header raises ValueError."""
     opened = path.open("rb", buffering=0)
     file, size = SpillFile(opened), path.stat().st_size
     start = 8 + int.from_bytes(opened.read(8), "little")
     try:
         layout = json.loads(opened.read(start - 8) if start <= size else b"")
         metadata, regions = dict(layout.pop("__metadata__")), {}
-        for name, own in layout.items():
-            dtype, (first, last) = np.dtype(_TYPES[own["dtype"]]), map(int, own["data_offsets"])
+        for name, description in layout.items():
+            dtype, (first, last) = np.dtype(_TYPES[description["dtype"]]), map(int, description["data_offsets"])
             if not 0 <= first <= last <= size - start:
                 raise ValueError("it is cut short")
             regions[name] = Region(file, start + first, dtype, (last - first) // dtype.itemsize)

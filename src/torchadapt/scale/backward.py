@@ -1,4 +1,4 @@
-"""Keeping what autograd saves for the backward pass within a budget."""
+"""This module keeps what autograd saves for the backward pass within a budget."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

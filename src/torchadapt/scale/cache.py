@@ -1,4 +1,4 @@
-"""A folder of results that are named by what they were made from. Imports no torch."""
+"""The cache is a folder of results that are named by what they were made from. This module imports no torch."""
 
 import hashlib
 import json
@@ -15,16 +15,16 @@ from .array_file import Entry, checksum, flat, open_arrays, write_arrays
 from .spool import Region
 
 FORMAT_VERSION = "1"
-"""Part of every key. It must also rise when the reader or a feature comes to give other results."""
+"""The version is part of every key. It must also rise when the reader or a feature comes to give other results."""
 _FORMAT = "torchadapt cache"
-_SETTLED_SECONDS = 2  # the coarsest clock of a file system
-_SMALL_FILE = 1 << 20  # is read as fast as an entry about it
+_SETTLED_SECONDS = 2  # The coarsest clock of a file system ticks this slowly.
+_SMALL_FILE = 1 << 20  # Such a file is read as fast as an entry about it.
 
 Found = tuple[Any, dict[str, Region]]
 
 
 def key_of(*parts: Any) -> str:
-    """Of values that JSON can hold, and bytes."""
+    """Hash `parts` into a key. They may be bytes, or any values that JSON can hold."""
     text = json.dumps([FORMAT_VERSION, *parts], default=lambda data: hashlib.sha256(data).hexdigest())
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -45,6 +45,7 @@ class Cache:
         return self.folder / f"{kind}-{key}.safetensors"
 
     def get(self, kind: str, key: str) -> Found | None:
+        """Return an entry's description and arrays, or None if it is absent or damaged."""
         path = self._path(kind, key)
         try:
             metadata, arrays = open_arrays(path)
@@ -60,7 +61,7 @@ class Cache:
         return None
 
     def put(self, kind: str, key: str, about: Any, entries: Mapping[str, Entry]) -> None:
-        """A cache that cannot be written costs the run nothing."""
+        """Store an entry. If the cache cannot be written, the run goes on with a warning."""
         text = json.dumps(about)
         try:
             with write_whole(self._path(kind, key)) as file:
@@ -69,7 +70,10 @@ class Cache:
             log.warning(f"{self.folder}: the cache cannot be written, so this run's counts are not kept. Make room.")
 
     def digest(self, path: Path) -> str | None:
-        """Of a regular file's bytes. They are read again only if its size, its times or its inode have changed."""
+        """Return the SHA-256 of a regular file's bytes, or None for anything else.
+
+        The bytes are read again only if the file's size, its times or its inode have changed.
+        """
         with suppress(OSError):
             if not path.is_file():
                 return None

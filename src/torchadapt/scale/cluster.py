@@ -1,4 +1,4 @@
-"""Running the steps of counting as Ray tasks. Ray places them, and runs them again if their worker dies."""
+"""This module runs the steps of counting as Ray tasks. Ray places them, and repeats them if their worker dies."""
 
 import logging
 import os
@@ -13,11 +13,11 @@ from urllib.parse import urlsplit
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_leaves, tree_map_only
 
 from ..base.errors import InputError
 from ..base.version import __version__
 from ..tensors.ops import to_device, to_numpy
+from ..tensors.torch_internals import tree_leaves, tree_map_only
 from .memory import Budget
 
 RETRIES = 5
@@ -25,7 +25,7 @@ _CONNECT_SECONDS = 10
 
 
 def _to_arrays(tree: Any) -> Any:
-    """Ray moves NumPy's arrays without pickling them."""
+    """Turn the tensors of `tree` into NumPy's arrays, which Ray moves without pickling them."""
     return tree_map_only(Tensor, to_numpy, tree)
 
 
@@ -41,7 +41,7 @@ def _step(version: str, function: Callable[[Any], Any], item: Any) -> Any:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would go on trying for many minutes."""
+    """Fail at once if nothing listens at `address`. Ray itself would go on trying for many minutes."""
     parts = urlsplit(address if "://" in address else f"//{address}")
     if not parts.hostname or not parts.port:
         raise ValueError("it has no port")
@@ -50,7 +50,7 @@ def _check_reachable(address: str) -> None:
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    """A connection that the program has made before is used, and left open."""
+    """Connect to Ray for the block. A connection that the program has made before is used, and left open."""
     try:
         import ray
     except ImportError:
@@ -79,11 +79,14 @@ def connected(address: str) -> Iterator[None]:
 def cluster_map(
     budget: Budget, device: torch.device, function: Callable[[Any], Any], items: Iterable[Any]
 ) -> Iterator[Any]:
-    """`map` over trees of tensors. Two tasks for each CPU of the cluster are under way, as far as the budget allows."""
+    """Map `function` over trees of tensors on the cluster.
+
+    Two Ray tasks for each of its CPUs are under way, as far as the budget allows.
+    """
     import ray
 
     step = ray.remote(num_cpus=1, max_retries=RETRIES)(_step)
-    most = 2 * int(ray.cluster_resources().get("CPU", 1))
+    most_pending = 2 * int(ray.cluster_resources().get("CPU", 1))
     pending: deque[Any] = deque()
 
     def next_result() -> Any:
@@ -100,10 +103,10 @@ def cluster_map(
         for item in map(_to_arrays, items):
             pending.append(step.remote(__version__, function, item))
             size = sum(getattr(leaf, "nbytes", 0) for leaf in tree_leaves(item))
-            while len(pending) >= max(2, min(most, budget.work / max(size, 1))):
+            while len(pending) >= max(2, min(most_pending, budget.work / max(size, 1))):
                 yield next_result()
         while pending:
             yield next_result()
     finally:
-        for task in pending:
-            ray.cancel(task)
+        for reference in pending:
+            ray.cancel(reference)

@@ -1,4 +1,4 @@
-"""Flat tensors that may be on disk, and making them a block at a time."""
+"""A column is a flat tensor that may be on disk. This module makes and reads columns a block at a time."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -7,53 +7,58 @@ from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_map_only
 
 from ..tensors.ops import to_numpy
+from ..tensors.torch_internals import NO_TORCH_FUNCTION, make_wrapper_subclass, tree_map_only, works_in_place
 from .array_file import Entry
 from .memory import Budget
 from .spool import Region, SpillFile
 from .threads import tensor_map, threads_for
 
 BLOCK_ROWS = 1 << 18
-"""The same for any budget, so that rounding is too."""
+"""Blocks have the same size under any budget, so that rounding is the same too."""
 _INT32 = 2**31 - 1
 
 
 def block_rows(device: torch.device) -> int:
-    """Blocks stay in a CPU's cache. On an accelerator, they must be worth a kernel's launch."""
+    """Return the rows of a block. It must stay in a CPU's cache, or be worth a kernel's launch on an accelerator."""
     return BLOCK_ROWS if device.type == "cpu" else 8 * BLOCK_ROWS
 
 
 def slices(size: int, step: int) -> list[slice]:
-    """At least one."""
+    """Cover `size` rows with slices of `step` rows. There is always at least one slice, which may be empty."""
     return [slice(start, min(start + step, size)) for start in range(0, max(size, 1), step)]
 
 
+def blocks_of(values: Tensor) -> list[slice]:
+    """Cover the rows of `values` with blocks of the size that suits its device."""
+    return slices(len(values), block_rows(values.device))
+
+
 def row_type(size: int) -> torch.dtype:
-    """The type for numbers up to `size`."""
+    """Return the integer type for numbers up to `size`."""
     return torch.int32 if size <= _INT32 else torch.int64
 
 
 class Spilled(Tensor):
-    """A flat tensor in a file. Slicing and `index_select` read only what they need, onto its device.
+    """This flat tensor lies in a file. Slicing and `index_select` read only what they need, onto its device.
 
     Any other operation reads all of it first, so code that does not work in blocks still works, given the memory.
     """
 
     region: Region
-    __torch_function__ = torch._C._disabled_torch_function_impl  # type: ignore[assignment]
+    __torch_function__ = NO_TORCH_FUNCTION
 
     @staticmethod
     def __new__(cls: Any, region: Region, device: torch.device) -> "Spilled":
         dtype = torch.from_numpy(region[:0]).dtype
-        self = Tensor._make_wrapper_subclass(cls, (len(region),), dtype=dtype, device=device)
+        self = make_wrapper_subclass(cls, (len(region),), dtype=dtype, device=device)
         self.region = region
         return self
 
     @classmethod
     def __torch_dispatch__(cls, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:  # type: ignore[override]
-        if function._schema.is_mutable and isinstance(args[0], Spilled):
+        if works_in_place(function) and isinstance(args[0], Spilled):
             args[0]._refuse()
         args, kwargs = tree_map_only(Spilled, loaded, (args, kwargs or {}))
         return function(*args, **kwargs)
@@ -99,17 +104,18 @@ class Spilled(Tensor):
 
 
 def loaded(values: Tensor) -> Tensor:
+    """Return `values` in memory, reading them if they are on disk."""
     return values[:] if isinstance(values, Spilled) else values
 
 
 def entry_of(values: Tensor) -> Entry:
-    """A tensor as `write_arrays` takes it."""
+    """Describe a tensor as `write_arrays` takes it."""
     rows = values if values.ndim == 1 else values.flatten()
     return Entry(tuple(values.shape), lambda block: to_numpy(rows[block]))
 
 
 class Column:
-    """A flat tensor in the making, of at most `capacity` rows: in memory if the budget has room, else in `file`."""
+    """This builds a flat tensor of at most `capacity` rows: in memory if the budget has room, else in `file`."""
 
     def __init__(
         self, budget: Budget, capacity: int, dtype: torch.dtype, device: torch.device, file: SpillFile | None = None
@@ -125,7 +131,7 @@ class Column:
     def put(self, start: int, values: Tensor) -> None:
         if isinstance(self._values, Region):
             self._values.write(start, to_numpy(values))
-        elif self.device.type == "cpu":  # torch's own threads would get in the way of those that make the blocks
+        elif self.device.type == "cpu":  # The threads of torch would get in the way of those that make the blocks.
             self._values.numpy()[start : start + len(values)] = to_numpy(values)
         else:
             self._values[start : start + len(values)].copy_(values)
@@ -135,10 +141,11 @@ class Column:
         self.put(self.length, values)
 
     def finish(self) -> Tensor:
+        """Return the rows written so far, and hand their share of the budget to the returned tensor."""
         if isinstance(self._values, Region):
             return Spilled(replace(self._values, length=self.length), self.device)
         values = self._values[: self.length]
-        if self.device.type != "cpu" and self.length < len(self._values):  # only on the CPU is unused room free
+        if self.device.type != "cpu" and self.length < len(self._values):  # Unused room is free only on the CPU.
             values = values.clone()
         self.budget.hold(self, 0)
         self.budget.hold(values, values.nbytes)
@@ -146,7 +153,7 @@ class Column:
 
 
 def keep(budget: Budget, values: Tensor, file: SpillFile | None = None) -> Tensor:
-    """`values`, or their copy on disk."""
+    """Return `values` if the budget has room for them, and otherwise their copy on disk."""
     if isinstance(values, Spilled) or budget.holds(values):
         return values
     if budget.has_room(values.nbytes):
@@ -163,7 +170,10 @@ def joined(
     capacity: Callable[[Tensor], int],
     file: SpillFile | None = None,
 ) -> list[Tensor]:
-    """Each place of `results` as one column, whose `capacity` follows from its first piece."""
+    """Join the first tensors of all `results` into one column, the second into another, and so on.
+
+    `capacity` tells from a column's first piece how many rows it may get.
+    """
     columns: list[Column] = []
     for pieces in results:
         columns = columns or [Column(budget, capacity(piece), piece.dtype, piece.device, file) for piece in pieces]
@@ -176,23 +186,21 @@ def in_blocks(
     budget: Budget, like: Tensor, function: Callable[[slice], Sequence[Tensor]], file: SpillFile | None = None
 ) -> list[Tensor]:
     """Apply `function` to the rows of `like` in blocks. It gives tensors of at most as many rows, which are joined."""
-    blocks = slices(len(like), block_rows(like.device))
-    return joined(budget, tensor_map(function, blocks, threads_for(budget, like.device)), lambda _: len(like), file)
+    results = tensor_map(function, blocks_of(like), threads_for(budget, like.device))
+    return joined(budget, results, lambda _: len(like), file)
 
 
 def change_(values: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
-    """Apply `function`, which works in place and on each value alone."""
-    if not isinstance(values, Spilled):
-        for rows in slices(len(values), block_rows(values.device)):
-            function(values[rows])
-        return values
-    for rows in slices(len(values), block_rows(values.device)):
-        values.region.write(rows.start, to_numpy(function(values[rows])))
+    """Change a column in place, in memory or on disk. `function` must work in place, and on each value alone."""
+    for rows in blocks_of(values):
+        changed = function(values[rows])
+        if isinstance(values, Spilled):
+            values.region.write(rows.start, to_numpy(changed))
     return values
 
 
 def every(values: Tensor, step: int) -> Tensor:
-    """`values[step::step]`."""
+    """Return `values[step::step]`, reading a column on disk in blocks."""
     if not isinstance(values, Spilled):
         return values[step::step].contiguous()
     blocks = slices(len(values), step * max(1, BLOCK_ROWS // step))
@@ -200,7 +208,7 @@ def every(values: Tensor, step: int) -> Tensor:
 
 
 def lower_bounds(values: Tensor, queries: Tensor) -> Tensor:
-    """For each of the sorted `queries`, how many of the sorted `values` are below it, as int64."""
+    """Count, as int64 [N], how many of the sorted `values` are below each of the sorted `queries` [N]."""
     if not isinstance(values, Spilled):
         return torch.searchsorted(values, queries.to(values.dtype))
     queries, blocks = queries.to(values.dtype), slices(len(values), 4 * BLOCK_ROWS)

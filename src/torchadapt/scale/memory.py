@@ -1,4 +1,4 @@
-"""How much memory is free, and how a run shares out its budget. Imports no torch."""
+"""This module finds how much memory is free, and shares out a run's budget. Importing it does not import torch."""
 
 import math
 import os
@@ -13,7 +13,7 @@ from ..base.errors import InputError, log
 if TYPE_CHECKING:
     import torch
 
-LIBRARIES = 450 << 20  # what Python, PyTorch and Arrow take before any work
+LIBRARIES = 450 << 20  # Python, PyTorch and Arrow take this many bytes before any work.
 _OF_FREE = 0.8
 _LEAST_WORK = 16 << 20
 _SIZE = re.compile(r"(\d{1,18}(?:\.\d{1,9})?) ?(?:([KMGT])I?)?B?")
@@ -21,7 +21,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def parse_size(size: int | str) -> int:
-    """Bytes, from such as 2G, 1.5GiB or 500M. The units are powers of 1,024."""
+    """Turn a size such as 2G, 1.5GiB or 500M into bytes. The units are powers of 1,024."""
     found = _SIZE.fullmatch(str(size).strip().upper())
     value = int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")) if found else 0
     if value < 1 << 20:
@@ -30,11 +30,15 @@ def parse_size(size: int | str) -> int:
 
 
 def shown(size: float) -> str:
+    """Format a number of bytes for a message."""
     return f"{size / 2**30:.1f} GiB" if size >= 2**30 else f"{size / 2**20:.0f} MiB"
 
 
 def free_memory(device: "torch.device | None" = None) -> float:
-    """Bytes on the host, within any limit of the container, or on a CUDA device. Infinite if the system is silent."""
+    """Return the free bytes on a CUDA device, or on the host within any limit of the container.
+
+    The result is infinite if the system does not tell.
+    """
     if device and device.type == "cuda":
         import torch
 
@@ -67,12 +71,13 @@ class Budget:
         return budget
 
     def fit_to(self, device: "torch.device") -> None:
+        """Lower the budget to what is free on `device`, if that is a CUDA device."""
         if device.type == "cuda":
             free = free_memory(device)
             self.total, self.limit = min(self.total, _OF_FREE * free + LIBRARIES), min(self.limit, free + LIBRARIES)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Budget, ()  # a copy of a model is no part of the run
+        return Budget, ()  # A copy of a model is no part of the run.
 
     @property
     def spare(self) -> float:
@@ -80,15 +85,15 @@ class Budget:
 
     @property
     def work(self) -> float:
-        """Bytes for the shards or blocks in progress, and as many again for a column that is looked up at random."""
+        """So many bytes are for the shards or blocks in progress, and as many for a column that is read at random."""
         return max(self.spare / 3, _LEAST_WORK)
 
     def has_room(self, size: int) -> bool:
-        """Whether `size` more bytes can be kept in memory."""
+        """Tell whether `size` more bytes can be kept in memory."""
         return not self.spills or sum(list(self._held.values())) + size <= self.spare / 3
 
     def note_excess(self, size: float, what: str, remedy: str) -> None:
-        """For a step that cannot work in blocks."""
+        """Warn if a step that cannot work in blocks needs more memory than the limit allows."""
         if LIBRARIES + size > self.limit > LIBRARIES:
             log.warning(
                 f"{what} needs about {shown(LIBRARIES + size)}, more than the {shown(self.limit)} at hand. {remedy}"
@@ -101,11 +106,8 @@ class Budget:
         """Count `size` bytes as kept for as long as `owner` lives."""
         if self.total < math.inf:
             if not self.holds(owner):
-                weakref.finalize(owner, self._release, id(owner)).atexit = False
+                weakref.finalize(owner, self._held.pop, id(owner)).atexit = False
             self._held[id(owner)] = size
-
-    def _release(self, key: int) -> None:
-        del self._held[key]
 
 
 UNLIMITED = Budget()

@@ -1,4 +1,4 @@
-"""Arrays kept on disk between passes. Imports no torch."""
+"""This module keeps arrays on disk between passes. It imports no torch."""
 
 import errno
 import os
@@ -13,11 +13,11 @@ import numpy as np
 from ..base.errors import InputError
 from .memory import Budget
 
-_MOST_BYTES = 1 << 30  # in one call
+_MOST_BYTES = 1 << 30  # One system call moves at most so many bytes.
 
 
 class SpillFile:
-    """A temporary file without a name, so that not even a killed process leaves it behind.
+    """This temporary file has no name, so that not even a killed process leaves it behind.
 
     Threads may share it, and so may forked processes, since no access depends on the file's position.
     """
@@ -31,25 +31,27 @@ class SpillFile:
             self._file.close()
 
     def reserve(self, dtype: np.dtype, length: int) -> "Region":
-        """Room for an array. What is never written takes no space on most file systems."""
+        """Set aside room for an array. What is never written takes no space on most file systems."""
         with self._lock:
             start, self._end = self._end, self._end + length * dtype.itemsize
         return Region(self, start, dtype, length)
 
-    def _some(self, offset: int, data: memoryview, writing: bool) -> int:
+    def _transfer_once(self, offset: int, data: memoryview, writing: bool) -> int:
+        """Read or write with one system call, and return how many bytes it moved."""
         with self._lock:
-            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (lives as long as this)
-            if not hasattr(os, "preadv"):  # Windows, which has no fork either
+            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (__del__ closes it.)
+            if not hasattr(os, "preadv"):  # This is Windows, which has no fork either.
                 self._file.seek(offset)
                 return self._file.write(data) if writing else self._file.readinto(data)
-        number = self._file.fileno()
-        return os.pwrite(number, data, offset) if writing else os.preadv(number, [data], offset)
+        descriptor = self._file.fileno()
+        return os.pwrite(descriptor, data, offset) if writing else os.preadv(descriptor, [data], offset)
 
     def transfer(self, offset: int, array: np.ndarray, writing: bool) -> None:
+        """Write all of `array` at `offset`, or fill it from there."""
         data = array.view(np.uint8).data
         try:
             while data:
-                if not (size := self._some(offset, data[:_MOST_BYTES], writing)):
+                if not (size := self._transfer_once(offset, data[:_MOST_BYTES], writing)):
                     raise OSError("a file has been cut short")
                 offset, data = offset + size, data[size:]
         except OSError as error:
@@ -61,7 +63,7 @@ class SpillFile:
 
 @dataclass(frozen=True)
 class Region:
-    """A flat array in a file. Slicing reads it."""
+    """A region is a flat array in a file. Slicing reads it."""
 
     file: SpillFile
     offset: int
@@ -89,7 +91,7 @@ Array = np.ndarray | Region
 
 
 class Spool:
-    """A list of groups of flat arrays: on disk, or in memory for as long as a `budget` has room."""
+    """A spool lists groups of flat arrays. They are on disk, or in memory for as long as a `budget` has room."""
 
     def __init__(self, budget: Budget | None = None) -> None:
         self.groups: list[list[Array]] = []
@@ -99,7 +101,7 @@ class Spool:
         return len(self.groups)
 
     def keep(self, array: np.ndarray) -> Array:
-        """The array, or its copy on disk. A spool takes no more than half of the room."""
+        """Return the array, or its copy on disk. A spool takes no more than half of the room."""
         if self._budget and self._budget.has_room(self._held + 2 * array.nbytes):
             self._held += array.nbytes
             self._budget.hold(self, self._held)

@@ -1,4 +1,4 @@
-"""A core for each shard or block. That beats all cores on each operation, many of which use only one."""
+"""Each shard or block gets one core. That beats all cores on each operation, many of which use only one."""
 
 import os
 import threading
@@ -6,29 +6,29 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import chain, islice
-from typing import TypeVar
 
 import torch
 
-from ..base.parallel import map_on
+from ..base.parallel import Input, Output, map_on
 from .memory import Budget
 
-A = TypeVar("A")
-B = TypeVar("B")
-
-_BLOCK_BYTES = 50 << 20  # what the most demanding step needs for a block
+_BLOCK_BYTES = 50 << 20  # The most demanding step needs this much for a block.
 _MOST_THREADS = 16
 _SETTING = threading.Lock()
 
 
-def threads_for(budget: Budget, device: torch.device, bytes_each: int | None = None) -> int:
+def threads_for(budget: Budget, device: torch.device, bytes_per_thread: int | None = None) -> int:
+    """Return how many threads can work at once within the budget. An accelerator is fed by one."""
     if device.type != "cpu":
         return 1
-    return int(max(1, min(torch.get_num_threads(), _MOST_THREADS, budget.work / (bytes_each or _BLOCK_BYTES))))
+    return int(max(1, min(torch.get_num_threads(), _MOST_THREADS, budget.work / (bytes_per_thread or _BLOCK_BYTES))))
 
 
 def _use_one_core() -> None:
-    """torch's setting holds for the calling thread, but is also the default of later ones. Another puts that back."""
+    """Make torch use one core in the calling thread alone.
+
+    The setting also becomes the default of later threads, so another thread puts that default back.
+    """
     with _SETTING:
         default = torch.get_num_threads()
         torch.set_num_threads(1)
@@ -38,12 +38,12 @@ def _use_one_core() -> None:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """By process, since threads do not survive a fork."""
+    """Return a pool of so many threads. Each process has a separate one, since threads do not survive a fork."""
     return ThreadPoolExecutor(threads, initializer=_use_one_core)
 
 
-def tensor_map(function: Callable[[A], B], items: Iterable[A], threads: int) -> Iterator[B]:
-    """`map`, without gradients. A single item has all cores to itself."""
+def tensor_map(function: Callable[[Input], Output], items: Iterable[Input], threads: int) -> Iterator[Output]:
+    """Map `function` over `items` on so many threads, without gradients. A single item has all cores to itself."""
     work, items = torch.no_grad()(function), iter(items)
     first = list(islice(items, 2 if threads > 1 else 0))
     items = chain(iter(first), items)

@@ -1,4 +1,4 @@
-"""Checkpoints, with which an interrupted run goes on where it was."""
+"""With a checkpoint, an interrupted run goes on where it was."""
 
 import json
 from dataclasses import dataclass
@@ -23,9 +23,10 @@ class Checkpoints:
     fingerprint: str = ""
 
     def _path(self, name: str) -> Path | None:
-        return self.folder and self.folder / f"{name.replace('/', '-')}.safetensors"
+        return self.folder / f"{name.replace('/', '-')}.safetensors" if self.folder else None
 
     def save(self, name: str, tensors: dict[str, Tensor], numbers: dict[str, Any]) -> None:
+        """Replace the checkpoint called `name`. `numbers` must be values that JSON can hold."""
         if path := self._path(name):
             path.parent.mkdir(exist_ok=True)
             metadata = {
@@ -37,6 +38,7 @@ class Checkpoints:
                 file.write(save({key: value.detach().cpu().clone() for key, value in tensors.items()}, metadata))
 
     def load(self, name: str) -> tuple[dict[str, Tensor], dict[str, Any]] | None:
+        """Return the tensors and numbers saved under `name`, or None if there is no checkpoint that counts."""
         if not (path := self._path(name)) or not path.exists():
             return None
         try:

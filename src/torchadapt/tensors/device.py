@@ -9,7 +9,7 @@ from ..base.errors import InputError
 
 
 def choose_device(name: str | torch.device) -> torch.device:
-    """The device called `name`, checked to be present. `auto` is CUDA where there is one, else the CPU."""
+    """Return the device called `name`, if it is present. `auto` is CUDA where there is one, else the CPU."""
     if isinstance(name, torch.device):
         return name
     if name == "auto":
@@ -26,7 +26,7 @@ def choose_device(name: str | torch.device) -> torch.device:
 
 @cache
 def wide_device(device: torch.device) -> torch.device:
-    """Where float64 work for `device` is done: on it, or on the CPU if it has no float64 (MPS)."""
+    """Return where float64 work for `device` is done: on it, or on the CPU if it has no float64 (MPS)."""
     try:
         torch.zeros(1, dtype=torch.float64, device=device)
     except TypeError:

@@ -1,4 +1,4 @@
-"""L-BFGS on one flat tensor.
+"""This module runs L-BFGS on one flat tensor.
 
 `torch.optim` is not used: its first call imports the compiler stack, which takes longer than most of our tuning, and
 it takes no preconditioner.
@@ -14,17 +14,17 @@ from torch import Tensor
 from .ops import wide
 
 Objective = Callable[[Tensor], tuple[float, Tensor]]
-"""A point to its value and gradient."""
+"""An objective maps a point [N] to its value and its gradient [N]."""
 
 
 def on_host(value: Tensor, gradient: Tensor) -> tuple[float, Tensor]:
-    """A float64 value and its gradient [N], fetched from their device in one copy."""
+    """Fetch a float64 value and its gradient [N] from their device in one copy."""
     both = torch.cat([wide(gradient), value.detach()[None]]).cpu()
     return both[-1].item(), both[:-1]
 
 
 def differentiated(loss: Callable[[Tensor], Tensor], device: torch.device) -> Objective:
-    """`loss` of a float64 point on `device`, as an objective of points on the host: one copy there and one back."""
+    """Turn `loss` of a float64 point on `device` into an objective of points on the host, with one copy each way."""
 
     @torch.enable_grad()
     def objective(point: Tensor) -> tuple[float, Tensor]:
@@ -37,14 +37,14 @@ def differentiated(loss: Callable[[Tensor], Tensor], device: torch.device) -> Ob
 
 @dataclass
 class Lbfgs:
-    """A minimisation in progress. `step` leaves `point` where the value is lower and finite, or where it was."""
+    """A minimisation is in progress. `step` leaves `point` where the value is lower and finite, or where it was."""
 
     objective: Objective
     point: Tensor
     memory: int = 20
     max_step: float = 2.0
     preconditioner: Callable[[], Callable[[Tensor], Tensor]] | None = None
-    """Gives an approximate inverse Hessian at the point where `objective` was last called."""
+    """This gives an approximate inverse Hessian at the point where `objective` was last called."""
     pairs: list[tuple[Tensor, Tensor, Tensor]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -54,11 +54,11 @@ class Lbfgs:
 
     @property
     def gradient_norm(self) -> float:
-        """After a step that moved, this costs no synchronisation."""
+        """Return the norm of the gradient. After a step that moved, this costs no synchronisation."""
         return float(self.gradient.norm()) if self._norm is None else self._norm
 
     def inverse_hessian(self, vector: Tensor) -> Tensor:
-        """The current estimate, times `vector`."""
+        """Multiply `vector` [N] by the current estimate of the inverse Hessian."""
         vector, factors = vector.clone(), []
         for move, change, inverse in reversed(self.pairs):
             factors.append(inverse * move.dot(vector))
@@ -89,9 +89,9 @@ class Lbfgs:
         return True
 
     def step(self) -> bool:
-        """One step with a backtracking line search. False if no better point was found."""
+        """Take one step with a backtracking line search. Return False if no better point was found."""
         direction = self.inverse_hessian(self.gradient).neg_()
-        if self.preconditioner:  # a few wild components of millions must not shorten the whole step
+        if self.preconditioner:  # A few wild components of millions must not shorten the whole step.
             direction.clamp_(-self.max_step, self.max_step)
         slope, longest = torch.stack([self.gradient.dot(direction), direction.abs().max()]).tolist()
         if not slope < 0:

@@ -1,4 +1,4 @@
-"""Choosing the device, and the sums that need float64 on any of them."""
+"""These small operations work on any device: sums in float64, gathers, and runs of sorted rows."""
 
 import numpy as np
 import torch
@@ -8,6 +8,7 @@ from .device import wide_device
 
 
 def wide(values: Tensor) -> Tensor:
+    """Return `values` as float64 on the wide device, which is theirs unless that has no float64."""
     return values.to(wide_device(values.device)).double()
 
 
@@ -17,36 +18,37 @@ def narrow(values: Tensor, like: Tensor) -> Tensor:
 
 
 def wide_sum(values: Tensor, segment: Tensor, size: int) -> Tensor:
-    """Sums of `values` [N] by `segment` [N], as float64 [size] on the wide device."""
+    """Add up `values` [N] by `segment` [N], into float64 [size] on the wide device."""
     values = wide(values)
     return values.new_zeros(size).index_add_(0, segment.to(values.device), values)
 
 
 def segment_sum(values: Tensor, segment: Tensor, size: int) -> Tensor:
-    """Sums of `values` [N] by `segment` [N], added up in float64, in the type and on the device of `values`."""
+    """Add up `values` [N] by `segment` [N] in float64, and return [size] in the type and on the device of `values`."""
     return narrow(wide_sum(values, segment, size), values)
 
 
 def take(values: Tensor, rows: Tensor) -> Tensor:
-    """`values[rows]`, by the faster kernel."""
+    """Return `values[rows]`, by a faster kernel than that of indexing."""
     return values.index_select(0, rows)
 
 
 def true_rows(mask: Tensor) -> Tensor:
-    if mask.device.type == "cpu" and mask.dtype == torch.bool:  # NumPy's is five times as fast
+    """Return the positions where `mask` [N] is true, as int64."""
+    if mask.device.type == "cpu" and mask.dtype == torch.bool:  # NumPy is five times as fast here.
         return torch.from_numpy(np.flatnonzero(mask.numpy()))
     return mask.nonzero().squeeze(1)
 
 
 def sorted_places(keys: Tensor) -> Tensor:
-    """The order that sorts `keys`, which are a few sorted runs. NumPy merges those, where torch starts afresh."""
+    """Return the order that sorts `keys` [N], a few sorted runs. NumPy merges those, where torch starts afresh."""
     if keys.device.type == "cpu":
         return torch.from_numpy(np.argsort(keys.numpy(), kind="stable"))
     return keys.argsort(stable=True)
 
 
 def changes(*columns: Tensor) -> Tensor:
-    """Whether each row differs from the one before it."""
+    """Tell whether each row of the `columns` [N] differs from the row before it. The first row does."""
     changed = torch.ones(len(columns[0]), dtype=torch.bool, device=columns[0].device)
     torch.ne(columns[0][1:], columns[0][:-1], out=changed[1:])
     for values in columns[1:]:
@@ -55,12 +57,12 @@ def changes(*columns: Tensor) -> Tensor:
 
 
 def run_lengths(heads: Tensor, size: int) -> Tensor:
-    """The length, as int32, of each run that starts at one of `heads`. The last ends at `size`."""
+    """Return the length, as int32, of each run that starts at one of `heads`. The last run ends at `size`."""
     return torch.diff(heads, append=heads.new_full((1,), size)).int()
 
 
 def spans(starts: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
-    """Every position of the ranges `starts[i] : starts[i] + lengths[i]`, and the `i` that each belongs to."""
+    """Return every position of the ranges `starts[i] : starts[i] + lengths[i]`, and the `i` of each position."""
     lengths = lengths.long()
     owner = torch.repeat_interleave(lengths)
     shift = starts - (lengths.cumsum(0) - lengths)
