@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
@@ -37,13 +36,8 @@ def bytes_tensor(data: bytes | memoryview) -> Tensor:
     return torch.from_numpy(np.frombuffer(data, np.uint8).copy())
 
 
-def _plain(text: TextSettings) -> dict[str, Any]:
-    """The tokeniser is stored as a tensor."""
-    return {key: value for key, value in asdict(text).items() if key != "tokeniser"}
-
-
-def _text_settings(plain: dict[str, Any], tokeniser: Tensor | None) -> TextSettings:
-    return TextSettings(**plain, tokeniser=None if tokeniser is None else tokeniser.numpy().tobytes())
+def _text_settings(header: dict[str, Any], tokeniser: Tensor | None) -> TextSettings:
+    return TextSettings.from_header(header, None if tokeniser is None else tokeniser.numpy().tobytes())
 
 
 def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dict[str, Any]:
@@ -60,7 +54,7 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
             tensors[prefix + name] = part
     return {
         "kind": model.kind,
-        "text": _plain(model.text),
+        "text": model.text.header(),
         "closed_vocabulary": model.vocabulary.closed,
         "settings": header,
         "models": inner,
@@ -89,7 +83,7 @@ def write_stored(model: StoredModel, file: IO[bytes]) -> None:
     tensors: dict[str, Tensor] = {}
     description = json.dumps(_flatten(model, "", tensors))
     metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
-    metadata |= {"kind": model.kind, "text": json.dumps(_plain(model.text)), "model": description}
+    metadata |= {"kind": model.kind, "text": json.dumps(model.text.header()), "model": description}
     write_arrays(file, metadata, description, {name: entry_of(values) for name, values in tensors.items()})
 
 

@@ -13,7 +13,7 @@ from .base import LanguageModel, StoredModel
 
 
 class MixedModel(LanguageModel):
-    """The weighted sum of its models' probabilities."""
+    """This model's probability is the weighted sum of its models' probabilities."""
 
     kind = "mixture"
 
@@ -25,7 +25,11 @@ class MixedModel(LanguageModel):
         self._anchor = self._anchor.to(models[0].device)
 
     def mix(self, scores: Iterable[Tensor]) -> Tensor:
-        terms = [own * math.log(10) + math.log(max(w, 1e-30)) for own, w in zip(scores, self.weights, strict=True)]
+        """Mix log10 scores of any one shape, a tensor for each model, into scores of that shape."""
+        terms = [
+            score * math.log(10) + math.log(max(weight, 1e-30))
+            for score, weight in zip(scores, self.weights, strict=True)
+        ]
         return torch.stack(terms).logsumexp(0) / math.log(10)
 
     def forward(self, tokens: Tensor) -> Tensor:

@@ -1,1 +1,1 @@
-"""Files to `Corpus`. Nothing here imports torch, so reading can overlap with that import."""
+"""This package reads files into corpora. It does not import torch, so reading can overlap with that import."""

@@ -1,4 +1,4 @@
-"""Texts in a cache, as word ids."""
+"""Texts are kept in a cache as word ids, so that their files are parsed only once."""
 
 from collections.abc import Callable
 from dataclasses import asdict, fields
@@ -18,14 +18,19 @@ _FIELDS = [field.name for field in fields(Piece)]
 
 
 def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
-    """None for a pipe or a corpus in memory. The suffixes count, since they can decide a file's format."""
+    """Return the text's cache key, or None for a pipe or a corpus in memory.
+
+    The suffixes count, since they can decide a file's format.
+    """
     digests = [None if str(file.path) == STDIN else cache.digest(file.path) for file in source.files]
     if not digests or None in digests:
         return None
-    return key_of(digests, [file.suffixes for file in source.files], asdict(source.settings), asdict(settings))
+    text_settings = settings.header() | {"tokeniser": settings.tokeniser}
+    return key_of(digests, [file.suffixes for file in source.files], asdict(source.settings), text_settings)
 
 
 def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Callable[[], Text]) -> Text:
+    """Take the text from the cache and repeat its warnings, or call `read` and put the text there."""
     key = _key(cache, source, settings)
     if key and (found := cache.get("text", key)):
         about, arrays = found
@@ -36,10 +41,11 @@ def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Call
     notes: list[str] = []
     with collecting(notes):
         text = read()
-    if key and key == _key(cache, source, settings):  # else a file changed while it was read
+    # The key differs now if a file changed while it was read.
+    if key and key == _key(cache, source, settings):
         text.key = key
         entries = {
-            f"{place}.{name}": flat(getattr(own, name)) for place, own in enumerate(text.pieces) for name in _FIELDS
+            f"{place}.{name}": flat(getattr(piece, name)) for place, piece in enumerate(text.pieces) for name in _FIELDS
         }
         words = np.frombuffer(contents(suffixed(text.words, "\n")), np.uint8)
         cache.put(

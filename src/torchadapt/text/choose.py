@@ -1,6 +1,6 @@
-"""Choosing a run's vocabulary."""
+"""These functions choose a run's vocabulary."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +15,12 @@ from .vocabulary import MARKS, Vocabulary
 _RESERVED = ["<eps>", "#0", "<UNK>"]
 
 
-def read_word_list(path: str, text: TextSettings, files: FileSettings) -> pa.Array:
-    """The first word of each line, so that a lexicon or a symbol table will do."""
+def read_word_list(path: str, settings: TextSettings, files: FileSettings) -> pa.Array:
+    """Read the first word of each line, so that a lexicon or a symbol table will do."""
     lists = []
     for file in Source(path, files).files:
         for data, _ in file.chunks():
-            lines = text.split(data)
+            lines = settings.split(data)
             starts = np.append(0, lines.ends[:-1])
             lists.append(lines.words.take(column(lines.ids[starts[starts < lines.ends]])))
     if not sum(map(len, lists)):
@@ -29,6 +29,7 @@ def read_word_list(path: str, text: TextSettings, files: FileSettings) -> pa.Arr
 
 
 def _subset(vocabulary: Vocabulary, keep: np.ndarray) -> Vocabulary:
+    """Keep the marks, and the words where the mask `keep` is true."""
     keep[: len(MARKS)] = True
     return (
         vocabulary if keep.all() else Vocabulary(vocabulary.array.take(column(np.flatnonzero(keep))), vocabulary.closed)
@@ -36,28 +37,28 @@ def _subset(vocabulary: Vocabulary, keep: np.ndarray) -> Vocabulary:
 
 
 def without_reserved(vocabulary: Vocabulary, announce: bool = True) -> Vocabulary:
-    keep = np.ones(len(vocabulary), bool)
-    for word, place in zip(
-        _RESERVED, places(vocabulary.array, strings(_RESERVED))[None] == np.arange(len(_RESERVED))[:, None], strict=True
-    ):
-        keep &= ~place
-        if announce and place.any():
+    """Drop the words that decoders keep for themselves, with a warning for each if `announce`."""
+    found = places(vocabulary.array, strings(_RESERVED))
+    for place, word in enumerate(_RESERVED):
+        if announce and place in found:
             log.warning(f"The word {quote(word)} is counted as <unk>, since decoders keep it for themselves.")
-    return _subset(vocabulary, keep)
+    return _subset(vocabulary, found < 0)
+
+
+def _totals(vocabulary: Vocabulary, sources: Iterable[tuple[pa.Array, np.ndarray]]) -> np.ndarray:
+    """Add up, for each word of `vocabulary`, the values that the sources have for their words."""
+    totals = (np.bincount(vocabulary.ids(words), values, len(vocabulary)) for words, values in sources)
+    return sum(totals, np.zeros(len(vocabulary)))
 
 
 def commonest(vocabulary: Vocabulary, shares: Sequence[tuple[pa.Array, np.ndarray]], size: int) -> Vocabulary:
-    """The `size` words with the highest summed relative frequency over the sources. Ties go to the earlier word."""
-    total = np.zeros(len(vocabulary))
-    for words, frequencies in shares:
-        total += np.bincount(vocabulary.ids(words), frequencies / max(frequencies.sum(), 1e-300), len(vocabulary))
+    """Keep the `size` words with the highest sum of relative frequencies in the sources. Earlier words win ties."""
+    total = _totals(vocabulary, ((words, counts / max(counts.sum(), 1e-300)) for words, counts in shares))
     keep = np.zeros(len(vocabulary), bool)
     keep[np.argsort(-total[len(MARKS) :], kind="stable")[:size] + len(MARKS)] = True
     return _subset(vocabulary, keep)
 
 
 def above(vocabulary: Vocabulary, counts: Sequence[tuple[pa.Array, np.ndarray]], cutoff: int) -> Vocabulary:
-    """The words whose counts add up to more than `cutoff`."""
-    return _subset(
-        vocabulary, sum(np.bincount(vocabulary.ids(w), c, len(vocabulary)) for w, c in counts) > np.array(cutoff)
-    )
+    """Keep the words whose counts add up to more than `cutoff`."""
+    return _subset(vocabulary, _totals(vocabulary, counts) > cutoff)

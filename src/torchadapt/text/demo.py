@@ -1,4 +1,4 @@
-"""Demo text that needs no download: Python's and NumPy's docstrings as background, torch.nn's as the domain."""
+"""The demo needs no download: Python's and NumPy's docstrings are its background, and torch.nn's its domain."""
 
 import os
 import random
@@ -23,13 +23,15 @@ _WORD = re.compile(r"[a-z0-9]+")
 
 
 def demo_texts() -> dict[str, list[str]]:
-    """The documents of "background", "train", "dev" and "test".
+    """Return the documents of "background", "train", "dev" and "test".
 
     A document is lower-case sentences without punctuation, one a line. In the background it is a module's
     docstrings, in the domain a single docstring. No sentence occurs twice in the domain.
     """
     modules = [*_modules(Path(sysconfig.get_path("stdlib"))), *_modules(_package_folder("numpy"))]
-    background = ["\n".join(s for docstring in _docstrings(path) for s in _sentences(docstring)) for path in modules]
+    background = [
+        "\n".join(sentence for docstring in _docstrings(path) for sentence in _sentences(docstring)) for path in modules
+    ]
 
     domain: list[str] = []
     seen: set[str] = set()
@@ -49,22 +51,22 @@ def demo_texts() -> dict[str, list[str]]:
 
 
 def _package_folder(name: str) -> Path:
-    """Where a top-level package is installed, found without importing it."""
-    spec = find_spec(name)
-    if spec is None or spec.origin is None:
+    """Find where a top-level package is installed, without importing it."""
+    module = find_spec(name)
+    if module is None or module.origin is None:
         raise FileNotFoundError(f"The demo reads the docstrings of {name}, whose source files were not found.")
-    return Path(spec.origin).parent
+    return Path(module.origin).parent
 
 
 def _modules(root: Path) -> Iterator[Path]:
-    """The source files under `root`, tests aside, in a fixed order."""
+    """Yield the source files under `root`, tests aside, in a fixed order."""
     for folder, subfolders, files in os.walk(root):
         subfolders[:] = sorted(set(subfolders) - _SKIPPED_FOLDERS)
         yield from (Path(folder, name) for name in sorted(files) if name.endswith(".py"))
 
 
 def _docstrings(path: Path) -> Iterator[str]:
-    """The triple-quoted strings that begin a line."""
+    """Yield the triple-quoted strings that begin a line."""
     source = path.read_text(encoding="utf-8", errors="replace")
     for match in _LITERAL.finditer(source):
         if match[1] and source[source.rfind("\n", 0, match.start()) + 1 : match.start()].strip() in ("", "r"):
@@ -72,7 +74,7 @@ def _docstrings(path: Path) -> Iterator[str]:
 
 
 def _sentences(docstring: str) -> list[str]:
-    """A docstring's prose, without doctests, code blocks and formulas."""
+    """Return the sentences of a docstring's prose, without doctests, code blocks and formulas."""
     pieces: list[str] = []
     block_indent: int | None = None
     in_doctest = False

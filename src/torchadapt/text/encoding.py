@@ -1,4 +1,4 @@
-"""Bytes in any usual encoding to UTF-8."""
+"""Bytes in any usual encoding are turned into UTF-8."""
 
 import codecs
 import re
@@ -12,7 +12,7 @@ from .guess import NAMES, guess_encoding, sample_of, suggest_encoding
 _FEW_STRAYS = 20
 _STRAY = re.compile("[\udc80-\udcff]")
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -28,17 +28,9 @@ def is_utf8(data: bytes) -> bool:
     return True
 
 
-def _first_error(data: bytes) -> int:
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        return error.start
-    return 0
-
-
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by its mark or by the zero bytes beside its spaces and line ends."""
-    for mark, name in _MARKS.items():
+    """Recognise UTF-16 or UTF-32, by its mark or by the zero bytes beside its spaces and line ends."""
+    for mark, name in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return name
     if b"\0" in head:
@@ -49,29 +41,34 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 class Decoder:
-    """Turns one file into UTF-8 in two steps: wide encodings before it is cut into lines, the others after."""
+    """A decoder turns one file into UTF-8: wide encodings before it is cut into lines, and the others after.
+
+    `encoding` is the one that the user named, and `head` is the start of the file. With `announce`, whatever is guessed
+    or mended gives a warning.
+    """
 
     def __init__(self, name: str, encoding: str | None, head: bytes, announce: bool = False) -> None:
         self.name, self.head, self.announce = name, head, announce
         self.given = encoding is not None
-        marked = _wide_encoding(head)
         self.encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else encoding and codecs.lookup(encoding).name
-        self.wide = marked or (self.encoding if (self.encoding or "").startswith(("utf-16", "utf-32")) else None)
+        is_named_wide = self.encoding is not None and self.encoding.startswith(("utf-16", "utf-32"))
+        self.wide = _wide_encoding(head) or (self.encoding if is_named_wide else None)
         if self.wide:
             self.encoding = "utf-8"
-            self._widen = codecs.getincrementaldecoder(self.wide)()
-            if announce and encoding is None and not head.startswith(tuple(_MARKS)):
-                log.warning(f"{name}: read as {self.wide}. If that is wrong, set encoding=.")
+            self._wide_decoder = codecs.getincrementaldecoder(self.wide)()
+            if encoding is None and not head.startswith(tuple(_BYTE_ORDER_MARKS)):
+                self._note(f"{name}: read as {self.wide}. If that is wrong, set encoding=.")
 
     def preview(self) -> bytes:
+        """Return the start of the file as UTF-8, with any bytes in doubt replaced."""
         return (
             self.head.decode(self.wide or self.encoding or "utf-8", "replace").lstrip("\ufeff").encode(errors="replace")
         )
 
     def to_bytewise(self, data: bytes, final: bool = False) -> bytes:
-        """`data` in an encoding in which the byte 10 is always a line feed."""
+        """Return `data` in an encoding in which the byte 10 is always a line feed."""
         try:
-            return self._widen.decode(data, final).encode() if self.wide else data
+            return self._wide_decoder.decode(data, final).encode() if self.wide else data
         except UnicodeError:
             raise InputError.at(self.name, None, f"is not valid {self.wide}. Save it again as UTF-8.") from None
 
@@ -80,7 +77,12 @@ class Decoder:
             log.warning(message)
 
     def _without_strays(self, data: bytes, line: int) -> bytes | None:
-        """UTF-8 with a few other bytes, which are read as Windows-1252. None if `data` is not that."""
+        """Mend UTF-8 that has a few other bytes, by reading those as Windows-1252.
+
+        Return None if `data` is not that, or if the encoding was named or is known to be another.
+        """
+        if self.encoding is not None and (self.encoding != "utf-8" or self.given):
+            return None
         text = data.decode("utf-8", "surrogateescape")
         strays = [found.start() for found in islice(_STRAY.finditer(text), _FEW_STRAYS + 1)]
         valid = len(text) - len(text.encode("ascii", "ignore")) - len(strays)
@@ -91,11 +93,12 @@ class Decoder:
         return _STRAY.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
 
     def _guess(self, data: bytes, line: int) -> str:
+        """Guess the encoding, or refuse the file at the first line that is not UTF-8."""
         sample = sample_of(data)
         if not (guess := guess_encoding(sample)):
             raise InputError.at(
                 self.name,
-                line + data.count(b"\n", 0, _first_error(data)),
+                line + _STRAY.split(data.decode("utf-8", "surrogateescape"), maxsplit=1)[0].count("\n"),
                 "is not UTF-8, and its encoding is in doubt. Name it, for example as "
                 f"encoding={suggest_encoding(sample)}, or save the file as UTF-8.",
             )
@@ -103,22 +106,21 @@ class Decoder:
         return guess
 
     def to_utf8(self, data: bytes, line: int) -> bytes:
-        """Whole lines, of which the first has the number `line`, as valid UTF-8."""
+        """Return whole lines, of which the first has the number `line`, as valid UTF-8."""
         if self.encoding is None and data.isascii():
             return data
         # `encoding` serves all files of a command, and legacy text of any length is never valid UTF-8 by chance.
         if (self.encoding in (None, "utf-8") or (line == 1 and not data.isascii())) and is_utf8(data):
             self.encoding = "utf-8"
-        elif self.encoding is None or (self.encoding == "utf-8" and not self.given):
-            mended = self._without_strays(data, line)
-            if mended is None:
-                self.encoding = self.encoding or self._guess(data, line)
-            data = self._decoded(data, line) if mended is None else mended
+        elif (mended := self._without_strays(data, line)) is not None:
+            data = mended
         else:
             data = self._decoded(data, line)
         return data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
 
     def _decoded(self, data: bytes, line: int) -> bytes:
+        """Convert `data` from the file's encoding, which is guessed first if it is not known."""
+        self.encoding = self._guess(data, line) if self.encoding is None else self.encoding
         try:
             return data.decode(self.encoding or "utf-8").encode()
         except UnicodeError as error:

@@ -1,4 +1,4 @@
-"""The formats of text files, each turned into batches of plain lines."""
+"""Each format of text file is turned into batches of plain lines."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -20,7 +20,10 @@ _FIRST_FIELD = re.compile(rb"^[ \t]*[^ \t\r\n]+", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Batch:
-    """UTF-8 lines from line `line` of a file. Those of `records` begin at `starts`; plain text has no records."""
+    """A batch holds UTF-8 lines, from line `line` of a file on.
+
+    The text of `records[i]` begins at line `starts[i]` of `data`. Plain text has no records.
+    """
 
     file: str
     data: bytes
@@ -39,31 +42,32 @@ class Batch:
         return cls(file, data, 1, records, starts)
 
     def record_of(self, lines: np.ndarray) -> np.ndarray:
+        """Return the record that each of these lines of `data`, counted from 0, belongs to."""
         assert self.starts is not None
         return np.searchsorted(self.starts, lines, "right") - 1
 
     def file_lines(self, lines: np.ndarray) -> np.ndarray:
-        """Where these lines of `data`, counted from 0, stand in the file."""
+        """Return where these lines of `data`, counted from 0, stand in the file."""
         if self.records is None:
             return lines + self.line
         return np.array([line for line, _, _ in self.records], np.int64)[self.record_of(lines)]
 
 
 def _has_ids(file: TextFile, least: int) -> bool:
-    """Whether the lines start with distinct words that have a digit, a dash or an underscore."""
+    """Tell whether there are `least` lines, which start with distinct words that have a digit, `-` or `_`."""
     firsts = [line.split()[0] for line in file.head.split(b"\n")[:200] if line.strip()]
-    firsts = firsts[:-1] if len(firsts) > 20 else firsts  # the head may end in mid-word
+    firsts = firsts[:-1] if len(firsts) > 20 else firsts  # The head may end in mid-word.
     return len(set(firsts)) == len(firsts) >= least and all(re.search(rb"[\d_-]", first) for first in firsts)
 
 
 def _records(file: TextFile, settings: FileSettings) -> Iterator[Record] | None:
-    """None for plain text."""
-    field, named = settings.text_field, bool({".json", ".jsonl", ".ndjson"} & set(file.suffixes))
+    """Return the records of a JSON file or a table, or None for plain text."""
+    field, is_named_json = settings.text_field, bool({".json", ".jsonl", ".ndjson"} & set(file.suffixes))
     if re.match(rb'\s*\[\s*(\{\s*["}]|"[^"]*"\s*[,\]]|\]\s*\Z)', file.head) or (
         ".json" in file.suffixes and file.first_line[:1] == b"["
     ):
         return json_records(file, json_array(file), field)
-    if named or re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', file.head):
+    if is_named_json or re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', file.head):
         return json_records(file, json_lines(file), field)
     if settings.plain_text or (settings.utterance_ids and _has_ids(file, 1)):
         return None
@@ -72,6 +76,7 @@ def _records(file: TextFile, settings: FileSettings) -> Iterator[Record] | None:
 
 
 def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
+    """Group records into batches of about the size of a file's chunks."""
     group: list[Record] = []
     size = 0
     for record in records:
@@ -85,6 +90,7 @@ def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
 
 
 def batches(file: TextFile, settings: FileSettings) -> Iterator[Batch]:
+    """Yield the text of a file in any format, without utterance ids and `<DOC>` tags."""
     if records := _records(file, settings):
         yield from record_batches(file.name, records)
         return

@@ -1,4 +1,4 @@
-"""Holding in-domain text out for tuning."""
+"""These functions hold in-domain text out for tuning."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ MOST_TOKENS = 100_000
 
 
 def assign_folds(corpus: Corpus, folds: int, seed: int) -> np.ndarray:
-    """The fold of each sentence. Whole documents if they share out evenly, else two blocks of sentences a fold."""
+    """Return each sentence's fold. A fold has whole documents if they share out evenly, or else two blocks."""
     sizes = corpus.lengths + 1.0
     documents = corpus.documents
     weights = np.bincount(documents, sizes)
@@ -26,10 +26,10 @@ def assign_folds(corpus: Corpus, folds: int, seed: int) -> np.ndarray:
 
 
 def held_out_masks(corpus: Corpus, seed: int, enough: int = ENOUGH_TOKENS) -> list[np.ndarray]:
-    """Disjoint sets of sentences, each a fifth of the text or less, as many as it takes to hold `enough` tokens."""
+    """Return disjoint masks of sentences, each a fifth of the text or less, as many as hold `enough` tokens."""
     if corpus.num_sentences < 2:
         return []
     folds = min(max(FOLDS, corpus.num_words // MOST_TOKENS), corpus.num_sentences)
     fold, sizes = assign_folds(corpus, folds, seed), corpus.lengths + 1
     needed = int(np.searchsorted(np.cumsum(np.bincount(fold, sizes, folds)), enough)) + 1
-    return [fold == f for f in range(min(needed, folds))]
+    return [fold == number for number in range(min(needed, folds))]

@@ -1,4 +1,4 @@
-"""Warnings about sources that do not fit together."""
+"""These functions warn about sources that do not fit together."""
 
 from collections.abc import Mapping
 
@@ -11,27 +11,31 @@ from .split import numbers
 
 
 def _case(words: pa.Array, frequencies: np.ndarray) -> str | None:
-    lower, upper = (
+    """Return "upper", "lower" or "mixed", or None if most words have no case or the case is unclear."""
+    has_lower, has_upper = (
         numbers(pc.equal(change(words), words).cast(pa.uint8())) == 0 for change in (pc.utf8_upper, pc.utf8_lower)
     )
-    cased = frequencies[lower | upper].sum()
+    cased = frequencies[has_lower | has_upper].sum()
     if not cased > 0.5 * frequencies.sum():
         return None
-    capitals = frequencies[upper].sum() / cased
-    if frequencies[lower].sum() < 0.1 * cased:
+    capitals = frequencies[has_upper].sum() / cased
+    if frequencies[has_lower].sum() < 0.1 * cased:
         return "upper"
-    return "lower" if capitals < 0.002 else "mixed" if capitals > 0.05 else None
+    if capitals < 0.002:
+        return "lower"
+    return "mixed" if capitals > 0.05 else None
 
 
 def note_case(sources: Mapping[str, tuple[pa.Array, np.ndarray]]) -> None:
-    """`sources` has each one's words and their frequencies."""
-    cases = {case: name for name, own in sources.items() if (case := _case(*own))}
+    """Warn if the sources differ in case. `sources` maps each name to words and their frequencies."""
+    cases = {case: name for name, (words, frequencies) in sources.items() if (case := _case(words, frequencies))}
     if len(cases) > 1:
         found = ", ".join(f"{name} is in {case} case" for case, name in cases.items())
         log.warning(f"The sources differ in case: {found}. lowercase=true folds text, but not ARPA files.")
 
 
 def note_oov(name: str, oov: int, words: int) -> None:
+    """Warn if so many of a text's words are unknown to the model that the two were likely prepared differently."""
     if oov > 0.6 * words:
         log.warning(
             f"{name}: {oov / words:.0%} of the words are not in the model. Check that both have the same case, "

@@ -1,4 +1,4 @@
-"""Noticing dev or test text that is also in the training text."""
+"""This check notices dev or test text that is also in the training text."""
 
 from collections.abc import Iterable
 
@@ -8,12 +8,12 @@ from ..base.errors import log
 from .corpus import Corpus
 from .split import places
 
-_LONG = 6  # shorter sentences recur in any text
-_SIEVE = 1 << 20
+_LONG_SENTENCE = 6  # Shorter sentences recur in any text.
+_SIEVE_SIZE = 1 << 20
 
 
 def _sums(codes: np.ndarray, text: Corpus) -> np.ndarray:
-    """The sum of the codes of each sentence's words, which may wrap around."""
+    """Return the sum of the codes of each sentence's words, which may wrap around."""
     running = np.zeros(text.num_words + 1, np.int64)
     np.cumsum(codes.take(text.ids), out=running[1:])
     return np.diff(running.take(text.bounds))
@@ -26,23 +26,27 @@ class Overlap:
         self._texts = [text for text in texts if text]
         self._seen = np.zeros(sum(text.num_sentences for text in self._texts), bool)
         if self._texts:
-            both = Corpus.concatenate("", self._texts)
-            self._words, self._codes = both.words, np.random.default_rng(0).integers(2**62, size=len(both.words) + 1)
-            self._hashes = _sums(self._codes, both)
-            self._sieve = np.zeros(_SIEVE, bool)
-            self._sieve[self._hashes % _SIEVE] = True
+            held_out = Corpus.concatenate("", self._texts)
+            self._words, self._codes = (
+                held_out.words,
+                np.random.default_rng(0).integers(2**62, size=len(held_out.words) + 1),
+            )
+            self._hashes = _sums(self._codes, held_out)
+            self._sieve = np.zeros(_SIEVE_SIZE, bool)
+            self._sieve[self._hashes % _SIEVE_SIZE] = True
 
     def see(self, training: Corpus) -> None:
-        """Threads may call it at the same time."""
+        """Mark the held-out sentences that occur in `training`. Threads may call this at the same time."""
         if self._texts:
-            own = _sums(self._codes[places(training.words, self._words)], training)
-            own = own[self._sieve[own & (_SIEVE - 1)]]
-            self._seen[np.isin(self._hashes, own)] = True
+            hashes = _sums(self._codes[places(training.words, self._words)], training)
+            hashes = hashes[self._sieve[hashes & (_SIEVE_SIZE - 1)]]
+            self._seen[np.isin(self._hashes, hashes)] = True
 
     def report(self) -> None:
+        """Warn about each held-out text of which too much was seen."""
         ends = np.cumsum([text.num_sentences for text in self._texts], dtype=int)
         for text, seen in zip(self._texts, np.split(self._seen, ends), strict=False):
-            long = text.lengths >= _LONG
+            long = text.lengths >= _LONG_SENTENCE
             if seen[long].sum() > 0.05 * long.sum() or seen.mean() > 0.5:
                 log.warning(
                     f"{text.name}: {seen.mean():.0%} of its sentences are also in the training text, so its figures "

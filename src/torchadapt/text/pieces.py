@@ -1,4 +1,4 @@
-"""A text of any size, in pieces that may be on disk."""
+"""A text of any size is kept in pieces, which may be on disk."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.spool import Array, Spool
-from .corpus import Corpus, with_marks
+from .corpus import Corpus, join_metadata, with_marks
+from .parse import Metadata
 from .split import column, encode, offsets
 from .tally import WordTally
 from .vocabulary import Vocabulary
@@ -18,7 +19,7 @@ from .vocabulary import Vocabulary
 
 @dataclass(frozen=True)
 class Piece:
-    """Whole sentences, as in a `Corpus`. Word `i` is word `words[ids[i]]` of the text. `metadata` is JSON."""
+    """A piece holds whole sentences. Its word `i` is word `words[ids[i]]` of the text, and `metadata` is JSON."""
 
     ids: Array
     lengths: Array
@@ -29,7 +30,7 @@ class Piece:
 
 @dataclass(eq=False)
 class Text:
-    """`counts` has the number of occurrences of each of `words`. `key` names the content, if it is in a cache."""
+    """A text has `counts[i]` occurrences of `words[i]`. `key` names its content, if that is in a cache."""
 
     name: str
     words: pa.Array
@@ -37,10 +38,13 @@ class Text:
     pieces: list[Piece]
     key: str | None = None
     parts: list["Text"] = field(default_factory=list)
-    """The texts that this one pools, in place of pieces of its own."""
+    """A pooled text has these texts in place of pieces."""
+    spool: Spool | None = field(default=None, repr=False)
+    """The spool holds the text's share of the memory budget for as long as the text lives."""
 
     @classmethod
     def of(cls, name: str, chunks: Iterable[Corpus], budget: Budget = UNLIMITED) -> "Text":
+        """Keep each chunk as a piece, in memory for as long as `budget` has room and then on disk."""
         spool, numbering = Spool(budget), []
         tally = WordTally(lambda ids: numbering.append(spool.keep(ids.copy())))
         for chunk in chunks:
@@ -49,10 +53,8 @@ class Text:
             metadata = np.frombuffer(json.dumps(chunk.metadata, default=str).encode(), np.uint8)
             spool.append([ids, chunk.lengths.astype(np.int32), chunk.opens, metadata])
         words, counts = tally.result()
-        pieces = [Piece(*group, own) for group, own in zip(spool.groups, numbering, strict=True)]  # type: ignore[call-arg]
-        text = cls(name, words, counts, pieces)
-        vars(text)["_spool"] = spool  # which holds the text's share of the budget
-        return text
+        pieces = [Piece(*arrays, word_ids) for arrays, word_ids in zip(spool.groups, numbering, strict=True)]  # type: ignore[call-arg]
+        return cls(name, words, counts, pieces, spool=spool)
 
     @classmethod
     def of_corpus(cls, corpus: Corpus) -> "Text":
@@ -60,6 +62,7 @@ class Text:
 
     @classmethod
     def pooled(cls, name: str, parts: Sequence["Text"]) -> "Text":
+        """Join texts without copying their pieces."""
         words, ids = encode(pa.concat_arrays([part.words for part in parts]))
         counts = np.bincount(ids, np.concatenate([part.counts for part in parts]), len(words)).astype(np.int64)
         return cls(name, words, counts, [], parts=list(parts))
@@ -87,34 +90,31 @@ class Text:
         return self.counts
 
     def sentences(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each piece, the length of each sentence and whether it opens a document."""
+        """Yield, for each piece, the length of each sentence and whether it opens a document."""
         return ((piece.lengths[:], piece.opens[:]) for _, piece in self._every_piece())
 
     @cached_property
-    def metadata(self) -> dict[str, list[str | None]]:
-        result: dict[str, list[str | None]] = {}
-        seen = 0
-        for _, piece in self._every_piece():
-            own, size = json.loads(piece.metadata[:].tobytes()), int(np.count_nonzero(piece.opens[:]))
-            for key in result | own:
-                if key not in result:
-                    result[key] = [None] * seen
-                result[key] += own.get(key, [None] * size)
-            seen += size
-        return result
+    def metadata(self) -> Metadata:
+        return join_metadata(
+            [
+                (json.loads(piece.metadata[:].tobytes()), int(np.count_nonzero(piece.opens[:])))
+                for _, piece in self._every_piece()
+            ]
+        )
 
     def chunks(self) -> Iterator[Corpus]:
+        """Yield each piece as a corpus."""
         for text, piece in self._every_piece():
             words, metadata = text.words.take(column(piece.words[:])), json.loads(piece.metadata[:].tobytes())
             ids = piece.ids[:].astype(np.int32, copy=False)
             yield Corpus(self.name, words, ids, offsets(piece.lengths[:]), piece.opens[:], metadata)
 
     def corpus(self) -> Corpus:
-        """All of it in memory."""
+        """Return the whole text in memory."""
         return Corpus.concatenate(self.name, list(self.chunks()))
 
     def token_pieces(self, vocabulary: Vocabulary) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each piece, its tokens as `Corpus.tokens` has them, and the number of words of each sentence."""
+        """Yield, for each piece, its tokens as `Corpus.tokens` gives them, and the length of each sentence."""
         for text in self.parts or [self]:
             ids = vocabulary.ids(text.words)
             for piece in text.pieces:

@@ -1,4 +1,4 @@
-"""Text within records: JSON Lines, JSON arrays, and tables."""
+"""These functions read the text within records: JSON Lines, JSON arrays, and tables."""
 
 import csv
 import json
@@ -12,10 +12,11 @@ from ..base.errors import InputError, log, quote
 from .stream import TextFile
 
 Record = tuple[int, str, Mapping[str, Any]]
-"""A document: its line in the file, its text and its metadata."""
+"""A record is a document: its line in the file, its text and its metadata."""
 
 TEXT_COLUMNS = ("text", "sentence", "transcript", "transcription")
 _DELIMITERS = "\t,;|"
+_DIALECT_OF_SUFFIX = {".csv": (",", True), ".tsv": ("\t", True)}
 _SPACES = re.compile(r"[\s,]*")
 _TOO_DEEP = f"the JSON is nested more than {limits.JSON_DEPTH} deep, or has an overlong number. Mend it."
 
@@ -28,6 +29,7 @@ def _json_error(error: Exception, file: str, line: int) -> InputError:
 
 
 def parse_json(text: str, file: str, line: int) -> Any:
+    """Parse JSON that starts at `line` of `file`, and name that place if it is not valid."""
     try:
         return json.loads(text)
     except (RecursionError, ValueError) as error:
@@ -35,10 +37,12 @@ def parse_json(text: str, file: str, line: int) -> Any:
 
 
 def json_lines(file: TextFile) -> Iterator[tuple[int, Any]]:
+    """Yield the number and the value of each line that is not blank."""
     return ((line, parse_json(text, file.name, line)) for line, text in file.lines() if not text.isspace())
 
 
 def json_array(file: TextFile) -> Iterator[tuple[int, Any]]:
+    """Yield the line and the value of each element of the file's one array."""
     text, decoder = b"".join(data for data, _ in file.chunks()).decode(), json.JSONDecoder()
     counted, line, place = 0, 1, text.index("[") + 1
     while text[(place := _SPACES.match(text, place).end()) : place + 1] != "]":  # type: ignore[union-attr]
@@ -55,20 +59,21 @@ def json_array(file: TextFile) -> Iterator[tuple[int, Any]]:
 
 
 def _is_too_deep(row: dict[str, Any]) -> bool:
-    level: list[Any] = [row]
+    containers: list[Any] = [row]
     for _ in range(limits.JSON_DEPTH):
-        inner = (value for own in level for value in (own.values() if isinstance(own, dict) else own))
-        if not (level := [value for value in inner if isinstance(value, dict | list)]):
+        values = (value for outer in containers for value in (outer.values() if isinstance(outer, dict) else outer))
+        if not (containers := [value for value in values if isinstance(value, dict | list)]):
             return False
     return True
 
 
 def json_records(file: TextFile, rows: Iterable[tuple[int, Any]], field: str | None) -> Iterator[Record]:
-    """`field` names the text; a row without it may have `text`. Rows with no text are passed over."""
+    """Yield the rows' records, with the text from `field` or else from `text`. Rows without text are passed over."""
     keys: dict[str, None] = {}
     found, lacking = False, []
     for line, row in rows:
-        row = {} if row is None else {"text": row} if isinstance(row, str) else row
+        if row is None or isinstance(row, str):
+            row = {"text": row}
         if not isinstance(row, dict):
             raise InputError.at(file.name, line, 'expected an object such as {"text": "..."}. Mend this row.')
         if _is_too_deep(row):
@@ -85,7 +90,8 @@ def json_records(file: TextFile, rows: Iterable[tuple[int, Any]], field: str | N
             yield line, text if isinstance(text, str) else json.dumps(text), row
         elif row:
             lacking.append(line)
-            keys |= dict.fromkeys(row) if len(keys) < 12 else {}
+            if len(keys) < 12:
+                keys |= dict.fromkeys(row)
     if lacking and not found:
         remedy = (
             "These are N-best lists, for a reranker" if "hyps" in keys else "Name the one with the text as text_field="
@@ -104,39 +110,48 @@ def _rows(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Any:
 
 
 def _text_column(row: list[str], field: str | None) -> int | None:
+    """Return the place of the cell that names the text's column, or None if the row is no such header."""
     names = [cell.strip().lower() for cell in row]
     return next((names.index(name) for name in ((field or "text").lower(), *TEXT_COLUMNS) if name in names), None)
 
 
+def _has_ids_beside_prose(rows: list[list[str]], delimiter: str) -> bool:
+    """Tell whether one column has no spaces and another mostly has. A space after a delimiter suggests punctuation."""
+    spaced_cells = [sum(" " in cell.strip() for cell in column) for column in zip(*rows, strict=True)]
+    tight = delimiter == "\t" or not any(cell.startswith(" ") for row in rows for cell in row)
+    return tight and min(spaced_cells) == 0 and 2 * max(spaced_cells) > len(rows)
+
+
 def table_dialect(file: TextFile, field: str | None) -> tuple[str, bool] | None:
-    """The delimiter and whether cells are quoted, if the file is a table by its name or by its shape."""
+    """Return the delimiter and whether cells are quoted, if the file is a table by its name or by its shape."""
     lines = [line + "\n" for line in file.head.decode().split("\n")[:-1] or [file.head.decode()] if line.strip()][:50]
-    named = next((suffix for suffix in file.suffixes if suffix in (".csv", ".tsv")), None)
+    named = next((suffix for suffix in file.suffixes if suffix in _DIALECT_OF_SUFFIX), "")
     shaped = None
-    for delimiter in (own for own in _DELIMITERS if any(own in line for line in lines)):
+    for delimiter in (mark for mark in _DELIMITERS if any(mark in line for line in lines)):
         quoted, rows = True, []
         try:
             rows.extend(_rows(lines, delimiter))
         except csv.Error as error:
-            if "end of data" not in str(error) or delimiter == "\t":  # else only the sample ends within a cell
+            if "end of data" not in str(error) or delimiter == "\t":  # Otherwise the sample only ends within a cell.
                 quoted, rows = False, [line.rstrip("\n").split(delimiter) for line in lines]
         header = next(
-            (n for n, row in enumerate(rows[: 10 if named else 1]) if _text_column(row, field) is not None), None
+            (place for place, row in enumerate(rows[: 10 if named else 1]) if _text_column(row, field) is not None),
+            None,
         )
         body = rows[header or 0 :]
         even = len({len(row) for row in body}) == 1 and len(body[0]) > 1
         if header is not None and len(body[0]) > 1 and (named or (even and len(body) > 1)):
             return delimiter, quoted
-        if even and len(body) >= 3:  # a column of ids or numbers beside one of prose
-            columns = [[" " in cell.strip() for cell in own] for own in zip(*body, strict=True)]
-            tight = delimiter == "\t" or not any(cell.startswith(" ") for row in body for cell in row)
-            if tight and any(not any(own) for own in columns) and any(2 * sum(own) > len(own) for own in columns):
-                shaped = delimiter, quoted
-    return shaped or (("," if named == ".csv" else "\t", True) if named else None)
+        if even and len(body) >= 3 and _has_ids_beside_prose(body, delimiter):
+            shaped = delimiter, quoted
+    return shaped or _DIALECT_OF_SUFFIX.get(named)
 
 
 def table_records(file: TextFile, dialect: tuple[str, bool], field: str | None) -> Iterator[Record]:
-    """The header is the first row that names the text's column. A title may stand above it."""
+    """Yield a record for each row below the header.
+
+    The header is the first row that names the text's column. A title may stand above it.
+    """
     reader = _rows((line + "\n" for data, _ in file.chunks() for line in data.decode().split("\n")[:-1]), *dialect)
     try:
         for header in islice((row for row in reader if any(row)), 10):

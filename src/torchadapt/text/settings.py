@@ -1,13 +1,19 @@
-"""What is done to text on its way in."""
+"""These settings say what is done to text on its way in."""
 
 import unicodedata
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache, reduce
+from typing import Any, Self
 
 from .readings import spelling_of, with_readings
 from .split import Lines, compose, split
 from .subwords import Tokeniser, tokeniser
 from .vocabulary import MARKS
+
+# Every header has these keys. Any other field is written only where it differs from its default, so that adding one
+# changes neither the files nor the cache keys of those who do not use it.
+_ALWAYS_IN_HEADER = ("verbatim", "readings", "spelt", "lowercase", "strip_punctuation", "nemo")
 
 
 @cache
@@ -16,11 +22,28 @@ def _punctuation() -> dict[int, str]:
     return table | {ord("'"): "'", ord("’"): "'"}
 
 
+def _without_punctuation(words: list[str]) -> list[str]:
+    """Split each word at its punctuation, except at an apostrophe within it."""
+    return [
+        word if word in MARKS else " ".join(part.strip("'") for part in word.translate(_punctuation()).split(" "))
+        for word in words
+    ]
+
+
+def _in_lower_case(words: list[str]) -> list[str]:
+    return [word.lower() for word in words]
+
+
 @dataclass(frozen=True)
 class TextSettings:
-    """How lines become words. Stored with a model, so that text to score is treated as its training text was.
+    """These settings say how lines become words. A model stores them, to treat new text as it did its training text.
 
-    With `spelt`, each word with a reading becomes the characters of its surface. `tokeniser` is a sentencepiece model.
+    Text goes through `line_steps`, is split into words, has its accents composed unless it is `verbatim`, and goes
+    through `word_steps`. A new step needs a field whose default turns it off, and an entry in one of the two lists.
+    The stored header and the cache keys follow by themselves.
+
+    With `spelt`, each word with a reading becomes the characters of its surface. `tokeniser` is a sentencepiece model,
+    and `nemo` writes its pieces in NeMo's encoding.
     """
 
     verbatim: bool = False
@@ -32,33 +55,63 @@ class TextSettings:
     tokeniser: bytes | None = field(default=None, repr=False)
 
     @property
+    def line_steps(self) -> list[Callable[[bytes], bytes]]:
+        """These steps need a word's context. In this order, they rewrite UTF-8 lines and keep their number."""
+        return [with_readings] if self.readings else []
+
+    @property
+    def word_steps(self) -> list[Callable[[list[str]], list[str]]]:
+        """These steps see only the distinct words of a text, in this order.
+
+        Each returns, for each string that it is given, any number of words with spaces between them, and the next step
+        is given those strings. A step must leave `<s>` and `</s>` as they are.
+        """
+        steps = [
+            spelling_of if self.spelt else None,
+            _without_punctuation if self.strip_punctuation and not self.spelt else None,
+            _in_lower_case if self.lowercase and not self.spelt else None,
+            self.subwords.spell if self.subwords else None,
+        ]
+        return [step for step in steps if step is not None]
+
+    @property
     def subwords(self) -> Tokeniser | None:
         return tokeniser(self.tokeniser, self.nemo) if self.tokeniser is not None else None
 
     @property
     def respells(self) -> bool:
-        return self.spelt or self.lowercase or self.strip_punctuation or self.tokeniser is not None
-
-    def _simplify(self, word: str) -> str:
-        """Punctuation separates words, except for an apostrophe within one."""
-        if self.strip_punctuation and word not in MARKS:
-            word = " ".join(part.strip("'") for part in word.translate(_punctuation()).split(" "))
-        return word.lower() if self.lowercase else word
+        """This tells whether a corpus in memory must be read again. Adding readings alone is no reason for that."""
+        return any(step is not with_readings for step in [*self.line_steps, *self.word_steps])
 
     def respell(self, words: list[str]) -> list[str]:
-        """The tokens that each word becomes."""
-        words = spelling_of(words) if self.spelt else list(map(self._simplify, words))
-        return self.subwords.spell(words) if self.subwords else words
+        """Return the tokens that each word becomes, with spaces between them."""
+        return reduce(lambda spellings, step: step(spellings), self.word_steps, words)
 
     def split(self, data: bytes) -> Lines:
-        lines = split(with_readings(data) if self.readings else data)
-        lines = lines if self.verbatim else compose(lines)
-        return lines.respell(self.respell) if self.respells else lines
+        """Take UTF-8 lines through all steps."""
+        for step in self.line_steps:
+            data = step(data)
+        lines = split(data) if self.verbatim else compose(split(data))
+        return lines.respell(self.respell) if self.word_steps else lines
+
+    def header(self) -> dict[str, Any]:
+        """Return the settings as JSON values for a stored header. The tokeniser is left out, to be stored as bytes."""
+        return {
+            setting.name: getattr(self, setting.name)
+            for setting in fields(self)
+            if setting.name in _ALWAYS_IN_HEADER
+            or (setting.name != "tokeniser" and getattr(self, setting.name) != setting.default)
+        }
+
+    @classmethod
+    def from_header(cls, header: Mapping[str, Any], tokeniser: bytes | None = None) -> Self:
+        """Invert `header`. A missing key takes its default, and an unknown key raises TypeError."""
+        return cls(**header, tokeniser=tokeniser)
 
 
 @dataclass(frozen=True)
 class FileSettings:
-    """How the files of one command were saved. Not stored with a model."""
+    """These settings say how the files of one command were saved. A model does not store them."""
 
     encoding: str | None = None
     text_field: str | None = None

@@ -1,4 +1,4 @@
-"""One entry of the user's input: a file, a folder, a glob, standard input, or a corpus in memory."""
+"""A source is one entry of the user's input: a file, a folder, a glob, standard input, or a corpus in memory."""
 
 import glob
 import os
@@ -10,10 +10,10 @@ from typing import Literal
 
 from ..base.errors import InputError
 from ..scale.memory import Budget
-from .corpus import Corpus
+from .corpus import Corpus, at_least_one, join_corpora
 from .formats import Batch, batches, record_batches
 from .pieces import Text
-from .reader import Chunk, corpora_of, join_chunks, read_chunks
+from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
 from .stream import STDIN, TextFile
 
@@ -33,7 +33,7 @@ def _files_in(path: Path) -> list[Path]:
 
 
 def find_files(entry: str) -> list[Path]:
-    """The files that an entry stands for, sorted. Hidden files in folders are passed over."""
+    """Return the files that an entry stands for, sorted. Hidden files in folders are passed over."""
     if entry == STDIN:
         return [Path(STDIN)]
     name = os.path.expanduser(entry)
@@ -57,7 +57,7 @@ def _kind(file: TextFile) -> Kind:
 
 
 class Source:
-    """Finds an entry's files at once, so that a wrong path is reported before any work."""
+    """A source finds its entry's files at once, so that a wrong path is reported before any work."""
 
     def __init__(self, entry: Entry, settings: FileSettings | None = None) -> None:
         self.settings = settings or FileSettings()
@@ -69,6 +69,7 @@ class Source:
 
     @cached_property
     def kind(self) -> Kind:
+        """This tells whether the entry is text or a model. A model among several files is refused."""
         if len(self.files) == 1 and not self.files[0].raw_head:
             raise InputError.at(self.name, None, "is empty. Give text with one sentence a line, or a model.")
         models = [(file, kind) for file in self.files if (kind := _kind(file)) != "text"]
@@ -79,6 +80,7 @@ class Source:
         return models[0][1] if models else "text"
 
     def require_text(self, purpose: str) -> None:
+        """Refuse a model, saying that `purpose` needs text."""
         if self.kind != "text":
             raise InputError.at(self.name, None, f"is a model, but {purpose} needs text. Give a text file.")
 
@@ -86,26 +88,34 @@ class Source:
         if self.corpus:
             texts = ("\n".join(map(" ".join, document)) for document in self.corpus.to_documents())
             fields = self.corpus.metadata.items()
-            records = ((d + 1, text, {key: values[d] for key, values in fields}) for d, text in enumerate(texts))
+            records = (
+                (place + 1, text, {key: values[place] for key, values in fields}) for place, text in enumerate(texts)
+            )
             yield from record_batches(self.name, records)
         for file in self.files:
             yield from batches(file, self.settings)
 
     def chunks(self, settings: TextSettings) -> Iterator[Chunk]:
+        """Read the text chunk by chunk, from its start."""
         self.require_text("this")
         return read_chunks(self._batches(), settings)
 
     def read(self, settings: TextSettings) -> Corpus:
-        return self.corpus if self.corpus and not settings.respells else join_chunks(self.name, self.chunks(settings))
+        """Read the whole text into memory."""
+        if self.corpus and not settings.respells:
+            return self.corpus
+        return join_corpora(self.name, (chunk.corpus for chunk in self.chunks(settings)))
 
     def read_pieces(self, settings: TextSettings, budget: Budget, progress: Callable[[str], None]) -> Text:
+        """Read the text into pieces, which go to disk where `budget` has no room."""
         if self.corpus and not settings.respells:
             return Text.of_corpus(self.corpus)
 
-        def chunks() -> Iterator[Corpus]:
+        def with_progress() -> Iterator[Corpus]:
             words = 0
-            for chunk in corpora_of(self.name, self.chunks(settings)):
-                progress(f"{self.name}, {(words := words + chunk.num_words):,} words")
-                yield chunk
+            for chunk in self.chunks(settings):
+                words += chunk.corpus.num_words
+                progress(f"{self.name}, {words:,} words")
+                yield chunk.corpus
 
-        return Text.of(self.name, chunks(), budget)
+        return Text.of(self.name, at_least_one(self.name, with_progress()), budget)

@@ -1,4 +1,4 @@
-"""Cutting UTF-8 bytes into words, and rewriting words, without a loop over them."""
+"""These functions cut UTF-8 bytes into words, and rewrite words, without a loop over them."""
 
 import re
 import unicodedata
@@ -22,16 +22,14 @@ _CONTROL_SPACES = (b"\x0b", b"\x0c", b"\x1c", b"\x1d", b"\x1e", b"\x1f")
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines of words. Word `i` of the text is `words[ids[i]]`; line `j` ends before word `ends[j]`."""
+    """This holds lines of words. Word `i` of the text is `words[ids[i]]`; line `j` ends before word `ends[j]`."""
 
     words: pa.Array
     ids: np.ndarray
     ends: np.ndarray
 
     def without(self, dropped: np.ndarray) -> "Lines":
-        """The same lines, less the words at the sorted positions `dropped`."""
-        if not len(dropped):
-            return self
+        """Return the same lines, less the words at the sorted positions `dropped`."""
         return Lines(self.words, np.delete(self.ids, dropped), self.ends - np.searchsorted(dropped, self.ends))
 
     def rewrite(self, replacements: "Lines") -> "Lines":
@@ -44,21 +42,21 @@ class Lines:
         return Lines(replacements.words, ids, offsets(counts)[self.ends])
 
     def respell(self, function: Callable[[list[str]], list[str]]) -> "Lines":
-        """`function` turns the distinct words into a line of any number of words each."""
+        """Replace each distinct word by what `function` makes of it, which may be any number of words."""
         if not len(self.words):
             return self
         return self.rewrite(split("\n".join([*function(self.words.to_pylist()), ""]).encode()))
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:
-    """0 and the running sums of `lengths`."""
+    """Return 0 and the running sums of `lengths`."""
     result = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=result[1:])
     return result
 
 
 def span_positions(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Every position of the ranges `starts[i] : starts[i] + lengths[i]`."""
+    """Return every position of the ranges `starts[i] : starts[i] + lengths[i]`."""
     bounds = offsets(lengths)
     return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], lengths)
 
@@ -66,7 +64,7 @@ def span_positions(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 def cut(data: bytes) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     """Cut `data` after each ASCII separator, copying nothing.
 
-    Gives the pieces, the offsets between them, and the places of the pieces that end a line.
+    Return the pieces, the offsets between them, and the places of the pieces that end a line.
     """
     buffer = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(buffer <= 32)
@@ -81,38 +79,41 @@ def cut(data: bytes) -> tuple[pa.Array, np.ndarray, np.ndarray]:
 
 
 def refuse_long_words(data: bytes, file: str, line_of: Callable[[int], int]) -> None:
-    """`line_of` gives the file's line for a line of `data`. Only every so many bytes are looked at."""
+    """Refuse a word beyond the limit, looking only at every so many bytes.
+
+    `line_of` gives the file's line for a line of `data`.
+    """
     step = limits.WORD_BYTES // 2
     for start in range(0, len(data) - step, step):
         if not _SEPARATOR.search(data, start, start + step):
             first = max(data.rfind(byte, 0, start) for byte in (b" ", b"\n", b"\t", b"\r")) + 1
-            if first + limits.WORD_BYTES < len(data) and not _SEPARATOR.search(
-                data, first, first + limits.WORD_BYTES + 1
-            ):
-                message = (
-                    f"a word is longer than the limit of {limits.WORD_BYTES >> 20} MiB. Put spaces between the words."
+            end = first + limits.WORD_BYTES + 1
+            if end <= len(data) and not _SEPARATOR.search(data, first, end):
+                raise InputError.at(
+                    file,
+                    line_of(data.count(b"\n", 0, start)),
+                    f"a word is longer than the limit of {limits.WORD_BYTES >> 20} MiB. Put spaces between the words.",
                 )
-                raise InputError.at(file, line_of(data.count(b"\n", 0, start)), message)
 
 
 def trimmed(pieces: pa.Array) -> pa.Array:
-    """Pieces of `cut` as strings, without their separators."""
+    """Return pieces of `cut` as strings, without their separators."""
     return pc.binary_replace_slice(pieces, -1, 1 << 40, b"").view(pa.large_string())
 
 
 def numbers(array: pa.Array) -> np.ndarray:
-    """An Arrow array of integers or floats, without nulls, as NumPy's. `to_numpy` would import pandas."""
+    """Convert an Arrow array of integers or floats, without nulls, to NumPy. `to_numpy` would import pandas."""
     return np.from_dlpack(array) if len(array) else np.zeros(0, array.type.to_pandas_dtype())
 
 
 def column(values: np.ndarray) -> pa.Array:
-    """A NumPy array of numbers as Arrow's. `pa.array` would import pandas."""
+    """Convert a NumPy array of numbers to Arrow. `pa.array` would import pandas."""
     values = np.ascontiguousarray(values)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(values)])
 
 
 def strings(texts: list[str]) -> pa.Array:
-    """Python strings as an Arrow array."""
+    """Convert Python strings to an Arrow array."""
     encoded = [text.encode() for text in texts]
     bounds = offsets(np.fromiter(map(len, encoded), np.int64, len(encoded)))
     buffers = [None, pa.py_buffer(bounds), pa.py_buffer(b"".join(encoded))]
@@ -120,7 +121,7 @@ def strings(texts: list[str]) -> pa.Array:
 
 
 def contents(array: pa.Array) -> memoryview:
-    """All strings of an array, one after another."""
+    """Return the bytes of all strings of an array, one after another."""
     if not len(array):
         return memoryview(b"")
     bounds = np.frombuffer(array.buffers()[1], np.int32 if array.type == pa.string() else np.int64)
@@ -128,23 +129,23 @@ def contents(array: pa.Array) -> memoryview:
 
 
 def suffixed(words: pa.Array, end: str) -> pa.Array:
-    """Each of `words` with `end` after it."""
+    """Return each of `words` with `end` after it."""
     return pc.binary_replace_slice(words.view(pa.large_binary()), 1 << 40, 1 << 40, end.encode()).view(words.type)
 
 
 def encode(words: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """The distinct `words` in order of first appearance, and each one's place among them."""
+    """Return the distinct `words` in order of first appearance, and the place of each word among them."""
     encoded = pc.dictionary_encode(words)
     return encoded.dictionary, numbers(encoded.indices)
 
 
 def places(words: pa.Array, known: pa.Array) -> np.ndarray:
-    """The place of each of `words` in `known`, or -1."""
+    """Return the place of each of `words` in `known`, or -1."""
     return numbers(pc.coalesce(pc.index_in(words, value_set=known), column(np.full(1, -1, np.int32))[0]))
 
 
 def split(data: bytes) -> Lines:
-    """The words of `data`, which ends in a line feed, between ASCII separators."""
+    """Split `data`, which ends in a line feed, into words at ASCII separators."""
     pieces, _, line_ends = cut(data)
     distinct, piece_ids = encode(pieces)
     words, word_ids = encode(trimmed(distinct))

@@ -1,4 +1,4 @@
-"""A file as chunks of whole UTF-8 lines, however it was compressed, encoded or ended."""
+"""A file is read as chunks of whole UTF-8 lines, however it was compressed, encoded or ended."""
 
 import lzma
 import sys
@@ -39,18 +39,18 @@ _NOT_TEXT = {
 
 
 class TextFile:
-    """One input file, which can be read any number of times. A pipe is first copied to a temporary file."""
+    """This input file can be read any number of times. A pipe is first copied to a temporary file."""
 
     def __init__(self, path: str | Path, encoding: str | None = None) -> None:
         self.path = Path(path)
-        self.name = "standard input" if str(path) == STDIN else str(path)
-        self.encoding = encoding
         self._is_stdin = str(path) == STDIN
+        self.name = "standard input" if self._is_stdin else str(path)
+        self.encoding = encoding
         self._announced = False
 
     @cached_property
     def _spool(self) -> IO[bytes]:
-        spool = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as this object)
+        spool = tempfile.TemporaryFile()  # noqa: SIM115 (It lives as long as this object.)
         with ExitStack() as stack:
             source = sys.stdin.buffer if self._is_stdin else stack.enter_context(self.path.open("rb"))
             unbroken = 0
@@ -63,14 +63,15 @@ class TextFile:
         return spool
 
     def _too_long(self, line: int | None) -> InputError:
-        message = (
-            f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB. Put each sentence on its own line."
+        return InputError.at(
+            self.name,
+            line,
+            f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB. Put each sentence on its own line.",
         )
-        return InputError.at(self.name, line, message)
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The decompressed bytes."""
+        """Open the decompressed bytes, from their start."""
         with ExitStack() as stack:
             try:
                 regular = not self._is_stdin and self.path.is_file()
@@ -92,19 +93,19 @@ class TextFile:
     def _read(self, file: IO[bytes], size: int) -> bytes:
         try:
             return file.read(size)
-        except Exception as error:  # each decompressor has an error class of its own
+        except Exception as error:  # Each decompressor has an error class of its own.
             if not isinstance(error, EOFError | OSError | lzma.LZMAError) and type(error).__module__ == "builtins":
                 raise
             raise InputError.at(self.name, None, f"is cut short or damaged ({error}). Copy or make it again.") from None
 
     @cached_property
     def raw_head(self) -> bytes:
+        """These are the first bytes, decompressed but not decoded."""
         with self.open() as file:
             return self._read(file, HEAD_BYTES)
 
-    @cached_property
-    def head(self) -> bytes:
-        """The first lines, good enough to tell the format by."""
+    def _preview(self) -> bytes:
+        """Return the start of the file as UTF-8, and refuse a file that is not text."""
         for start, what in _NOT_TEXT.items():
             if self.raw_head.startswith(start):
                 raise InputError.at(self.name, None, f"is not text but {what}.")
@@ -113,7 +114,12 @@ class TextFile:
             raise InputError.at(
                 self.name, None, "is binary data, not text. Give plain text, JSON Lines or an ARPA file."
             )
-        return head.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return head
+
+    @cached_property
+    def head(self) -> bytes:
+        """These are the first lines as UTF-8, good enough to tell the format by."""
+        return self._preview().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
     @cached_property
     def first_line(self) -> bytes:
@@ -124,12 +130,11 @@ class TextFile:
         return [suffix.lower() for suffix in self.path.suffixes[-2:]]
 
     def chunks(self) -> Iterator[tuple[bytes, int]]:
-        """Pieces that end in a line feed, each with the number of its first line."""
-        self.head  # noqa: B018 (refuses what is not text)
+        """Yield runs of lines that end in a line feed, each with the number of its first line."""
+        preview = self._preview()
         decoder = Decoder(self.name, self.encoding, self.raw_head, announce=not self._announced)
         self._announced = True
-        text = decoder.preview()
-        only_cr = text.count(b"\r") > 2 * text.count(b"\n")
+        only_cr = preview.count(b"\r") > 2 * preview.count(b"\n")
         pending: list[bytes] = []
         line, waiting = 1, 0
         with self.open() as file:
@@ -150,7 +155,7 @@ class TextFile:
             yield decoder.to_utf8(whole, line), line
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """The lines that are not blank, without their ends, for formats with a record a line."""
+        """Yield the number and the text of each line that is not blank, for formats with a record a line."""
         for data, first in self.chunks():
             for number, line in enumerate(data.decode().split("\n"), first):
                 if line.strip(" \t\r"):

@@ -1,4 +1,4 @@
-"""Subword and character units, through sentencepiece."""
+"""Subword and character units come from sentencepiece."""
 
 import io
 from collections.abc import Sequence
@@ -8,11 +8,17 @@ from typing import Any
 
 from ..base.errors import InputError
 
-NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100)
+NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100).
 _MOST_NEMO_PIECES = 0xD800 - NEMO_OFFSET
 
 
 class Tokeniser:
+    """A tokeniser spells words in the pieces of a sentencepiece model, or in NeMo's characters for them.
+
+    `tokens` has the token of each piece, `word_starts` those that start a word, and `vocabulary` all but control
+    symbols.
+    """
+
     def __init__(self, model: bytes, nemo: bool) -> None:
         from sentencepiece import SentencePieceProcessor
 
@@ -30,17 +36,17 @@ class Tokeniser:
             )
         if nemo and len(pieces) > _MOST_NEMO_PIECES:
             raise InputError(f"NeMo's encoding holds at most {_MOST_NEMO_PIECES} pieces. Use subwords.encoding=pieces.")
-        unknown = self._processor.unk_id()
-        self.tokens = [
-            chr(i + NEMO_OFFSET) if nemo else "<unk>" if i == unknown else piece for i, piece in enumerate(pieces)
-        ]
+        if nemo:
+            self.tokens = [chr(id_ + NEMO_OFFSET) for id_ in range(len(pieces))]
+        else:
+            self.tokens = ["<unk>" if self._processor.is_unknown(id_) else piece for id_, piece in enumerate(pieces)]
         self.word_starts = [token for token, piece in zip(self.tokens, pieces, strict=True) if piece.startswith("▁")]
-        self.vocabulary = [token for i, token in enumerate(self.tokens) if not self._processor.is_control(i)]
+        self.vocabulary = [token for id_, token in enumerate(self.tokens) if not self._processor.is_control(id_)]
 
     def spell(self, words: list[str]) -> list[str]:
-        """Pieces never cross a space, so the distinct words of a text are all that has to be encoded."""
+        """Return each word's tokens. Pieces never cross a space, so only a text's distinct words need encoding."""
         encoded = zip(words, self._processor.encode(words), strict=True)
-        return [word if word in ("<s>", "</s>") else " ".join(self.tokens[i] for i in ids) for word, ids in encoded]
+        return [word if word in ("<s>", "</s>") else " ".join(self.tokens[id_] for id_ in ids) for word, ids in encoded]
 
 
 tokeniser = lru_cache(maxsize=4)(Tokeniser)
@@ -54,7 +60,7 @@ def read_tokeniser(path: str) -> bytes:
 
 
 def train_tokeniser(words: Sequence[str], counts: Sequence[int], size: int, kind: str) -> bytes:
-    """From words and their counts. Fewer pieces than `size` are fine."""
+    """Train a sentencepiece model on words and their counts. It may have fewer pieces than `size`."""
     from sentencepiece import SentencePieceTrainer
 
     # Counts are damped, and given as repeats: the trainer's own input with counts needs a named file.

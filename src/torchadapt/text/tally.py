@@ -1,4 +1,4 @@
-"""Counting the words of a text that goes by in chunks."""
+"""A tally counts the words of a text that goes by in chunks."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from .corpus import Corpus
-from .split import encode, offsets, strings
+from .split import encode, strings
 
 
 class WordTally:
-    """Distinct words in order of first appearance, and their counts. Memory follows the vocabulary.
+    """A tally keeps distinct words in order of first appearance, with their counts. Memory follows the vocabulary.
 
     By the time of `result`, `numbered` has been told for each chunk, in order, where its words are among them.
     """
@@ -30,11 +30,13 @@ class WordTally:
             self.result()
 
     def result(self) -> tuple[pa.Array, np.ndarray]:
+        """Merge the chunks that are waiting, and return the words and their counts."""
         if len(self._words) > 1:
             words, ids = encode(pa.concat_arrays(self._words))
             if self._numbered:
-                for own in np.split(ids, offsets(np.array(list(map(len, self._words))))[1:-1])[1:]:
-                    self._numbered(own)
+                # The first entry holds the words of earlier chunks, which have been reported.
+                for chunk_ids in np.split(ids, np.cumsum([len(entry) for entry in self._words])[:-1])[1:]:
+                    self._numbered(chunk_ids)
             counts = np.bincount(ids, np.concatenate(self._counts), len(words)).astype(np.int64)
             self._words, self._counts, self._waiting = [words], [counts], 0
         return self._words[0], self._counts[0]

@@ -1,4 +1,4 @@
-"""Words and their ids."""
+"""A vocabulary gives each word its id."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -15,7 +15,10 @@ MARKS = ["</s>", "<s>", "<unk>"]
 
 
 class Vocabulary:
-    """`</s>`, `<s>`, `<unk>`, then the words. In a closed vocabulary `<unk>` keeps its id but has no probability."""
+    """A vocabulary lists `</s>`, `<s>`, `<unk>`, and then the words.
+
+    In a closed vocabulary, `<unk>` keeps its id but has no probability.
+    """
 
     def __init__(self, array: pa.Array, closed: bool = False) -> None:
         if len(array) > limits.VOCABULARY:
@@ -27,7 +30,7 @@ class Vocabulary:
 
     @classmethod
     def union(cls, word_lists: Iterable[pa.Array], closed: bool = False) -> "Vocabulary":
-        """The marks, and all words in order of first appearance."""
+        """Make a vocabulary of the marks, and all words in order of first appearance."""
         return cls(encode(pa.concat_arrays([strings(MARKS), *word_lists]))[0], closed)
 
     def __len__(self) -> int:
@@ -42,8 +45,8 @@ class Vocabulary:
         return {word: id_ for id_, word in enumerate(self.words)}
 
     def ids(self, words: pa.Array, missing: int = UNK) -> np.ndarray:
-        """The id of each of `words`, as int32."""
-        if len(words) <= 256:  # Arrow would hash the whole vocabulary again for each typed sentence
+        """Return the id of each of `words` as int32, or `missing` for an unknown word."""
+        if len(words) <= 256:  # Arrow would hash the whole vocabulary again for each typed sentence.
             return np.array([self._ids.get(word, missing) for word in words.to_pylist()], np.int32)
         found = places(words, self.array)
         return np.where(found < 0, np.int32(missing), found)
