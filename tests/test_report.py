@@ -15,8 +15,11 @@ from accelerator import simulated
 from helpers import as_corpus, make_documents, read_metrics, sentences_of, write
 
 from torchadapt.adaptation.highlights import text_details
-from torchadapt.run.charts import line_chart
-from torchadapt.run.report import Curves, command, write_report
+from torchadapt.run.curves import Curves
+from torchadapt.run.report.charts import line_chart
+from torchadapt.run.report.command import command
+from torchadapt.run.report.finished_run import FinishedRun
+from torchadapt.run.report.page import write_report
 from torchadapt.text.vocabulary import Vocabulary
 
 
@@ -77,8 +80,8 @@ def test_gains_are_sums_over_occurrences(scored, order):
                     bits[kind][text] += gain
                     counts[kind][text] += 1
     details = text_details(*scored, order)
-    for kind, own in bits.items():
-        for way, ranked in (("gained", own.most_common()), ("lost", own.most_common()[::-1])):
+    for kind, totals in bits.items():
+        for way, ranked in (("gained", totals.most_common()), ("lost", totals.most_common()[::-1])):
             assert details[kind][way] == [
                 {"text": text, "count": counts[kind][text], "bits": pytest.approx(value, abs=1e-4)}
                 for text, value in ranked[:10]
@@ -173,7 +176,7 @@ def test_candidates_pruning_and_an_undecodable_name(run):
         "skipped": ["b: no time"],
         "pruned_from": 1234567,
     }
-    write_report(folder / "report.html", config, metrics, {}, Curves())
+    write_report(FinishedRun(folder, config, metrics, {}, Curves()))
     page = Page(folder)
     assert {"a (chosen)", "12.50", "1,234,567"} <= set(page.parts["td"])
     assert "Skipped: b: no time" in page.parts["p"]
@@ -186,7 +189,7 @@ def test_a_curve_that_starts_again_is_another():
     curves = Curves()
     for step, value in [(0, 3.0), (1, math.inf), (2, 1.0), (0, 5.0)]:
         curves.scalars(step, {"a": value})
-    assert curves.runs == {"a": [[(0, 3.0), (2, 1.0)], [(0, 5.0)]]}
+    assert curves.lines == {"a": [[(0, 3.0), (2, 1.0)], [(0, 5.0)]]}
 
 
 @pytest.mark.parametrize("values", [[0.0], [5.0, 5.0], [1e300, 1.0], [-2.0, 0.0], [1.0, 1 + 1e-15], range(5000)])

@@ -1,1 +1,1 @@
-"""The run folder and what is written into it."""
+"""This package turns a config into a run folder: the model, its metrics, its TensorBoard log and its report."""

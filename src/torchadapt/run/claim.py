@@ -1,4 +1,4 @@
-"""An output folder that one process has to itself."""
+"""A claim gives one process an output folder to itself."""
 
 import time
 from contextlib import suppress
@@ -11,6 +11,7 @@ from ..base.errors import InputError
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
+    """Turn a failure to write into a message for the user."""
     return InputError.at(path, None, f"cannot be written ({error.strerror}). Make room, or choose another out=.")
 
 
@@ -30,20 +31,25 @@ def _new_folder(label: str) -> Path:
 
 
 class Claim:
-    """On `out`, or else on a new folder named after `label`. The folders made for it go again if they stay empty."""
+    """A claim locks the folder `out` or, without one, a new folder that is named after `label`.
 
-    def __init__(self, out: str | Path | None, label: str, holder: str, lock: str) -> None:
-        self._made: list[Path] = []
+    `holder` is "run" or "sweep", for the message that a second claimant gets. `lock_name` names the lock's file.
+    """
+
+    def __init__(self, out: str | float | Path | None, label: str, holder: str, lock_name: str) -> None:
+        self._created_folders: list[Path] = []
         if out is None:
-            self._made = [] if Path("runs").exists() else [Path("runs")]
+            self._created_folders = [] if Path("runs").exists() else [Path("runs")]
             out = _new_folder(label)
-            self._made.insert(0, out)
-        self.path, self._holder = Path(out).expanduser(), holder
-        self._lock = FileLock(self.path / lock, timeout=0)
+            self._created_folders.insert(0, out)
+        # Hydra reads a name such as 2024 as a number.
+        self.path, self._holder = Path(str(out)).expanduser(), holder
+        self._lock = FileLock(self.path / lock_name, timeout=0)
 
     def acquire(self) -> None:
+        """Make the folder and lock it, or fail at once if another process has it."""
         try:
-            self._made += [path for path in (self.path, *self.path.parents) if not path.exists()]
+            self._created_folders += [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
         except Timeout:
@@ -53,9 +59,10 @@ class Claim:
             raise unwritable(self.path, error) from None
 
     def release(self) -> None:
+        """Unlock the folder, and remove the folders that were made for it if they are still empty."""
         with suppress(OSError):
             Path(self._lock.lock_file).unlink()
         self._lock.release()
-        for path in self._made:
+        for path in self._created_folders:
             with suppress(OSError):
                 path.rmdir()

@@ -1,22 +1,26 @@
-"""The curves of a run, kept for its report."""
+"""This module keeps the curves of a run for its report."""
 
 import math
 from collections.abc import Mapping
 
 from ..base.observer import Observer
-from .charts import Point
+
+Point = tuple[float, float]
 
 
 class Curves(Observer):
-    """Records each curve. One whose steps start again, as when another model is tuned, begins a new run of points."""
+    """This observer records the finite points of each curve.
+
+    A curve whose steps start again, as when another model is tuned, begins a new line.
+    """
 
     def __init__(self) -> None:
-        self.runs: dict[str, list[list[Point]]] = {}
+        self.lines: dict[str, list[list[Point]]] = {}
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         for name, value in values.items():
             if math.isfinite(value):
-                runs = self.runs.setdefault(name, [])
-                if not runs or step < runs[-1][-1][0]:
-                    runs.append([])
-                runs[-1].append((step, float(value)))
+                lines = self.lines.setdefault(name, [])
+                if not lines or step < lines[-1][-1][0]:
+                    lines.append([])
+                lines[-1].append((step, float(value)))

@@ -1,4 +1,4 @@
-"""The run folder: claimed before the work, and filled only when all of the result is written."""
+"""A run folder is claimed before the work, and filled only when all of the result is written."""
 
 import os
 import shutil
@@ -42,24 +42,24 @@ def _remove(path: Path) -> None:
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Ignore Ctrl-C and SIGTERM for a moment."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
+    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in signals}
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in handlers.items():
             signal.signal(number, handler)
 
 
 class RunFolder:
-    """Write into `partial`, then `commit`. Leaving without a commit takes away all but the checkpoints."""
+    """A run writes into `partial` and then calls `commit`. If it leaves without that, only its checkpoints stay."""
 
-    def __init__(self, out: str | Path | None, label: str, overwrite: bool = False) -> None:
+    def __init__(self, out: str | float | Path | None, label: str, overwrite: bool = False) -> None:
         self._claim = Claim(out, label, "run", _LOCK)
         self.path = self._claim.path
         self.partial = self.path / _PARTIAL
         self.checkpoints = self.path / "checkpoints"
-        self.resume_with = self.path  # the out= that goes on from the checkpoints
+        self.resume_with = self.path  # A command with this out= goes on from the checkpoints.
         self._overwrite = overwrite
 
     def __enter__(self) -> "RunFolder":
@@ -69,13 +69,11 @@ class RunFolder:
             if (self.path / _COMPLETE).is_dir():
                 self._move_into_place()
                 _remove(self.partial)
-        except OSError as error:
-            raise unwritable(self.path, error) from None
-        earlier = [name for name in RUN_FILES if (self.path / name).exists()]
-        if earlier and not self._overwrite:
-            self._claim.release()
-            raise InputError.at(self.path, None, f"already holds {earlier[0]}. Choose another out=, or overwrite=true.")
-        try:
+            earlier = [name for name in RUN_FILES if (self.path / name).exists()]
+            if earlier and not self._overwrite:
+                self._claim.release()
+                message = f"already holds {earlier[0]}. Choose another out=, or overwrite=true."
+                raise InputError.at(self.path, None, message)
             self.partial.mkdir()
         except OSError as error:
             self._claim.release()
@@ -83,10 +81,10 @@ class RunFolder:
         return self
 
     def _move_into_place(self) -> None:
-        """Only renames, each of which can be repeated. `metrics.json` goes first and comes last.
+        """Replace an earlier run's files by those in `.complete`, which holds the whole result until then.
 
-        `.complete` holds the whole result until then. If the process is killed here, the next run in this folder
-        finishes the move.
+        Every step is a rename that can be repeated, so if the process is killed here, the next run in this folder
+        finishes the move. The old `metrics.json` is the first file to go, and the new one is the last to come.
         """
         complete = self.path / _COMPLETE
         if not (complete / _CLEARED).exists():
@@ -97,9 +95,10 @@ class RunFolder:
         for path in sorted(complete.iterdir(), key=lambda path: path.name == METRICS):
             if path.name != _CLEARED:
                 os.replace(path, self.path / path.name)
-        os.replace(complete, self.partial)  # what is left is the earlier run, to be removed
+        os.replace(complete, self.partial)  # What is left is the earlier run, which goes with `partial`.
 
     def commit(self) -> None:
+        """Move the result into place, and delete the checkpoints that it makes needless."""
         with _uninterrupted():
             os.replace(self.partial, self.path / _COMPLETE)
             self._move_into_place()

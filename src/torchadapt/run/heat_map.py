@@ -1,4 +1,4 @@
-"""The picture of a similarity matrix."""
+"""This module draws a similarity matrix."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,10 @@ from matplotlib.figure import Figure
 
 
 def draw_heat_map(labels: Sequence[str], matrix: np.ndarray, path: Path) -> None:
-    """Self entropies are far below the rest, so they stay out of the colour scale."""
+    """Save a picture of `matrix` [corpora, models], which holds cross entropies.
+
+    Those on the diagonal are far below the rest, so they stay out of the colour scale.
+    """
     size = len(labels)
     figure = Figure((3.5 + 0.55 * size, 2.2 + 0.5 * size), layout="constrained")
     axes = figure.subplots()

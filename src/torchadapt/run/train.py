@@ -1,4 +1,4 @@
-"""One run: from a resolved config to a filled run folder."""
+"""This module carries out one run, from a resolved config to a filled run folder."""
 
 import json
 import os
@@ -22,6 +22,7 @@ from ..text.stream import STDIN
 from .board import Board, final_figures, flat_items
 from .curves import Curves
 from .folder import METRICS, RunFolder
+from .report.finished_run import FinishedRun
 
 if TYPE_CHECKING:
     from ..adaptation.result import Result
@@ -32,10 +33,14 @@ _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwr
 
 
 def as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+    """Return the entries of a config key that takes a list, a single entry or null."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
+    """Return the background corpora, and the domain's train, dev and test text. With no files, they are the demo's."""
     corpora = [str(entry) for entry in as_list(config["corpora"]["files"])]
     domain = [config["domain"].get(key) for key in DOMAIN]
     for key, entry in zip(DOMAIN, domain, strict=True):
@@ -48,13 +53,13 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
     log.warning("No files were given, so this is the demo: Python's docstrings, adapted to those of torch.nn.")
     texts = demo_texts()
     if config.get("task") == "ime":
-        texts = {key: list(map(keypad_text, own)) for key, own in texts.items()}
+        texts = {key: list(map(keypad_text, documents)) for key, documents in texts.items()}
     background = Corpus.from_documents(texts["background"], name="Python and NumPy docstrings")
     return [background], [Corpus.from_documents(texts[key], name=f"torch.nn docstrings ({key})") for key in DOMAIN]
 
 
 def _portable(value: Any, key: str = "", escape: bool = True) -> Any:
-    """A config that gives the same run from any folder: absolute paths and, if `escape`, nothing to interpolate."""
+    """Make a config's paths absolute, so that it works from any folder. With `escape`, Hydra interpolates nothing."""
     if isinstance(value, Mapping):
         return {name: _portable(item, f"{key}.{name}".lstrip("."), escape) for name, item in value.items()}
     if isinstance(value, list):
@@ -66,14 +71,15 @@ def _portable(value: Any, key: str = "", escape: bool = True) -> Any:
 
 
 def repeatable(config: Mapping[str, Any]) -> dict[str, Any]:
-    """What a run's `config.yaml` holds."""
+    """Return what a run's `config.yaml` holds: a config that repeats the run into a new folder."""
     return _portable(dict(config) | {"out": None, "overwrite": False})
 
 
-def _write(result: "Result", folder: Path) -> None:
+def _write_result(result: "Result", folder: Path) -> None:
+    """Save the model in each format that it has, and the files that the method adds."""
     from ..ngram.backoff import BackoffModel
 
-    names = ["model.arpa"] * isinstance(result.model, BackoffModel) + [STORED_MODEL]
+    names = ["model.arpa", STORED_MODEL] if isinstance(result.model, BackoffModel) else [STORED_MODEL]
     list(ordered_map(lambda name: save(result.model, folder / name), names))
     for name, write in result.files.items():
         with (folder / name).open("wb") as file:
@@ -83,7 +89,7 @@ def _write(result: "Result", folder: Path) -> None:
 def train(
     config: Mapping[str, Any], observer: Observer, hyperparameters: Mapping[str, Any] | None = None
 ) -> tuple[Path, dict[str, Any]]:
-    """Run `config`, which has the keys of `conf/train.yaml`. Gives the run folder and the metrics.
+    """Run `config`, which has the keys of `conf/train.yaml`, and return the run folder and the metrics.
 
     A job of a sweep is given the `hyperparameters` to log, and leaves it to the sweep to describe them.
     """
@@ -92,24 +98,24 @@ def train(
     options = dict(config["method"])
     method = options.pop("name")
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
-    out = None if config.get("out") is None else str(config["out"])
-    with RunFolder(out, method, config.get("overwrite") is True) as folder:
+    with RunFolder(config.get("out"), method, config.get("overwrite") is True) as folder:
         if hyperparameters is not None:
             folder.resume_with = folder.path.parent
         with closing(Board(folder.partial / "tensorboard")) as board:
             corpora, domain = _sources(config)
-            both = Observers(observer, board, curves := Curves())
+            curves = Curves()
             result = adapt(
                 corpora,
                 *domain,
                 method=method,
                 options=options,
-                observer=both,
+                observer=Observers(observer, board, curves),
                 checkpoints=folder.checkpoints,
                 **settings,
             )
-            with (stages := Stages(observer))("write"):
-                _write(result, folder.partial)
+            stages = Stages(observer)
+            with stages("write"):
+                _write_result(result, folder.partial)
             metrics = result.metrics
             metrics["seconds"] |= stages.seconds
             logged = hyperparameters or dict(flat_items(config))
@@ -117,9 +123,10 @@ def train(
         (folder.partial / "config.yaml").write_bytes(
             yaml.safe_dump(repeatable(config), sort_keys=False, allow_unicode=True, encoding="utf-8")
         )
-        from .report import write_report
+        # The report's libraries are slow to import, and reading must not wait for them.
+        from .report.page import write_report
 
-        write_report(folder.partial / "report.html", _portable(config, escape=False), metrics, result.details, curves)
+        write_report(FinishedRun(folder.partial, _portable(config, escape=False), metrics, result.details, curves))
         (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")
         folder.commit()
     return folder.path, metrics

@@ -1,0 +1,92 @@
+"""The headline and these sections say how good the model is, beside its baselines and the other candidates."""
+
+from .blocks import Row, Section, Table, format_number, format_percent
+from .finished_run import Fields, FinishedRun
+
+_MEANINGS = {
+    "background": "the background sources alone",
+    "linear": "all sources, mixed at tuned weights",
+    "pooled": "one model of all the text",
+    "random": "as much text, chosen at random",
+}
+
+
+def _baselines(run: FinishedRun) -> dict[str, Fields]:
+    """Return the metrics of each baseline, except one that is the run's method itself."""
+    return {name: metrics for name, metrics in run.metrics["baselines"].items() if name != run.metrics["method"]}
+
+
+def headline(run: FinishedRun) -> str:
+    """State the run's main figure, and how it compares with a baseline."""
+    if splits := run.splits_with("error_rate"):
+        figures = run.metrics[splits[-1]]
+        value, baseline_value = figures["error_rate"], figures.get("baseline_error_rate")
+        figure, baseline = f"{figures['unit']} error rate {format_percent(value)}", "the baseline"
+    elif splits := run.splits_with("perplexity"):
+        baselines = _baselines(run)
+        name = "background" if "background" in baselines else next(iter(baselines), "")
+        value = run.metrics[splits[-1]]["perplexity"]
+        baseline_value = baselines.get(name, {}).get(splits[-1], {}).get("perplexity")
+        figure, baseline = f"perplexity {format_number(value)}", f"the {name} model"
+    else:
+        return "The model is trained, but not measured"
+    statement = f"{run.split_label(splits[-1]).capitalize()} {figure}"
+    if not baseline_value:
+        return statement
+    if abs(change := value / baseline_value - 1) < 5e-4:
+        return f"{statement}: the same as {baseline}"
+    return f"{statement}: {abs(change):.1%} {'below' if change < 0 else 'above'} {baseline}"
+
+
+def _error_rate_table(run: FinishedRun, splits: list[str]) -> Table:
+    prefixes = {"baseline": "baseline_", "first pass": "first_pass_", run.metrics["method"]: "", "oracle": "oracle_"}
+    rows = []
+    for label, prefix in prefixes.items():
+        rates = [run.metrics[split].get(f"{prefix}error_rate") for split in splits]
+        if None not in rates:
+            rows.append(Row([label, *map(format_percent, rates)], rates[-1], "" if prefix else "emphasised"))
+    return Table([f"{run.metrics[splits[0]]['unit']} errors", *map(run.split_label, splits)], rows)
+
+
+def _perplexity_table(run: FinishedRun, splits: list[str]) -> Table:
+    method, rows = run.metrics["method"], []
+    for name, metrics in (_baselines(run) | {method: run.metrics}).items():
+        values = [metrics.get(split, {}).get("perplexity") for split in splits]
+        rows.append(Row([name, *map(format_number, values)], values[-1], "emphasised" if name == method else ""))
+    columns = [run.metrics[split] for split in splits]
+    if all("perplexity_per_word" in column for column in columns):
+        rows.append(Row([f"{method}, per word", *(format_number(column["perplexity_per_word"]) for column in columns)]))
+    oov_rates = [column["oov"] / max(column["tokens"] - column["sentences"], 1) for column in columns]
+    rows.append(Row(["OOV rate", *map(format_percent, oov_rates)]))
+    return Table(["perplexity", *map(run.split_label, splits)], rows)
+
+
+def result_section(run: FinishedRun) -> Section:
+    """Compare the model's error rates and perplexities with those of its baselines."""
+    if error_splits := run.splits_with("error_rate"):
+        yield _error_rate_table(run, error_splits)
+        yield "The oracle takes the best hypothesis of each list."
+    if perplexity_splits := run.splits_with("perplexity"):
+        yield _perplexity_table(run, perplexity_splits)
+        meanings = [f"“{name}” is {_MEANINGS[name]}." for name in _baselines(run) if name in _MEANINGS]
+        yield " ".join(["Lower is better. Perplexities leave out OOV words.", *meanings])
+    if not error_splits and not perplexity_splits:
+        yield "There was no text to measure on. Give domain.dev or domain.test."
+    elif "test" not in run.metrics:
+        yield "Text that was tuned on flatters a model. Give domain.test for a fair figure."
+
+
+def candidates_section(run: FinishedRun) -> Section:
+    """List the models that `auto` compared, and those that it skipped."""
+    rows = [
+        Row(
+            [candidate["name"] + (" (chosen)" if candidate["chosen"] else ""), format_number(candidate["perplexity"])],
+            size=candidate["perplexity"],
+            style="emphasised" if candidate["chosen"] else "",
+        )
+        for candidate in run.parameters.get("candidates", ())
+    ]
+    if rows:
+        yield Table(["model", "perplexity"], rows)
+        yield "Compared on in-domain text that they were not tuned on."
+    yield from (f"Skipped: {reason}" for reason in run.parameters.get("skipped", ()))
