@@ -95,7 +95,7 @@ def cache_rows(folder: Path, overrides: list[str]) -> Iterator[list[str]]:
 
 @contextmanager
 def two_nodes() -> Iterator[str]:
-    from torchadapt.cli.local_ray import private_ray
+    from torchadapt.cli.patches.ray import private_ray
 
     with private_ray():
         from ray.cluster_utils import Cluster

@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import pytest
 
-from torchadapt.cli.local_ray import private_ray
+from torchadapt.cli.patches.ray import private_ray
 
 
 @contextmanager

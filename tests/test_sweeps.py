@@ -13,9 +13,11 @@ from tensorboard.plugins import base_plugin
 from tensorboard.plugins.hparams import api_pb2, backend_context, get_experiment, list_session_groups
 
 from torchadapt.base.errors import InputError
-from torchadapt.cli import launchers, plugins, sweep, worker
+from torchadapt.cli import plugins
 from torchadapt.cli.main import main
-from torchadapt.run.sweep import JobRecord, ranked, remarks, table
+from torchadapt.cli.sweeps import driver, launchers, worker
+from torchadapt.cli.sweeps.records import JobRecord, ranked
+from torchadapt.cli.sweeps.table import remarks, table
 
 
 @pytest.fixture
@@ -53,14 +55,14 @@ def test_one_table_and_one_view(cli, files, task):
     out = cli("train", "-m", "method=kn,linear", "vocab=null,5000", f"domain.test={task.test}", *files).out
     jobs = stored_jobs()
     metrics = [read_metrics(Path("sweep", job["folder"])) for job in jobs]
-    dev = [own["dev"]["perplexity"] for own in metrics]
+    dev = [figures["dev"]["perplexity"] for figures in metrics]
     assert dev == sorted(dev) and dev[0] < dev[-1]
     assert [job["rank"] for job in jobs] == [1, 2, 3, 4]
     for text, prefix in ((out, "sweep/"), (Path("sweep/sweep.txt").read_text(), "")):
         rows = text[text.index("rank  method") :].splitlines()[1:5]
-        for row, job, own in zip(rows, jobs, metrics, strict=True):
-            figures = [f"{own[name]['perplexity']:.2f}" for name in ("dev", "test")]
-            swept = [own["method"], job["overrides"]["vocab"]]
+        for row, job, job_metrics in zip(rows, jobs, metrics, strict=True):
+            figures = [f"{job_metrics[name]['perplexity']:.2f}" for name in ("dev", "test")]
+            swept = [job_metrics["method"], job["overrides"]["vocab"]]
             assert row.split()[1:] == [*swept, *figures, f"{job['seconds']:.1f}", f"{prefix}{job['job']}"]
     assert set(os.listdir("sweep")) == {*"0123", "hparams", "sweep.json", "sweep.txt"}
 
@@ -90,7 +92,7 @@ def test_ranks_are_by_dev_and_only_among_comparable_figures():
     ]
     records = [JobRecord(job, {"key": "[bold]\x1b[2J\n"}, "failed", "why") for job in range(len(results))]
     for record, metrics in zip(records[1:], results[1:], strict=True):
-        record.take(metrics | {"seconds": {}})
+        record.mark_done(metrics | {"seconds": {}})
     order = ranked(records, dict.fromkeys(range(len(results)), {"domain": {"dev": "dev.txt"}}))  # noqa: RUF024
     expected = [(6, 1, 1), (5, 1, 2), (4, 2, 1), (3, 2, 2), (2, 3, 1), (1, None, None), (0, None, None)]
     assert [(record.job, record.group, record.rank) for record in order] == expected
@@ -98,6 +100,27 @@ def test_ranks_are_by_dev_and_only_among_comparable_figures():
     assert all("[bold]\\x1b[2J\\n" in line for line in lines[1:])
     assert "10.00%" in lines[1] and lines[-1].endswith("failed: why")
     assert "30 of them OOV" in "".join(remarks(order)) and "not ranked" in remarks(order)[-1]
+
+
+def test_the_table_aligns_wide_characters_and_folds_nothing(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "20")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    reason = "why " * 100 + ":smile:"
+    records = [JobRecord(0, {"text": "日本語"}, seconds=12.5), JobRecord(1, {"text": "a"}, "failed", reason)]
+    assert table(records, Path()) == [
+        "rank  text    dev  test  seconds  folder",
+        "-     日本語    -     -     12.5  job 0 is unfinished",
+        f"-     a         -     -        -  job 1 failed: {reason}",
+    ]
+
+
+def test_a_sweep_that_stored_a_name_as_a_path_is_completed(cli, files):
+    arguments = ["train", "-m", "method=kn", "order=1,2", *files]
+    cli(*arguments)
+    Path("sweep/1/metrics.json").unlink()
+    stored = Path("sweep/0/config.yaml")
+    stored.write_text(stored.read_text().replace("name: kn", f"name: {Path('kn').absolute()}"))
+    assert "kept: job 0." in cli(*arguments).err
 
 
 def test_failed_jobs_cost_the_others_nothing(cli, files):
@@ -150,7 +173,7 @@ def test_a_sweep_that_cannot_start_leaves_nothing(cli, task, argument, cause):
 def test_launchers_that_cannot_work_say_so(cli, files, monkeypatch):
     with pytest.raises(InputError, match="asks for 1 GPU, and Ray finds 0"):
         launchers._ray_slots({"num_gpus": 1, "num_cpus": 0}, [{"CPU": 8}])
-    monkeypatch.setitem(plugins._PACKAGES, "ray", "hydra_plugins.absent")
+    monkeypatch.setitem(plugins._PACKAGE_OF_EXTRA, "ray", "hydra_plugins.absent")
     assert "torchadapt[ray]" in cli("train", "-m", "hydra/launcher=gpus", *files, ok=False).err
     assert not os.listdir()
 
@@ -160,19 +183,19 @@ def parallel_sweep(cli, task, monkeypatch):
     """Three jobs on relative paths. The first one's process dies. The others, one with bad input, run side by side."""
 
     class Worker(worker.Worker):  # a local class, so that it is pickled whole
-        def run(self, order):
-            if order.record.job == 0:
+        def run(self, assignment):
+            if assignment.record.job == 0:
                 os._exit(1)
-            Path(self.working_folder, f"started-{order.record.job}").touch()
+            Path(self.working_folder, f"started-{assignment.record.job}").touch()
             deadline = time.monotonic() + 120
             while len(list(Path(self.working_folder).glob("started-*"))) < 2:
                 assert time.monotonic() < deadline
                 time.sleep(0.05)
             os.chdir(os.sep)
-            super().run(order)
+            super().run(assignment)
 
     def run(*launcher):
-        monkeypatch.setattr(sweep, "Worker", Worker)
+        monkeypatch.setattr(driver, "Worker", Worker)
         monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
         write(Path("my text.txt"), task.train.read_text())
         write(Path("dev.txt"), "words that it has never seen\n" * 50)
@@ -191,8 +214,8 @@ def parallel_sweep(cli, task, monkeypatch):
 def test_each_job_gets_its_own_gpu(parallel_sweep, monkeypatch):
     pytest.importorskip("hydra_plugins.hydra_ray_launcher")
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    addresses, announce = set(), sweep._announce
-    monkeypatch.setattr(sweep, "_announce", lambda record: (addresses.update(listening_addresses()), announce(record)))
+    addresses, announce = set(), driver._announce
+    monkeypatch.setattr(driver, "_announce", lambda record: (addresses.update(listening_addresses()), announce(record)))
     with local_ray() as ray:
         side_by_side = parallel_sweep("hydra/launcher=gpus", "hydra.launcher.ray.init.num_gpus=2")
         assert not ray.is_initialized()

@@ -1,1 +1,1 @@
-"""The commands. The only package that knows Hydra."""
+"""This package holds the commands. No other package imports Hydra."""

@@ -1,15 +1,15 @@
-"""`torchadapt convert`."""
+"""`torchadapt convert` turns kana into text."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from .launch import Config, launch
+from .compose import Config
 
-_BATCH = 2000
+_BATCH_LINES = 2000
 
 
 def _batches(config: Config) -> Iterator[list[str]]:
-    """Standard input goes line by line, so that an answer never waits for the next question."""
+    """Yield batches of lines. Standard input goes line by line, so that no answer waits for the next question."""
     from ..text.settings import FileSettings
     from ..text.source import Source
 
@@ -23,10 +23,11 @@ def _batches(config: Config) -> Iterator[list[str]]:
     for file in Source(config["text"], FileSettings(config["encoding"])).files:
         for data, _ in file.chunks():
             lines = data.decode().split("\n")[:-1]
-            yield from (lines[start : start + _BATCH] for start in range(0, len(lines), _BATCH))
+            yield from (lines[start : start + _BATCH_LINES] for start in range(0, len(lines), _BATCH_LINES))
 
 
-def _task(config: Config) -> None:
+def execute(config: Config) -> None:
+    """Print the best conversions of each line, between tabs."""
     from ..api import load, read_settings
     from ..base.errors import require
     from ..text.source import find_files
@@ -34,15 +35,13 @@ def _task(config: Config) -> None:
 
     require(isinstance(config["model"], str), "Give a model. For example: torchadapt convert model=run text=kana.txt")
     require(isinstance(config["count"], int) and 0 < config["count"] <= 1000, "count must be from 1 to 1000.")
+    # These two calls refuse a bad encoding or a missing text before the slow loading of the model.
     read_settings({"encoding": config["encoding"]})
     find_files(str(config["text"]))
     model = load(config["model"], config["device"])
     from ..ime.convert import InputMethod
 
-    method = InputMethod(model)
+    input_method = InputMethod(model)
     for lines in _batches(config):
-        print("\n".join(plain("\t".join(own)) for own in method.convert(lines, config["count"])), flush=True)
-
-
-def main(arguments: Sequence[str]) -> None:
-    launch("convert", arguments, _task)
+        conversions_by_line = input_method.convert(lines, config["count"])
+        print("\n".join(plain("\t".join(conversions)) for conversions in conversions_by_line), flush=True)

@@ -1,4 +1,4 @@
-"""The commands' help, each one screen."""
+"""This module holds the commands' help texts, each of which fits on one screen."""
 
 OVERVIEW = """\
 torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out=run

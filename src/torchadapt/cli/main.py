@@ -1,4 +1,8 @@
-"""The `torchadapt` command."""
+"""This module is the entry point of the `torchadapt` command.
+
+Each command is a module with a function `execute(config)`. Slow imports stand inside functions throughout this package,
+so that help and mistyped keys are answered at once.
+"""
 
 import logging
 import os
@@ -7,17 +11,29 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from ..base.errors import InputError, log
 from ..base.version import __version__
 from .help import COMMANDS, OVERVIEW
 from .process import prepare_process
 
+if TYPE_CHECKING:
+    from .compose import CommandLine
+
+
+def _run_sweep(command_line: "CommandLine") -> None:
+    from .sweeps.plan import plan_jobs
+
+    jobs = plan_jobs(command_line)
+    from .sweeps.driver import run_sweep  # A mistyped key is reported before this import loads NumPy and Arrow.
+
+    run_sweep(command_line, jobs)
+
 
 def main(arguments: Sequence[str]) -> int:
     """Run a command in this process, and give its exit status."""
-    command, *rest = arguments or ["--help"]
+    command, *command_arguments = arguments or ["--help"]
     if command == "--version":
         print(f"torchadapt {__version__}")
         return 0
@@ -28,12 +44,16 @@ def main(arguments: Sequence[str]) -> int:
 
     notes = Notes()
     log.addHandler(notes)
-    level = log.level
+    level_before = log.level
     log.setLevel(logging.INFO)
     try:
         if command not in COMMANDS:
             raise InputError(f"Unknown command {command}. Use one of: {', '.join(COMMANDS)}.")
-        import_module(f".{command}", __package__).main(rest)
+        from .compose import run_command
+
+        name = "train" if command == "demo" else command
+        execute = import_module(f".{name}", __package__).execute
+        run_command(name, command_arguments, execute, _run_sweep if name == "train" else None)
     except InputError as error:
         say(f"error: {error}")
         return 2
@@ -45,11 +65,11 @@ def main(arguments: Sequence[str]) -> int:
         return 130
     except BrokenPipeError:
         return 141
-    except SystemExit as stop:  # from Hydra's own argument parser
+    except SystemExit as stop:  # Hydra's argument parser raises this, and so does a sweep in which a job crashed.
         return stop.code if isinstance(stop.code, int) else 1
     finally:
         log.removeHandler(notes)
-        log.setLevel(level)
+        log.setLevel(level_before)
     return 0
 
 
@@ -61,9 +81,9 @@ def run(command: str | None = None) -> NoReturn:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         status = main([command, *sys.argv[1:]] if command else sys.argv[1:])
-    except KeyboardInterrupt:  # before the command has started, or a second one while it cleans up
+    except KeyboardInterrupt:  # It came before the command had started, or a second time while it cleaned up.
         status = 130
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
             stream.flush()
-    os._exit(status)  # all files are closed; taking torch apart would cost a third of a second
+    os._exit(status)  # All files are closed, and taking torch apart would cost a third of a second.

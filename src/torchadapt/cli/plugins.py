@@ -1,21 +1,18 @@
-"""Hydra imports every installed plugin when it starts. Here it imports the launchers only for those who use them."""
+"""This module loads the launchers' plugins only for commands that choose a launcher, since their imports are slow."""
 
-import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
 
-from hydra.core.plugins import Plugins
-
 from ..base.errors import InputError
+from .arguments import values_by_key
+from .patches.hydra import scan_plugins_with, scan_plugins_without
 
-RAY_LAUNCHERS = ("gpus", "ray")
-
-_PACKAGES = {"ray": "hydra_plugins.hydra_ray_launcher", "slurm": "hydra_plugins.hydra_submitit_launcher"}
-_EXTRAS = dict.fromkeys(RAY_LAUNCHERS, "ray") | dict.fromkeys(("submitit_slurm", "submitit_local"), "slurm")
+EXTRA_OF_LAUNCHER = {"gpus": "ray", "ray": "ray", "submitit_slurm": "slurm", "submitit_local": "slurm"}
+_PACKAGE_OF_EXTRA = {"ray": "hydra_plugins.hydra_ray_launcher", "slurm": "hydra_plugins.hydra_submitit_launcher"}
 
 
 def chosen_launcher(overrides: Sequence[str]) -> str | None:
-    return dict(override.partition("=")[::2] for override in overrides).get("hydra/launcher")
+    return values_by_key(overrides).get("hydra/launcher")
 
 
 def _installed(package: str) -> bool:
@@ -26,16 +23,11 @@ def _installed(package: str) -> bool:
 
 
 def load_plugins(overrides: Sequence[str]) -> None:
+    """Load the plugins that these overrides need, or say which extra is missing."""
     launcher = chosen_launcher(overrides)
     if launcher is None:
-        hidden = [package for package in _PACKAGES.values() if package not in sys.modules]
-        sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None stops an import
-        try:
-            Plugins.instance()
-        finally:
-            for package in hidden:
-                del sys.modules[package]
-    elif (extra := _EXTRAS.get(launcher)) and not _installed(_PACKAGES[extra]):
+        scan_plugins_without(_PACKAGE_OF_EXTRA.values())
+    elif (extra := EXTRA_OF_LAUNCHER.get(launcher)) and not _installed(_PACKAGE_OF_EXTRA[extra]):
         raise InputError(f"hydra/launcher={launcher} needs an extra. Install it: pip install 'torchadapt[{extra}]'")
-    elif not any(name.startswith(tuple(_PACKAGES.values())) for name in Plugins.instance().class_name_to_class):
-        Plugins.instance()._initialize()  # an earlier command in this process may have hidden them
+    else:
+        scan_plugins_with(_PACKAGE_OF_EXTRA.values())

@@ -1,4 +1,4 @@
-"""A run's metrics as short tables."""
+"""This module prints the metrics of a run or an evaluation as short tables."""
 
 from pathlib import Path
 from typing import Any
@@ -6,23 +6,27 @@ from typing import Any
 from .terminal import plain, print_table
 
 
-def oov_rate(figures: dict[str, Any]) -> str:
+def _oov_rate(figures: dict[str, Any]) -> str:
+    """Format the share of words that are OOV. Sentence ends are tokens, but no words."""
     return f"{figures['oov'] / max(figures['tokens'] - figures['sentences'], 1):.2%}"
 
 
 def _shown(key: str, value: Any) -> str:
     if isinstance(value, list):
-        return " to ".join(_shown(key, one) for one in value)
-    if isinstance(value, float):
-        return f"{value:.2%}" if key.endswith("rate") else f"{value:.2f}" if 10 < value < 1e9 else f"{value:.4g}"
-    return str(value)
+        return " to ".join(_shown(key, bound) for bound in value)
+    if not isinstance(value, float):
+        return str(value)
+    if key.endswith("rate"):
+        return f"{value:.2%}"
+    return f"{value:.2f}" if 10 < value < 1e9 else f"{value:.4g}"
 
 
 def print_figures(figures: dict[str, Any]) -> None:
-    own = {key: value for key, value in figures.items() if key != "comparison"}
-    if "oov" in own:
-        own["OOV rate"] = oov_rate(own)
-    for title, fields in (("figure", own), ("comparison", figures.get("comparison"))):
+    """Print the figures of an evaluation, and those of its comparison if it has one."""
+    model_figures = {key: value for key, value in figures.items() if key != "comparison"}
+    if "oov" in figures:
+        model_figures["OOV rate"] = _oov_rate(figures)
+    for title, fields in (("figure", model_figures), ("comparison", figures.get("comparison"))):
         if fields:
             print_table(
                 [title, "value"], [[key.replace("_", " "), _shown(key, value)] for key, value in fields.items()]
@@ -30,19 +34,26 @@ def print_figures(figures: dict[str, Any]) -> None:
 
 
 def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
+    """Print what a run measured, what it chose, and which files it wrote into `folder`."""
     if texts := [name for name in ("dev", "test") if "error_rate" in metrics.get(name, ())]:
-        keys = {"baseline": "baseline_", "first pass": "first_pass_", metrics["method"]: "", "oracle": "oracle_"}
-        rates = {label: [metrics[text].get(f"{key}error_rate") for text in texts] for label, key in keys.items()}
-        rows = [[label, *(f"{rate:.2%}" for rate in own)] for label, own in rates.items() if None not in own]
+        prefixes = {"baseline": "baseline_", "first pass": "first_pass_", metrics["method"]: "", "oracle": "oracle_"}
+        rows = [
+            [label, *(f"{metrics[text][f'{prefix}error_rate']:.2%}" for text in texts)]
+            for label, prefix in prefixes.items()
+            if all(metrics[text].get(f"{prefix}error_rate") is not None for text in texts)
+        ]
         print_table([f"{metrics[texts[0]]['unit']} errors", *texts], rows)
     if texts := [name for name in ("dev", "test") if "perplexity" in metrics.get(name, ())]:
         models = metrics["baselines"] | {metrics["method"]: metrics}
-        rows = [[name, *(f"{own[text]['perplexity']:.2f}" for text in texts)] for name, own in models.items()]
+        rows = [[name, *(f"{figures[text]['perplexity']:.2f}" for text in texts)] for name, figures in models.items()]
         header = ["perplexity", *("held out" if metrics[text].get("held_out") else text for text in texts)]
-        print_table(header, [*rows, ["OOV rate", *(oov_rate(metrics[text]) for text in texts)]])
+        print_table(header, [*rows, ["OOV rate", *(_oov_rate(metrics[text]) for text in texts)]])
     parameters = metrics["parameters"]
     if candidates := parameters.get("candidates"):
-        rows = [[own["name"], f"{own['perplexity']:.2f}", "chosen" * own["chosen"]] for own in candidates]
+        rows = [
+            [candidate["name"], f"{candidate['perplexity']:.2f}", "chosen" if candidate["chosen"] else ""]
+            for candidate in candidates
+        ]
         print_table(["candidate", "on unseen text", ""], rows)
     if len(parameters.get("weights", [])) > 1:
         weights = zip(parameters["components"], parameters["weights"], strict=True)

@@ -1,9 +1,9 @@
-"""What people see: progress and notes on standard error, results on standard output."""
+"""This module shows progress and notes on standard error, and results on standard output."""
 
 import logging
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..base.escape import escape_controls
@@ -11,21 +11,23 @@ from ..base.observer import Observer
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+    from rich.table import Table
 
 _LINE_SECONDS = 5
 
 
 def plain(text: object) -> str:
-    """Users' words and file names stay text: no escape code reaches the terminal."""
+    """Keep users' words and file names as text, so that no escape code reaches the terminal."""
     return escape_controls(str(text), keep="\t\n")
 
 
 def say(message: object) -> None:
+    """Print a message on standard error."""
     print(plain(message), file=sys.stderr)
 
 
 class Notes(logging.Handler):
-    """Prints each of the library's notes once."""
+    """This handler prints each of the library's notes once."""
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
@@ -38,11 +40,11 @@ class Notes(logging.Handler):
 
 
 class Status(Observer):
-    """A live line on a terminal. In a log, a line every few seconds."""
+    """This observer shows a live line on a terminal. Into a log it prints a line every few seconds."""
 
     def __init__(self) -> None:
         self._stage: str | None = None
-        self._started = self._printed = time.monotonic()
+        self._started_at = self._printed_at = time.monotonic()
         self._live: Progress | None = None
         if sys.stderr.isatty():
             from rich import progress
@@ -53,7 +55,7 @@ class Status(Observer):
             self._live = progress.Progress(
                 *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
             )
-            self._task = self._live.add_task("")
+            self._line_id = self._live.add_task("")
             self._live.start()
 
     def stage(self, name: str | None) -> None:
@@ -63,26 +65,33 @@ class Status(Observer):
     def progress(self, detail: str) -> None:
         line = plain(f"{self._stage}: {detail}" if detail else self._stage or "")
         if self._live:
-            self._live.update(self._task, description=line)
-        elif line and (now := time.monotonic()) - self._printed >= _LINE_SECONDS:
-            self._printed = now
-            say(f"[{now - self._started:4.0f} s] {line}")
+            self._live.update(self._line_id, description=line)
+        elif line and (now := time.monotonic()) - self._printed_at >= _LINE_SECONDS:
+            self._printed_at = now
+            say(f"[{now - self._started_at:4.0f} s] {line}")
 
     def close(self) -> None:
         if self._live:
             self._live.stop()
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    from rich.console import Console
+def text_table(header: Sequence[str], rows: Sequence[Sequence[Any]], number_columns: Container[int]) -> "Table":
+    """Make a table whose cells are never taken for markup. The `number_columns` are aligned to the right."""
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=None, pad_edge=False)
-    for place, name in enumerate(header):
-        table.add_column(Text(plain(name)), justify="right" if place else "left", overflow="fold")
+    for column, title in enumerate(header):
+        table.add_column(Text(plain(title)), justify="right" if column in number_columns else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
+    return table
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Print a table of labels and their numbers on standard output, with an empty line after it."""
+    from rich.console import Console
+
     console = Console(width=None if sys.stdout.isatty() else 240)
-    console.print(table)
+    console.print(text_table(header, rows, range(1, len(header))))
     console.print()

@@ -1,13 +1,14 @@
-"""`torchadapt train`."""
+"""`torchadapt train` makes a model and its run folder. `torchadapt demo` is the same command without any files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
-from .launch import Config, Request, launch
+from .compose import Config
 
 
-def train_and_print(config: Config, hyperparameters: Mapping[str, Any] | None = None) -> None:
+def execute(config: Config, hyperparameters: Mapping[str, Any] | None = None) -> None:
+    """Train with progress on the terminal, and print the summary. A sweep gives the `hyperparameters` to log."""
     from ..run.train import train
     from .summary import print_summary
     from .terminal import Status
@@ -15,16 +16,3 @@ def train_and_print(config: Config, hyperparameters: Mapping[str, Any] | None = 
     with closing(Status()) as status:
         folder, metrics = train(config, status, hyperparameters)
     print_summary(folder, metrics)
-
-
-def _sweep(request: Request) -> None:
-    from .plan import plan_jobs
-
-    jobs = plan_jobs(request)
-    from .sweep import run_sweep
-
-    run_sweep(request, jobs)
-
-
-def main(arguments: Sequence[str]) -> None:
-    launch("train", arguments, train_and_print, _sweep)

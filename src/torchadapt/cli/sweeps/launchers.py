@@ -1,8 +1,4 @@
-"""What each of Hydra's launchers needs around it.
-
-Those of Ray and submitit wait for their jobs in turn, and raise at the first whose process has died. The others are
-then still running, so their handles are noted as they are submitted.
-"""
+"""This module sets up what each of Hydra's launchers needs around it, and takes it down again."""
 
 import os
 import signal
@@ -11,19 +7,20 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
-from unittest.mock import patch
 
 from omegaconf import DictConfig
 
-from ..base.errors import InputError
-from .launch import resolved
-from .local_ray import private_ray
+from ...base.errors import InputError
+from ..compose import resolved
+from ..patches.launchers import collecting_ray_handles, collecting_submitit_handles
+from ..patches.ray import private_ray
 
 
 @dataclass
 class Venue:
-    """Where jobs run. `handles` fills as jobs are submitted; `wait(handle)` gives the reason if that job was lost.
+    """A venue is where a launcher runs its jobs.
 
+    `handles` fills as jobs are submitted, and `wait(handle)` gives the reason if that job was lost.
     `slots` is the most jobs that run at once on one machine, or None if they need not share its cores.
     """
 
@@ -32,23 +29,16 @@ class Venue:
     handles: list[Any] = field(default_factory=list)
     wait: Callable[[Any], str | None] = lambda _: None
 
-
-def _noting(owner: Any, name: str, note: Callable[[Any], None]) -> AbstractContextManager[Any]:
-    """Pass all that the function `owner.name` returns to `note`."""
-    function = getattr(owner, name)
-
-    def noted(*arguments: Any, **keywords: Any) -> Any:
-        note(result := function(*arguments, **keywords))
-        return result
-
-    return patch.object(owner, name, noted)
+    def side_by_side(self, batch_size: int) -> int | None:
+        """Tell how many jobs divide the cores. Give None if they need not, or if the user has set the threads."""
+        return min(self.slots, batch_size) if self.slots and "OMP_NUM_THREADS" not in os.environ else None
 
 
 def _ray_slots(remote: dict[str, Any], nodes: list[dict[str, float]]) -> int | None:
-    """Ray would wait for ever with a job that fits no machine."""
+    """Tell how many jobs fit on a node. Refuse a job that fits on none, with which Ray would wait for ever."""
     needs = {"GPU": remote.get("num_gpus"), "CPU": remote.get("num_cpus", 1)}
     fitting = {name: max(int(node.get(name, 0) / need) for node in nodes) for name, need in needs.items() if need}
-    for name in (name for name, jobs in fitting.items() if not jobs):
+    if name := next((name for name, jobs in fitting.items() if not jobs), None):
         raise InputError(
             f"Each job asks for {needs[name]} {name}, and Ray finds {max(node.get(name, 0) for node in nodes):g}. "
             "Leave out hydra/launcher= to run the jobs one after another."
@@ -57,6 +47,7 @@ def _ray_slots(remote: dict[str, Any], nodes: list[dict[str, float]]) -> int | N
 
 
 def _wait_for_ray(handle: Any) -> str | None:
+    """Wait for a job to end, and give the reason if it was lost."""
     import ray
 
     try:
@@ -69,31 +60,34 @@ def _wait_for_ray(handle: Any) -> str | None:
 
 
 @contextmanager
-def _ray(settings: dict[str, Any]) -> Iterator[Venue]:
-    init = settings["init"]
-    with private_ray(loopback=init.get("address") == "local", dashboard=init.get("include_dashboard") is True):
+def _ray_venue(settings: dict[str, Any]) -> Iterator[Venue]:
+    """Start Ray for the length of the block, unless this process is connected to one already."""
+    init_options = settings["init"]
+    with private_ray(
+        loopback=init_options.get("address") == "local", dashboard=init_options.get("include_dashboard") is True
+    ):
         import ray
-        from hydra_plugins.hydra_ray_launcher import _core
 
-        ours, on_sigterm = not ray.is_initialized(), signal.getsignal(signal.SIGTERM)
+        starts_ray, on_sigterm = not ray.is_initialized(), signal.getsignal(signal.SIGTERM)
         try:
-            if ours:
+            if starts_ray:
                 try:
-                    ray.init(**init)
+                    ray.init(**init_options)
                 except Exception as error:
                     raise InputError(f"Ray did not start: {str(error).strip()[:300]}") from None
-                signal.signal(signal.SIGTERM, on_sigterm)  # Ray's own would exit without the table
+                signal.signal(signal.SIGTERM, on_sigterm)  # Ray's handler would exit without the table.
             nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
             venue = Venue(slots=_ray_slots(settings["remote"], nodes), wait=_wait_for_ray)
-            with _noting(_core, "launch_job_on_ray", venue.handles.append):
+            with collecting_ray_handles(venue.handles):
                 yield venue
         finally:
-            if ours:
+            if starts_ray:
                 ray.shutdown()
                 signal.signal(signal.SIGTERM, on_sigterm)
 
 
 def _wait_for_submitit(job: Any) -> str | None:
+    """Wait for a job to end, and give the reason if it was lost."""
     try:
         job.results()
     except Exception:
@@ -102,13 +96,14 @@ def _wait_for_submitit(job: Any) -> str | None:
 
 
 @contextmanager
-def _submitit(local: bool, batch: int) -> Iterator[Venue]:
+def _submitit_venue(local: bool, batch_size: int) -> Iterator[Venue]:
+    """Follow the jobs that submitit starts in the block, and cancel them on Ctrl-C."""
     import submitit
 
-    if not local and not submitit.SlurmExecutor.affinity() > 0:
+    if not local and submitit.SlurmExecutor.affinity() <= 0:
         raise InputError("Slurm's srun is not on the PATH. Start the sweep on a login node of the cluster.")
-    venue = Venue(slots=batch if local else None, wait=_wait_for_submitit)
-    with _noting(submitit.AutoExecutor, "map_array", venue.handles.extend):
+    venue = Venue(slots=batch_size if local else None, wait=_wait_for_submitit)
+    with collecting_submitit_handles(venue.handles):
         try:
             yield venue
         except KeyboardInterrupt:
@@ -122,16 +117,11 @@ def _submitit(local: bool, batch: int) -> Iterator[Venue]:
             raise
 
 
-def venue_of(launcher: DictConfig, batch: int) -> AbstractContextManager[Venue]:
-    """For the launcher with this config, which is given `batch` jobs at a time."""
+def venue_of(launcher: DictConfig, batch_size: int) -> AbstractContextManager[Venue]:
+    """Prepare the venue of the launcher with this config, which is given `batch_size` jobs at a time."""
     name = launcher["_target_"].rpartition(".")[2]
     if name == "RayLauncher":
-        return _ray(resolved(launcher.ray))
+        return _ray_venue(resolved(launcher.ray))
     if name in ("LocalLauncher", "SlurmLauncher"):
-        return _submitit(name == "LocalLauncher", batch)
+        return _submitit_venue(name == "LocalLauncher", batch_size)
     return nullcontext(Venue(in_terminal=name == "BasicLauncher"))
-
-
-def side_by_side(venue: Venue, batch: int) -> int | None:
-    """How many jobs divide the cores between them. None if they do not, or if the user has set the threads."""
-    return min(venue.slots, batch) if venue.slots and "OMP_NUM_THREADS" not in os.environ else None

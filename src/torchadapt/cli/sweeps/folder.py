@@ -1,4 +1,4 @@
-"""A sweep's folder: a run folder for each job, and the table of them all."""
+"""This module keeps a sweep's folder, which has a run folder for each job and the table of them all."""
 
 import json
 import os
@@ -11,14 +11,15 @@ from typing import Any
 
 import yaml
 
-from ..base.errors import InputError, log
-from ..base.files import write_whole
-from ..base.version import __version__
-from .board import Board, final_figures
-from .claim import Claim, unwritable
-from .folder import METRICS
-from .sweep import JobRecord, ranked, remarks, table
-from .train import repeatable
+from ...base.errors import InputError, log
+from ...base.files import write_whole
+from ...base.version import __version__
+from ...run.board import Board, final_figures
+from ...run.claim import Claim, unwritable
+from ...run.folder import METRICS
+from ...run.train import repeatable
+from .records import JobRecord, ranked
+from .table import remarks, table
 
 SWEEP_VERSION = 1
 _POSTED, _LOCK, _BOARD = ".jobs", ".sweep.lock", "hparams"
@@ -47,7 +48,10 @@ def post(folder: Path, record: JobRecord) -> None:
 
 
 class SweepFolder:
-    """`configs` are by job number, for the jobs that have one. They are kept with `out` set to the job's folder."""
+    """This context manager holds a sweep's folder for one process, and keeps the stored table up to date.
+
+    `configs` are by job number, for the jobs that have one. They are kept with `out` set to the job's folder.
+    """
 
     def __init__(self, records: Sequence[JobRecord], configs: Mapping[int, Mapping[str, Any]]) -> None:
         out = next(iter(configs.values()))["out"]
@@ -59,16 +63,18 @@ class SweepFolder:
 
     @property
     def records(self) -> list[JobRecord]:
+        """The records come ranked, best first."""
         return ranked(self._records, self.configs)
 
     def waiting(self) -> list[int]:
+        """Give the numbers of the jobs that have not ended."""
         return [record.job for record in self._records if record.status == "unfinished"]
 
     def _metrics(self, job: int) -> dict[str, Any]:
         return json.loads((self.path / str(job) / METRICS).read_text("utf-8"))
 
     def _keep_finished(self) -> None:
-        """The same sweep again runs only the jobs that have no result."""
+        """Take over the jobs that the same sweep finished earlier. Refuse a complete sweep, or another one."""
         found = {path.parent.name for path in self.path.glob(f"*/{METRICS}") if path.parent.name.isdigit()}
         earlier = [job for job in self.configs if str(job) in found and self.configs[job]["overwrite"] is not True]
         refusal = InputError.at(self.path, None, "already holds a sweep. Choose another out=, or overwrite=true.")
@@ -77,7 +83,7 @@ class SweepFolder:
         for job in earlier:
             try:
                 stored = yaml.safe_load((self.path / str(job) / "config.yaml").read_text("utf-8"))
-                self._records[job].take(self._metrics(job))
+                self._records[job].mark_done(self._metrics(job))
             except (OSError, ValueError, KeyError, yaml.YAMLError):
                 raise refusal from None
             if _comparable(stored) != _comparable(repeatable(self.configs[job])):
@@ -99,6 +105,7 @@ class SweepFolder:
         return self
 
     def begin(self) -> None:
+        """Clear away what an earlier attempt posted and logged, and store the first table."""
         shutil.rmtree(self.path / _POSTED, ignore_errors=True)
         try:
             for path in (self.path / _BOARD).glob("events.out.tfevents.*.torchadapt"):
@@ -106,10 +113,10 @@ class SweepFolder:
             (self.path / _POSTED).mkdir(exist_ok=True)
         except OSError as error:
             raise unwritable(self.path, error) from None
-        self._write()
+        self._store_table()
         self.begun = True
 
-    def _write(self) -> None:
+    def _store_table(self) -> None:
         records = self.records
         jobs = [asdict(record) | {"folder": str(record.job) if record.status == "done" else None} for record in records]
         content = {"format_version": SWEEP_VERSION, "version": __version__, "jobs": jobs}
@@ -119,17 +126,17 @@ class SweepFolder:
 
     def collect(self) -> list[JobRecord]:
         """Take in the records that were posted since the last call, and store the table with them."""
-        fresh = []
+        posted = []
         for job in self.waiting():
             with suppress(FileNotFoundError):
                 record = JobRecord(**json.loads((self.path / _POSTED / f"{job}.json").read_text("utf-8")))
                 if record.status == "done":
-                    record.take(self._metrics(job))
+                    record.mark_done(self._metrics(job))
                 self._records[job] = record
-                fresh.append(record)
-        if fresh:
-            self._write()
-        return fresh
+                posted.append(record)
+        if posted:
+            self._store_table()
+        return posted
 
     def give_up(self, job: int, reason: str) -> JobRecord | None:
         """Mark a job as lost, unless it has posted its record."""
@@ -140,9 +147,12 @@ class SweepFolder:
         return record
 
     def conclude(self, hyperparameters: Mapping[int, Mapping[str, Any]]) -> None:
-        self._write()
+        """Store the final table, and describe the finished jobs for TensorBoard's HParams tab."""
+        self._store_table()
         done = [record for record in self._records if record.status == "done"]
-        tags = {tag for own in done for tag in final_figures({"dev": own.dev, "test": own.test, "seconds": {}})}
+        tags = {
+            tag for record in done for tag in final_figures({"dev": record.dev, "test": record.test, "seconds": {}})
+        }
         if done:
             try:
                 with closing(Board(self.path / _BOARD)) as board:

@@ -1,4 +1,4 @@
-"""One job of a sweep, in whichever process the launcher runs it."""
+"""This module runs one job of a sweep, in whichever process the launcher puts it."""
 
 import os
 import sys
@@ -10,17 +10,17 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
-from ..base.errors import InputError, collecting, log
-from ..base.observer import Observer
-from ..run.sweep import JobRecord
-from ..run.sweep_folder import post
-from .launch import Config
-from .train import train_and_print
+from ...base.errors import InputError, collecting, log
+from ...base.observer import Observer
+from ..compose import Config
+from ..train import execute as train_and_print
+from .folder import post
+from .records import JobRecord
 
 
 @dataclass
-class Order:
-    """All that a job needs."""
+class Assignment:
+    """This holds all that a worker needs to run one job."""
 
     record: JobRecord
     config: Config
@@ -28,6 +28,7 @@ class Order:
 
 
 def _share_cores(jobs: int) -> int:
+    """Limit this process to its share of the cores among so many jobs, and give its number of threads."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = max(cores // jobs, 1)
     os.environ["OMP_NUM_THREADS"] = str(threads)
@@ -38,46 +39,47 @@ def _share_cores(jobs: int) -> int:
 
 @dataclass
 class Worker:
-    """Hydra's task function. It is plain data, so that launchers can pickle it.
+    """Hydra calls this as its task function. It is plain data, so that launchers can pickle it.
 
-    A launcher gives back no result once one job is lost, so each job posts its own in the sweep's folder.
+    A launcher gives back no result once one job is lost, so each job posts its record in the sweep's folder.
     `side_by_side` jobs share the cores of a machine; None leaves the number of threads alone.
     """
 
-    orders: list[Order]
+    assignments: list[Assignment]
     folder: Path
     working_folder: str
     in_terminal: bool
     side_by_side: int | None
 
     def __call__(self, _: object) -> None:
-        self.run(self.orders[int(HydraConfig.get().job.num)])
+        self.run(self.assignments[int(HydraConfig.get().job.num)])
 
-    def _train(self, order: Order) -> None:
+    def _train(self, assignment: Assignment) -> None:
         os.chdir(self.working_folder)
         if self.in_terminal:
-            train_and_print(order.config, order.hyperparameters)
+            train_and_print(assignment.config, assignment.hyperparameters)
             return
-        from ..run.train import train
+        from ...run.train import train
 
-        with warnings.catch_warnings():  # nobody reads this process's standard error
+        with warnings.catch_warnings():  # Nobody reads this process's standard error.
             warnings.showwarning = lambda message, *_, **__: log.warning(str(message))
-            train(order.config, Observer(), order.hyperparameters)
+            train(assignment.config, Observer(), assignment.hyperparameters)
 
-    def run(self, order: Order) -> None:
-        record = replace(order.record, notes=[], started=time.time(), gpus=os.environ.get("CUDA_VISIBLE_DEVICES"))
+    def run(self, assignment: Assignment) -> None:
+        """Train one job, and post its record whether it succeeds or fails."""
+        record = replace(assignment.record, notes=[], started=time.time(), gpus=os.environ.get("CUDA_VISIBLE_DEVICES"))
         if self.side_by_side:
             record.threads = _share_cores(self.side_by_side)
         began = time.perf_counter()
         try:
             with collecting(record.notes):
-                self._train(order)
+                self._train(assignment)
             record.status = "done"
         except InputError as error:
             record.status, record.error = "failed", str(error)
         except BrokenPipeError:
             raise
         except Exception as error:
-            record.crash(error)
+            record.mark_crashed(error)
         record.seconds = time.perf_counter() - began
         post(self.folder, record)

@@ -1,5 +1,0 @@
-"""`torchadapt demo`: `train` without any files."""
-
-from .train import main
-
-__all__ = ["main"]
