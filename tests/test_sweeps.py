@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -117,7 +118,7 @@ def test_the_table_aligns_wide_characters_and_folds_nothing(monkeypatch):
 def test_a_sweep_that_stored_a_name_as_a_path_is_completed(cli, files):
     arguments = ["train", "-m", "method=kn", "order=1,2", *files]
     cli(*arguments)
-    Path("sweep/1/metrics.json").unlink()
+    shutil.rmtree("sweep/1")
     stored = Path("sweep/0/config.yaml")
     stored.write_text(stored.read_text().replace("name: kn", f"name: {Path('kn').absolute()}"))
     assert "kept: job 0." in cli(*arguments).err

@@ -5,6 +5,7 @@ import shlex
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from itertools import zip_longest
 
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
@@ -50,7 +51,8 @@ def _watching(folder: SweepFolder) -> Iterator[None]:
             with suppress(InputError, OSError):  # The last gathering reports the error.
                 _gather(folder)
 
-    (thread := threading.Thread(target=watch, daemon=True)).start()
+    thread = threading.Thread(target=watch, daemon=True)
+    thread.start()
     try:
         yield
     finally:
@@ -92,7 +94,7 @@ def _run_jobs(
                     reasons = [venue.wait(handle) for handle in venue.handles]
                     reasons += [f"The launcher failed: {str(error).strip()[:300]}"] * (len(batch) - len(reasons))
             _gather(folder)
-            for record, reason in zip(batch, reasons or [None] * len(batch), strict=True):
+            for record, reason in zip_longest(batch, reasons):
                 if lost := folder.give_up(record.job, reason or "Its process ended without a result."):
                     _announce(lost)
 

@@ -14,10 +14,10 @@ import yaml
 from ...base.errors import InputError, log
 from ...base.files import write_whole
 from ...base.version import __version__
-from ...run.board import Board, final_figures
+from ...run.board import Board, final_figures, flat_items
 from ...run.claim import Claim, unwritable
 from ...run.folder import METRICS
-from ...run.train import repeatable
+from ...run.train import as_list, repeatable
 from .records import JobRecord, ranked
 from .table import remarks, table
 
@@ -30,16 +30,15 @@ def _store(path: Path, text: str) -> None:
         file.write(text.encode(errors="backslashreplace") + b"\n")
 
 
-def _comparable(value: Any) -> Any:
-    """Treat every string of a config as a path.
+def _comparable(config: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Give a config's values by dotted key, with every string treated as a path.
 
     The first release also stored some names as absolute paths, such as the parent of `domain` in `method.parents`.
     """
-    if isinstance(value, dict):
-        return {key: _comparable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_comparable(item) for item in value]
-    return os.path.abspath(os.path.expanduser(value)) if isinstance(value, str) else value
+    return {
+        key: [os.path.abspath(os.path.expanduser(item)) if isinstance(item, str) else item for item in as_list(value)]
+        for key, value in flat_items(config)
+    }
 
 
 def post(folder: Path, record: JobRecord) -> None:
@@ -86,7 +85,7 @@ class SweepFolder:
                 self._records[job].mark_done(self._metrics(job))
             except (OSError, ValueError, KeyError, yaml.YAMLError):
                 raise refusal from None
-            if _comparable(stored) != _comparable(repeatable(self.configs[job])):
+            if not isinstance(stored, dict) or _comparable(stored) != _comparable(repeatable(self.configs[job])):
                 raise refusal
         if earlier:
             log.warning(f"Finished earlier, and kept: job {', '.join(map(str, earlier))}.")

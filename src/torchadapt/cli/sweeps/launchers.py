@@ -4,8 +4,9 @@ import os
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from omegaconf import DictConfig
@@ -63,27 +64,24 @@ def _wait_for_ray(handle: Any) -> str | None:
 def _ray_venue(settings: dict[str, Any]) -> Iterator[Venue]:
     """Start Ray for the length of the block, unless this process is connected to one already."""
     init_options = settings["init"]
-    with private_ray(
-        loopback=init_options.get("address") == "local", dashboard=init_options.get("include_dashboard") is True
-    ):
+    loopback, dashboard = init_options.get("address") == "local", init_options.get("include_dashboard") is True
+    with private_ray(loopback, dashboard), ExitStack() as cleanup:
         import ray
 
-        starts_ray, on_sigterm = not ray.is_initialized(), signal.getsignal(signal.SIGTERM)
-        try:
-            if starts_ray:
-                try:
-                    ray.init(**init_options)
-                except Exception as error:
-                    raise InputError(f"Ray did not start: {str(error).strip()[:300]}") from None
-                signal.signal(signal.SIGTERM, on_sigterm)  # Ray's handler would exit without the table.
-            nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-            venue = Venue(slots=_ray_slots(settings["remote"], nodes), wait=_wait_for_ray)
-            with collecting_ray_handles(venue.handles):
-                yield venue
-        finally:
-            if starts_ray:
-                ray.shutdown()
-                signal.signal(signal.SIGTERM, on_sigterm)
+        if not ray.is_initialized():
+            # Ray replaces the handler of SIGTERM by one that would exit without the table.
+            restore_sigterm = partial(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+            cleanup.callback(restore_sigterm)
+            cleanup.callback(ray.shutdown)
+            try:
+                ray.init(**init_options)
+            except Exception as error:
+                raise InputError(f"Ray did not start: {str(error).strip()[:300]}") from None
+            restore_sigterm()
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        venue = Venue(slots=_ray_slots(settings["remote"], nodes), wait=_wait_for_ray)
+        with collecting_ray_handles(venue.handles):
+            yield venue
 
 
 def _wait_for_submitit(job: Any) -> str | None:
