@@ -193,12 +193,12 @@ def test_fuzzy_map_is_no_worse_than_equation_5(task, tmp_path, sign):
 
 
 def test_the_fuzzy_rule_table():
-    from torchadapt.mixing.fuzzy import LEVELS, FuzzyController
+    from torchadapt.mixing.fuzzy import OUTPUTS, FuzzyController
 
     controller = FuzzyController([0.5, 0.5], "table")
     controller.widths.data.fill_(-4)
     controller.widths.data[3] = 4
-    levels, found = dict(zip(LEVELS, controller.levels().tolist(), strict=True)), defaultdict(list)
+    levels, found = dict(zip(OUTPUTS, controller.outputs().tolist(), strict=True)), defaultdict(list)
     for count, rank in ((0, 1e6), (0, 1), (99, 1e6), (99, 1)):
         for gamma in controller.control(*torch.tensor([[count] * 3, [rank] * 3, [-9.0, 0, 9]])).tolist():
             found[count, rank].append(min(levels, key=lambda name: abs(levels[name] - gamma)))

@@ -1,4 +1,4 @@
-"""A weighted sum of features, tuned in coordinates in which the features are uncorrelated."""
+"""A linear form is a weighted sum of features, tuned in coordinates in which the features are uncorrelated."""
 
 import torch
 from torch import Tensor, nn
@@ -7,7 +7,7 @@ _RIDGE = 0.03
 
 
 class LinearForm(nn.Module):
-    """features [N, F] to [N]. `theta` = 0 gives 0.
+    """The form maps features [N, F] to their weighted sums [N], which are 0 while `theta` is 0.
 
     Features such as log count and entropy are nearly collinear. Once `calibrate` has whitened them, tuning needs far
     fewer steps, and one prior precision suits any feature's scale.
@@ -17,13 +17,11 @@ class LinearForm(nn.Module):
         super().__init__()
         self.theta = nn.Parameter(torch.zeros(size))
         self.precisions = {"theta": precision}
-        self.mean: Tensor
-        self.whitening: Tensor
-        self.register_buffer("mean", torch.zeros(size))
-        self.register_buffer("whitening", torch.eye(size))
+        self.mean = nn.Buffer(torch.zeros(size))
+        self.whitening = nn.Buffer(torch.eye(size))
 
     def calibrate(self, sample: Tensor) -> None:
-        """`sample` [N, F] has the features where the dev text meets them. A constant one is switched off."""
+        """Whiten the features on a `sample` [N, F] of where the dev text meets them, and switch off constant ones."""
         if len(sample) < 2:
             self.whitening.zero_()
             return
@@ -37,7 +35,7 @@ class LinearForm(nn.Module):
 
     @property
     def coefficients(self) -> Tensor:
-        """The weight of each feature as it is."""
+        """These are the weights [F] of the features before whitening."""
         return self.whitening @ self.theta
 
     def forward(self, features: Tensor) -> Tensor:

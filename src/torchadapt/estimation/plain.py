@@ -14,15 +14,15 @@ from .mixture import Mixture
 from .smoothers import KneserNey
 
 
-def kneser_ney(tokens: Tensor, vocabulary: Vocabulary, order: int) -> BackoffModel:
-    """The plain model of some tokens, with every word of the vocabulary in its uniform share."""
-    table = count_ngrams("text", tokens, len(vocabulary), order)
-    return Mixture([KneserNey(order)]).to(tokens.device).model(Components([table], vocabulary), TextSettings())
+def kneser_ney(
+    tokens: Tensor, vocabulary: Vocabulary, order: int, settings: TextSettings | None = None
+) -> BackoffModel:
+    """Estimate the plain model of `tokens` [T], with every word of the vocabulary in its uniform share."""
+    components = Components([count_ngrams("text", tokens, len(vocabulary), order)], vocabulary)
+    return Mixture([KneserNey(order)]).to(tokens.device).model(components, settings or TextSettings())
 
 
 def model_of_text(text: Corpus, settings: TextSettings, order: int, device: torch.device) -> BackoffModel:
-    """The plain model of a text, over its own words."""
+    """Estimate the plain model of a text, with the text's words as the vocabulary."""
     vocabulary = Vocabulary.union([text.words])
-    model = kneser_ney(to_device(text.tokens(vocabulary), device), vocabulary, order)
-    model.text = settings
-    return model
+    return kneser_ney(to_device(text.tokens(vocabulary), device), vocabulary, order, settings)

@@ -1,7 +1,7 @@
-"""How one component becomes probabilities: Kneser-Ney with n-gram weighting, or a finished model as it is."""
+"""A smoother turns a component into probabilities: counts by weighted Kneser-Ney, and a finished model as it is."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import torch
 from torch import Tensor, nn
@@ -17,17 +17,19 @@ _MAX_EXPONENT = 15.0
 
 
 class Smoother(nn.Module):
-    """Takes a finished model as it is."""
+    """This base class takes a finished model as it is."""
 
-    OfBlock: TypeAlias = Callable[[Slab], tuple[Tensor, Tensor]]
+    OfSlab: TypeAlias = Callable[[Slab], tuple[Tensor, Tensor]]
 
-    def forward(self, components: Components, k: int, n: int) -> OfBlock:
-        """A function that gives a term [rows] and a back-off weight [histories] for component k's share of a block."""
-        table = components.tables[k]
+    def forward(self, components: Components, k: int, n: int) -> OfSlab:
+        """Return a function of a slab of order n, which gives two tensors for component k's share of it.
+
+        They are the term [rows] that a seen n-gram has in p(w|h), and the back-off weight [histories].
+        """
 
         def of_slab(slab: Slab) -> tuple[Tensor, Tensor]:
-            own = slab.shares[k].own
-            return table["probability"][n][own.rows], table["backoff"][n - 1][own.histories]
+            table, block = components.tables[k], slab.shares[k].block
+            return table["probability"][n][block.rows], table["backoff"][n - 1][block.histories]
 
         return of_slab
 
@@ -35,11 +37,14 @@ class Smoother(nn.Module):
         """Look at the dev text before tuning starts."""
 
     def describe(self) -> dict[str, Any]:
+        """Return the tuned parameters as people read them."""
         return {}
 
 
 class KneserNey(Smoother):
-    """p(w|h) = beta(hw) (a(hw) - D(a(hw))) / sum_w beta(hw) a(hw) + gamma(h) p(w|h').
+    """This is Kneser-Ney smoothing in which each n-gram's adjusted count a has a weight beta:
+
+        p(w|h) = beta(hw) (a(hw) - D(a(hw))) / sum_w beta(hw) a(hw) + gamma(h) p(w|h').
 
     beta is exp(features . theta). A tuned discount D_k is its estimate with a shift of the log odds of D_k / k. With
     all parameters at zero this is plain interpolated Kneser-Ney.
@@ -57,10 +62,14 @@ class KneserNey(Smoother):
         self.features = list(features)
         self.shifts = nn.Parameter(torch.zeros(order, discounts), requires_grad=tune_discounts)
         self.precisions = {"shifts": prior / 4}
-        self.weighting = nn.ModuleList(LinearForm(len(features), prior) for _ in range(order if features else 0))
-        self._latest: dict[int, list[float]] = {}
+        self.weighting = cast(
+            Sequence[LinearForm],
+            nn.ModuleList(LinearForm(len(features), prior) for _ in range(order if features else 0)),
+        )
+        self._estimates: dict[int, list[float]] = {}
 
     def _shifted(self, estimates: Tensor, n: int) -> Tensor:
+        """Return the discounts of order n: their `estimates`, moved by the tuned shifts."""
         shifts = self.shifts[n - 1]
         counts = torch.arange(1, len(shifts) + 1, device=shifts.device)
         odds = shifts.clamp(-_MAX_EXPONENT / 2, _MAX_EXPONENT / 2).exp()
@@ -70,31 +79,30 @@ class KneserNey(Smoother):
         return torch.tensor(estimates, dtype=self.shifts.dtype).to(self.shifts.device)
 
     def _features(self, tables: Sequence[NgramTable], k: int, n: int, rows: slice | Tensor) -> Tensor:
+        """Return the features [rows, F] of these rows of order n of component k."""
         return torch.stack([ngram_feature(name, tables, k, n, rows) for name in self.features]).T
 
-    def forward(self, components: Components, k: int, n: int) -> Smoother.OfBlock:
+    def forward(self, components: Components, k: int, n: int) -> Smoother.OfSlab:
         table = components.tables[k]
-        estimates = self._latest[n] = discounts_of(table.tallies[n], self.shifts.shape[1])
-        discounts = self._shifted(
-            components.memo((self.shifts.dtype, *estimates), lambda: self._on_device(estimates)), n
-        )
+        estimates = self._estimates[n] = discounts_of(table.tallies[n], self.shifts.shape[1])
+        on_device = components.memo((self.shifts.dtype, *estimates), lambda: self._on_device(estimates))
+        discounts = self._shifted(on_device, n)
 
         def of_slab(slab: Slab) -> tuple[Tensor, Tensor]:
-            own, beta = slab.shares[k].own, None
+            block, beta = slab.shares[k].block, None
             if self.features:
-                features = slab.memo((k, *self.features), lambda: self._features(slab.tables, k, n, own.rows))
+                features = slab.memo((k, *self.features), lambda: self._features(slab.tables, k, n, block.rows))
                 beta = self.weighting[n - 1](features).clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()
-            return smooth(table, n, own, discounts, beta)
+            return smooth(table, n, block, discounts, beta)
 
         return of_slab
 
     def calibrate(self, views: Sequence[View], k: int) -> None:
-        matches = [view.own_matches(k) for view in views] if self.features else []
+        matches = [view.components.tables[k].index.match(view.tokens) for view in views] if self.features else []
         for n, form in enumerate(self.weighting, 1):
-            assert isinstance(form, LinearForm)
             samples = []
-            for view, own in zip(views, matches, strict=True):
-                rows = own[n][own[n] >= 0]
+            for view, matched in zip(views, matches, strict=True):
+                rows = matched[n][matched[n] >= 0]
                 rows = rows[take(view.components.tables[k]["adjusted"][n], rows) > 0]
                 samples.append(self._features(view.components.tables, k, n, rows))
             form.calibrate(torch.cat(samples))
@@ -103,9 +111,10 @@ class KneserNey(Smoother):
         result: dict[str, Any] = {}
         if self.shifts.requires_grad:
             result["discounts"] = [
-                self._shifted(self._on_device(own), n).tolist() for n, own in sorted(self._latest.items())
+                self._shifted(self._on_device(estimates), n).tolist()
+                for n, estimates in sorted(self._estimates.items())
             ]
         if self.features:
-            coefficients = torch.stack([form.coefficients for form in self.weighting], 1).tolist()  # type: ignore[misc]
+            coefficients = torch.stack([form.coefficients for form in self.weighting], 1).tolist()
             result["theta"] = dict(zip(self.features, coefficients, strict=True))
         return result

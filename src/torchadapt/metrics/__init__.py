@@ -1,1 +1,1 @@
-"""Figures of merit."""
+"""These modules measure perplexity, error rates, their significance, and the similarity of domains."""

@@ -1,4 +1,4 @@
-"""Edit distances and error rates of transcripts, in words, characters or letters."""
+"""These functions give the edit distances and error rates of transcripts, in words, characters or letters."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _PAIRS_AT_ONCE = 2048
 
 
 def split_units(text: str, unit: Unit) -> Sequence[str]:
-    """The units of a text. Only ASCII spaces separate words; a run of them is one, and those at the ends are none."""
+    """Split a text into units. Only ASCII spaces separate words: a run counts as one, and those at the ends as none."""
     if unit == "letter":
         return text.replace(" ", "")
     words = text.split(" ")
@@ -25,8 +25,8 @@ def split_units(text: str, unit: Unit) -> Sequence[str]:
 
 
 def distances(hypotheses: Sequence[str], references: Sequence[str], unit: Unit) -> np.ndarray:
-    """The edit distance of each hypothesis from the reference at the same position, as int64."""
-    _check(hypotheses, references, unit)
+    """Return the edit distance of each hypothesis from the reference at the same position, as int64."""
+    _check_arguments(hypotheses, references, unit)
     result = np.empty(len(references), dtype=np.int64)
     for start in range(0, len(references), _PAIRS_AT_ONCE):
         part = slice(start, start + _PAIRS_AT_ONCE)
@@ -41,8 +41,8 @@ def distances(hypotheses: Sequence[str], references: Sequence[str], unit: Unit) 
 
 
 def error_fields(hypotheses: Sequence[str], references: Sequence[str], unit: Unit) -> dict[str, Any]:
-    """The error rate, as a fraction, and its counts. If all references are empty, the errors are divided by one."""
-    _check(hypotheses, references, unit)
+    """Return the error rate, as a fraction, and its counts. If all references are empty, the divisor is one."""
+    _check_arguments(hypotheses, references, unit)
     edits: Counter[str] = Counter()
     length = 0
     for hypothesis, reference in zip(hypotheses, references, strict=True):
@@ -61,7 +61,7 @@ def error_fields(hypotheses: Sequence[str], references: Sequence[str], unit: Uni
     }
 
 
-def _check(hypotheses: Sequence[str], references: Sequence[str], unit: Unit) -> None:
+def _check_arguments(hypotheses: Sequence[str], references: Sequence[str], unit: Unit) -> None:
     if unit not in get_args(Unit):
         raise ValueError(f"unknown error unit {unit!r}: choose from {', '.join(get_args(Unit))}")
     if len(hypotheses) != len(references):

@@ -1,6 +1,7 @@
-"""Perplexity, with KenLM's conventions."""
+"""Perplexity is measured here by KenLM's conventions."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from typing import Any
@@ -18,13 +19,17 @@ from ..text.vocabulary import BOS, UNK
 
 
 def counted(tokens: Tensor) -> Tensor:
-    """Which tokens enter the perplexity: known words and `</s>`."""
+    """Return a mask [T] of the tokens that enter the perplexity, which are the known words and `</s>`."""
     return (tokens != BOS) & (tokens != UNK)
 
 
 @dataclass(frozen=True)
 class Perplexity:
-    """Sums of log10 probabilities over a text. `tokens` counts its words, OOV ones too, and one `</s>` a sentence."""
+    """These are the sums over a text from which its perplexity follows. Those of several texts add up.
+
+    `known` and `unknown` sum the log10 probabilities of the counted tokens and of the OOV words. `tokens` counts the
+    words, OOV ones too, and one `</s>` a sentence.
+    """
 
     known: float = 0.0
     unknown: float = 0.0
@@ -34,27 +39,33 @@ class Perplexity:
 
     @classmethod
     def of(cls, scores: Tensor, tokens: Tensor, closed: bool = False) -> "Perplexity":
-        masks = (counted(tokens), tokens == UNK, tokens == BOS)
-        sums = [wide(values).sum() for values in (scores.masked_fill(~masks[0], 0), scores * masks[1], *masks[1:])]
-        known, unknown, oov, sentences = torch.stack(sums).tolist()
+        """Sum the log10 `scores` [T] of `tokens` [T]. With a `closed` vocabulary, an OOV word scores `LOG_UNKNOWN`."""
+        is_oov = tokens == UNK
+        terms = (scores.masked_fill(~counted(tokens), 0), scores * is_oov, is_oov, tokens == BOS)
+        known, unknown, oov, sentences = torch.stack([wide(values).sum() for values in terms]).tolist()
         return cls(
-            known, oov * LOG_UNKNOWN if closed else unknown, len(tokens) - int(sentences), int(oov), int(sentences)
+            known=known,
+            unknown=oov * LOG_UNKNOWN if closed else unknown,
+            tokens=len(tokens) - int(sentences),
+            oov=int(oov),
+            sentences=int(sentences),
         )
 
     def __add__(self, other: "Perplexity") -> "Perplexity":
-        return Perplexity(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Perplexity(*map(operator.add, astuple(self), astuple(other)))
 
     @property
     def value(self) -> float:
+        """This is the perplexity without the OOV words."""
         return 10 ** min(-self.known / (self.tokens - self.oov), 300)
 
     @property
     def nats(self) -> float:
-        """The cross entropy per token."""
+        """This is the cross entropy per token."""
         return math.log(self.value)
 
     def fields(self, words: int | None = None) -> dict[str, Any]:
-        """Where the tokens are subwords, `words` is the number of words that they spell."""
+        """Return the figures by name. Where the tokens are subwords, `words` is the number of words that they spell."""
         per_word = {}
         if words is not None:
             per_word = {
@@ -71,7 +82,7 @@ class Perplexity:
 
 
 def spelt_words(corpus: Corpus | None, text: TextSettings) -> int | None:
-    """The number of words in a text of subwords, else None."""
+    """Return the number of words that a text of subwords spells, or None for any other text."""
     if not corpus or not text.subwords:
         return None
     return int(corpus.word_counts()[places(corpus.words, strings(text.subwords.word_starts)) >= 0].sum())
@@ -79,15 +90,19 @@ def spelt_words(corpus: Corpus | None, text: TextSettings) -> int | None:
 
 @torch.no_grad()
 def perplexity(model: LanguageModel, corpus: Corpus) -> Perplexity:
+    """Measure the perplexity of `model` on `corpus`."""
     return sum(model.over_batches(corpus, lambda tokens: Perplexity.of(model(tokens), tokens)), Perplexity())
 
 
 @torch.no_grad()
 def sentence_scores(models: Sequence[LanguageModel], corpus: Corpus) -> Tensor:
-    """[models + 1, S]: each model's total for each sentence over the tokens that all know, and the number of those."""
+    """Sum each model's log10 scores for each sentence, over the tokens that all models know.
+
+    The result is [models + 1, sentences], and its last row is the number of those tokens.
+    """
     columns = []
     for tokens in zip(*(model.batches(corpus) for model in models), strict=True):
         known, sentence = torch.stack(list(map(counted, tokens))).all(0), (tokens[0] == BOS).cumsum(0) - 1
-        rows = [*(model(own) * known for model, own in zip(models, tokens, strict=True)), known.float()]
+        rows = [*(model(ids) * known for model, ids in zip(models, tokens, strict=True)), known.float()]
         columns.append(torch.stack([segment_sum(row, sentence, int(sentence[-1]) + 1) for row in rows]))
     return torch.cat(columns, 1)

@@ -1,4 +1,4 @@
-"""Paired, two-sided significance tests between two systems on the same sentences."""
+"""These paired, two-sided significance tests compare two systems on the same sentences."""
 
 import math
 import sys
@@ -11,9 +11,8 @@ from .error_rate import Unit, distances, split_units
 
 _RESAMPLES = 2000
 _CELLS_AT_ONCE = 1 << 21
-# The alignment costs of NIST's sclite, and the correct units in a row at which its sc_stats ends a segment.
-_SUBSTITUTION_COST, _GAP_COST = 4, 3
-_BOUNDARY = 2
+_SUBSTITUTION_COST, _GAP_COST = 4, 3  # NIST's sclite aligns with these costs.
+_BOUNDARY = 2  # NIST's sc_stats ends a segment at this many correct units in a row.
 
 
 def compare_transcripts(
@@ -59,7 +58,7 @@ def _power_of_ten(exponent: float) -> float:
 
 
 def _standard_score(differences: np.ndarray) -> float:
-    """The mean over its standard error. Zero where there is no spread to estimate that from, as in sc_stats."""
+    """Return the mean over its standard error. As in sc_stats, it is zero where the differences have no spread."""
     if len(differences) < 2 or np.ptp(differences) == 0:
         return 0.0
     scaled = differences / np.abs(differences).max()
@@ -77,7 +76,7 @@ def _paired_tests(differences: np.ndarray) -> dict[str, float]:
 
 
 def _wilcoxon_p(differences: np.ndarray) -> float:
-    """The signed-rank test without the zeros. SciPy's own treats small samples with ties differently by version."""
+    """Return p of the signed-rank test without the zeros. SciPy's versions differ on small samples with ties."""
     from scipy import stats
 
     differences = differences[differences != 0]
@@ -85,7 +84,7 @@ def _wilcoxon_p(differences: np.ndarray) -> float:
     smaller = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
     if len(ranks) > 50:
         return math.erfc((ranks.sum() / 2 - smaller) / math.sqrt((ranks**2).sum() / 2))
-    # The exact distribution of the sum under random signs. Tied ranks are halves, so all are doubled.
+    # This is the exact distribution of the sum under random signs. Tied ranks are halves, so all are doubled.
     chances = np.ones(1)
     for rank in (2 * ranks).astype(int):
         chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
@@ -93,27 +92,25 @@ def _wilcoxon_p(differences: np.ndarray) -> float:
 
 
 def _bootstrap_interval(differences: np.ndarray, lengths: np.ndarray, seed: int) -> list[float]:
-    """The 95% percentile interval of the summed differences over the summed lengths, resampling sentences."""
+    """Return the 95% percentile interval of the summed differences over the summed lengths, resampling sentences."""
     if not differences.any():
         return [0.0, 0.0]
     generator = np.random.default_rng(seed)
-    ratios = np.empty(_RESAMPLES)
-    for resample in range(_RESAMPLES):
-        drawn = generator.integers(len(differences), size=len(differences))
-        ratios[resample] = differences[drawn].sum() / max(lengths[drawn].sum(), 1)
+    resamples = (generator.integers(len(differences), size=len(differences)) for _ in range(_RESAMPLES))
+    ratios = [differences[drawn].sum() / max(lengths[drawn].sum(), 1) for drawn in resamples]
     return [float(end) for end in np.quantile(ratios, [0.025, 0.975])]
 
 
 def _segment_differences(
     first: Sequence[str], second: Sequence[str], references: Sequence[str], unit: Unit
 ) -> np.ndarray:
-    """The errors of `first` less those of `second` in each segment where either errs (Gillick and Cox's test)."""
+    """Return the errors of `first` less those of `second` in each segment where either errs (Gillick and Cox)."""
     pairs = {pair for system in (first, second) for pair in zip(system, references, strict=True) if pair[0] != pair[1]}
     errors = dict(_locate_errors(pairs, unit))
     segments: list[int] = []
-    for one, other, reference in zip(first, second, references, strict=True):
-        located = [(place, 1) for place in errors.get((one, reference), ())]
-        located += [(place, -1) for place in errors.get((other, reference), ())]
+    for first_text, second_text, reference in zip(first, second, references, strict=True):
+        located = [(place, 1) for place in errors.get((first_text, reference), ())]
+        located += [(place, -1) for place in errors.get((second_text, reference), ())]
         previous = None
         for place, sign in sorted(located):
             if previous is None or place // 2 - (previous + 1) // 2 >= _BOUNDARY:
@@ -124,9 +121,10 @@ def _segment_differences(
 
 
 def _locate_errors(pairs: set[tuple[str, str]], unit: Unit) -> Iterator[tuple[tuple[str, str], list[int]]]:
-    """Each (hypothesis, reference) with the places of its errors: 2i + 1 is reference unit i, 2i the gap before it.
+    """Yield each (hypothesis, reference) with the places of its errors.
 
-    Segments depend on which of several equally good alignments is taken, so this takes the one that sclite does.
+    Place 2i + 1 is unit i of the reference, and 2i is the gap before it. Segments depend on which of several equally
+    good alignments is taken, so this takes the one that sclite does.
     """
     ids: dict[str, int] = {}
     coded = {
@@ -152,7 +150,7 @@ def _locate_errors(pairs: set[tuple[str, str]], unit: Unit) -> Iterator[tuple[tu
 
 
 def _alignment_costs(hypotheses: np.ndarray, references: np.ndarray) -> np.ndarray:
-    """At [pair, i, j], the least cost of aligning the first i units of the reference with j of the hypothesis."""
+    """Return at [pair, i, j] the least cost of aligning the first i reference units with j of the hypothesis."""
     gaps = _GAP_COST * np.arange(hypotheses.shape[1] + 1, dtype=np.int32)
     costs = np.empty((len(references), references.shape[1] + 1, len(gaps)), dtype=np.int32)
     costs[:, 0] = gaps
@@ -165,11 +163,12 @@ def _alignment_costs(hypotheses: np.ndarray, references: np.ndarray) -> np.ndarr
 
 
 def _trace_back(costs: np.ndarray, hypothesis: list[int], reference: list[int]) -> list[int]:
+    """Follow one pair's `costs` back from the end, and return the places of the errors on the way."""
     places = []
     i, j = len(reference), len(hypothesis)
     while cost := costs.item(i, j):
         wrong = i > 0 and j > 0 and reference[i - 1] != hypothesis[j - 1]
-        if i and j and cost == costs.item(i - 1, j - 1) + _SUBSTITUTION_COST * wrong:
+        if i and j and cost == costs.item(i - 1, j - 1) + (_SUBSTITUTION_COST if wrong else 0):
             i, j = i - 1, j - 1
             if wrong:
                 places.append(2 * i + 1)

@@ -1,1 +1,1 @@
-"""Several components made into one back-off model, with parameters tuned on dev text."""
+"""These modules make one back-off model of several components, and tune its parameters on dev text."""

@@ -1,4 +1,4 @@
-"""Linear mixtures of finished models of one vocabulary, of any kind."""
+"""These functions mix finished models linearly. The models may be of any kind, but share one vocabulary."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,10 @@ _EM_STEPS = 60
 
 
 def weights_from_scores(scores: Tensor) -> list[float]:
-    """The mixing weights, by EM, that make log10 `scores` [models, tokens] likeliest. One token of prior a model."""
+    """Find by EM the mixing weights that make log10 `scores` [models, tokens] likeliest.
+
+    As a prior, each model is given one more token.
+    """
     probabilities = 10 ** wide(scores)
     weights = probabilities.new_full((len(scores), 1), 1 / len(scores))
     for _ in range(_EM_STEPS):
@@ -32,11 +35,12 @@ def weights_from_scores(scores: Tensor) -> list[float]:
 
 @torch.no_grad()
 def best_weights(models: Sequence[LanguageModel], dev: Tensor) -> list[float]:
+    """Find the mixing weights that make the `dev` tokens [T] likeliest."""
     return weights_from_scores(torch.stack([model(dev) for model in models])[:, counted(dev)])
 
 
 def combine(models: Sequence[LanguageModel], weights: Sequence[float]) -> LanguageModel:
-    """One back-off model if all of `models` are, else a `MixedModel`."""
+    """Mix `models` into one back-off model if they all are back-off models, and else into a `MixedModel`."""
     if len(models) == 1:
         return models[0]
     tables = [table_of(model) for model in models if isinstance(model, BackoffModel)]

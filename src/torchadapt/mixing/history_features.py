@@ -1,4 +1,4 @@
-"""Features of histories, on which mixing weights depend."""
+"""These functions compute the features of histories, on which mixing weights depend."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ _TYPICAL_DISCOUNT = 0.8
 
 
 def history_count(table: NgramTable, n: int, block: Block) -> Tensor:
-    """S(h) for each history of a block of order n: the sum of its followers' adjusted counts.
+    """Return S(h) [histories] for a block of order n, which is the sum of the adjusted counts of h's followers.
 
     A finished model has no counts. But discounting by D leaves a back-off weight of D * followers / S(h), so S(h)
     follows from those two.
@@ -25,22 +25,25 @@ def history_count(table: NgramTable, n: int, block: Block) -> Tensor:
 
 
 def _per_million(table: NgramTable, n: int, rows: Tensor) -> Tensor:
-    """A finished model's probability of these n-grams, per million words."""
-    own = take(table["probability"][n], rows)
+    """Return a finished model's probability of these n-grams, per million words."""
+    conditional = take(table["probability"][n], rows)
     if n == 1:
-        return 1e6 * own.where(own > 0, 0.05)
-    return _per_million(table, n - 1, take(table.index.history[n], rows)) * own
+        return 1e6 * conditional.where(conditional > 0, 0.05)
+    return _per_million(table, n - 1, take(table.index.history[n], rows)) * conditional
 
 
 def _frequency(table: NgramTable, n: int, histories: slice) -> Tensor:
-    """How often each history occurs."""
+    """Return how often each history occurs. For a finished model, that is per million words."""
     if table.has_counts:
         return table["count"][n - 1][histories].float()
     return _per_million(table, n - 1, torch.arange(histories.start, histories.stop, device=table.index.device))
 
 
 def history_features(names: Sequence[str], table: NgramTable, n: int, block: Block) -> Tensor:
-    """[histories, features] of a block of order n > 1. A history without followers has zeros, as an absent one."""
+    """Return the features [histories, F] of a block of order n > 1.
+
+    A history without followers has zeros, as an absent one does.
+    """
     followers = block.followers.float()
 
     def feature(name: str) -> Tensor:
@@ -54,7 +57,7 @@ def history_features(names: Sequence[str], table: NgramTable, n: int, block: Blo
             values = followers
         elif table.has_counts:
             values = segment_sum((table["adjusted"][n][block.rows] == 1).float(), block.history, block.size)
-        else:  # the nearest thing to singletons: the mass left for unseen words
+        else:  # In a finished model, the nearest thing to singletons is the mass left for unseen words.
             values = 10 * table["backoff"][n - 1][block.histories].clamp(max=10)
         return values.log1p() * (followers > 0)
 

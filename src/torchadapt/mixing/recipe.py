@@ -1,4 +1,4 @@
-"""What kind of mixture to make. Imports no torch."""
+"""A recipe says what kind of mixture to make. This module does not import torch."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,6 +13,11 @@ HistoryFeature = Literal["count", "followers", "singletons", "frequency", "seen"
 
 @dataclass(frozen=True)
 class Recipe:
+    """`mixing`, `weights` and `history_features` choose the mixer, and the next three fields the smoothers.
+
+    `features` are those of n-grams. `prior` sets the precision of the Gaussian prior on the tuned parameters.
+    """
+
     mixing: Literal["linear", "count_merging", "gli", "presence"] = "linear"
     weights: list[float] | None = None
     history_features: list[HistoryFeature] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Tuning a mixture on the dev perplexity of its back-off model."""
+"""These functions tune a mixture on the dev perplexity of its back-off model."""
 
 import copy
 import math
@@ -18,14 +18,14 @@ from ..tensors.lbfgs import Lbfgs, on_host
 from ..tensors.ops import narrow, wide
 
 MAX_STEPS = 100
-TOLERANCE = 2e-5  # nats per token and step
+TOLERANCE = 2e-5  # Tuning ends when a step gains fewer nats per token than this.
 _SMALL_DEV = 1500
-_ROW_BYTES = 260  # about what a step keeps for each row of its views
-_WIDE_PRIOR = 0.01  # keeps a weight that the dev text does not need from falling to zero
+_ROW_BYTES = 260  # A step keeps about this much for each row of its views.
+_WIDE_PRIOR = 0.01  # This keeps a weight that the dev text does not need from falling to zero.
 
 
 def flatten(value: Any, name: str = "") -> Iterator[tuple[str, float]]:
-    """Nested dicts and lists of numbers as named numbers."""
+    """Yield each number in nested dicts and lists, named by its path."""
     if isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from flatten(inner, f"{name}/{key}" if name else str(key))
@@ -34,13 +34,13 @@ def flatten(value: Any, name: str = "") -> Iterator[tuple[str, float]]:
 
 
 def dev_loss(mixture: Mixture, views: Sequence[View]) -> Tensor:
-    """The negative log likelihood of the views' text, in nats, without OOV words."""
+    """Return the negative log likelihood of the views' text, in nats, without OOV words."""
     losses = [wide(mixture.score(view).masked_fill(~counted(view.tokens), 0)).sum() for view in views]
     return -math.log(10) * torch.stack(losses).sum()
 
 
 def _precisions(mixture: Mixture, tokens: int) -> Tensor:
-    """The prior's precision for each tuned number. A module gives those of its parameters in `precisions`.
+    """Return the prior's precision for each tuned number. A module gives those of its parameters in `precisions`.
 
     A small dev text is usually from one document, and tells less than its size suggests: the prior is stronger there.
     """
@@ -61,13 +61,17 @@ def _tuned(mixture: Mixture) -> list[Tensor]:
 
 @torch.no_grad()
 def _assign(parameters: Sequence[Tensor], point: Tensor) -> None:
+    """Copy `point`, a flat vector of all tuned numbers, into `parameters`."""
     pieces = narrow(point, parameters[0]).split([parameter.numel() for parameter in parameters])
     for parameter, values in zip(parameters, pieces, strict=True):
         parameter.copy_(values.view_as(parameter))
 
 
 def _describer(mixture: Mixture) -> Callable[[Tensor], dict[str, Any]]:
-    """Describes the mixture at the point that it is at. Off the host a copy does, so that logging waits for nothing."""
+    """Return a function that describes the mixture, given the point that the mixture is at.
+
+    For a mixture on an accelerator it describes a copy on the host, so that logging never waits for the device.
+    """
     if _tuned(mixture)[0].device.type == "cpu":
         return lambda _: mixture.describe()
     twin = copy.deepcopy(mixture).cpu()
@@ -81,15 +85,16 @@ def _describer(mixture: Mixture) -> Callable[[Tensor], dict[str, Any]]:
 
 @torch.enable_grad()
 def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step: int = 0) -> int:
-    """Minimise dev perplexity under the parameters' Gaussian prior. Gives the next step's number."""
+    """Minimise dev perplexity under the parameters' Gaussian prior, and return the next step's number."""
     parameters = _tuned(mixture)
     tokens = sum(int(counted(view.tokens).sum()) for view in views)
     if not parameters or not tokens:
         return first_step
     budget = views[0].budget
+    # Where a step would not fit the budget, nothing is kept between steps, and the backward pass saves within it.
     frugal = budget.spills and _ROW_BYTES * sum(view.rows for view in views) > budget.work
     for view in views:
-        view.components.memo.keeps = not frugal
+        view.components.memo.enabled = not frugal
     mixture.calibrate(views)
     precisions = _precisions(mixture, tokens)
     latest = {}
@@ -99,12 +104,12 @@ def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step
         with saving_within(budget) if frugal else nullcontext():
             loss = dev_loss(mixture, views)
         gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
-        value, gradient = on_host(loss, torch.cat([g.flatten() for g in gradients]))
+        value, gradient = on_host(loss, torch.cat([piece.flatten() for piece in gradients]))
         latest["dev/perplexity"] = math.exp(min(value / tokens, 700))
         pull = precisions * point
         return (value + float(pull.dot(point)) / 2) / tokens, (gradient + pull) / tokens
 
-    search = Lbfgs(objective, torch.cat([p.detach().flatten() for p in parameters]).cpu().double())
+    search = Lbfgs(objective, torch.cat([parameter.detach().flatten() for parameter in parameters]).cpu().double())
     values, describe = [search.value], _describer(mixture)
     for step in range(MAX_STEPS):
         observer.scalars(first_step + step, latest | dict(flatten(describe(search.point), "parameters")))
@@ -118,5 +123,6 @@ def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step
 
 @torch.no_grad()
 def measure(mixture: Mixture, views: Sequence[View]) -> Perplexity:
+    """Return the perplexity of the views' text under the mixture."""
     closed = views[0].components.vocabulary.closed
     return sum((Perplexity.of(mixture.score(view), view.tokens, closed) for view in views), Perplexity())

@@ -1,1 +1,1 @@
-"""Choosing the part of a pool of text that suits a domain."""
+"""These modules choose the part of a pool of text that suits a domain."""
