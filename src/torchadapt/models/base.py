@@ -116,8 +116,7 @@ class LanguageModel(StoredModel):
         """Return, for each sentence, the score of each of its words, and of `</s>` if `eos`."""
         corpus = corpus_of_sentences(sentences, self.text)
         scores = torch.cat([self._anchor, *self.over_batches(corpus, self, bos)])
-        by_sentence = scores.split((corpus.lengths + 2).tolist()) if sentences else ()
-        return [sentence[1:] if eos else sentence[1:-1] for sentence in by_sentence]
+        return [sentence[1:] if eos else sentence[1:-1] for sentence in scores.split((corpus.lengths + 2).tolist())]
 
     @torch.no_grad()
     def next_word(self, histories: Sequence[str], bos: bool = True) -> Tensor:

@@ -50,7 +50,8 @@ class Decoder:
     def __init__(self, name: str, encoding: str | None, head: bytes, announce: bool = False) -> None:
         self.name, self.head, self.announce = name, head, announce
         self.given = encoding is not None
-        self.encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else encoding and codecs.lookup(encoding).name
+        named = codecs.lookup(encoding).name if encoding else encoding
+        self.encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else named
         is_named_wide = self.encoding is not None and self.encoding.startswith(("utf-16", "utf-32"))
         self.wide = _wide_encoding(head) or (self.encoding if is_named_wide else None)
         if self.wide:
@@ -120,7 +121,8 @@ class Decoder:
 
     def _decoded(self, data: bytes, line: int) -> bytes:
         """Convert `data` from the file's encoding, which is guessed first if it is not known."""
-        self.encoding = self._guess(data, line) if self.encoding is None else self.encoding
+        if self.encoding is None:
+            self.encoding = self._guess(data, line)
         try:
             return data.decode(self.encoding or "utf-8").encode()
         except UnicodeError as error:

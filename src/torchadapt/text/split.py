@@ -43,8 +43,6 @@ class Lines:
 
     def respell(self, function: Callable[[list[str]], list[str]]) -> "Lines":
         """Replace each distinct word by what `function` makes of it, which may be any number of words."""
-        if not len(self.words):
-            return self
         return self.rewrite(split("\n".join([*function(self.words.to_pylist()), ""]).encode()))
 
 
