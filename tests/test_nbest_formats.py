@@ -10,7 +10,8 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from torchadapt.base.errors import InputError, log
-from torchadapt.rerank.formats import FORMATS, MAX_HYPOTHESES
+from torchadapt.rerank.formats import FORMATS
+from torchadapt.rerank.formats.utterance import MAX_HYPOTHESES
 from torchadapt.rerank.read import read_nbest, require_references
 from torchadapt.rerank.transcripts import _closest, read_transcripts, write_transcripts
 from torchadapt.text.settings import FileSettings

@@ -1,1 +1,1 @@
-"""N-best lists, and the linear model that reranks them."""
+"""These modules read N-best lists, and train and apply the linear model that reranks them."""

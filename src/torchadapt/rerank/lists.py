@@ -1,4 +1,4 @@
-"""N-best lists. Imports no torch."""
+"""This module holds N-best lists in flat arrays. It imports no torch."""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class NbestLists:
-    """Utterance u has hypotheses `bounds[u]` to `bounds[u + 1]`: at least one, highest score first."""
+    """Utterance u has the hypotheses `bounds[u]` to `bounds[u + 1]`. It has at least one, and the best comes first."""
 
     name: str
     ids: list[str]
@@ -25,6 +25,13 @@ class NbestLists:
         return np.diff(self.bounds)
 
     def select(self, keep: np.ndarray) -> "NbestLists":
-        each, bounds = np.repeat(keep, self.lengths), np.append(0, self.lengths[keep].cumsum())
-        ids, references = list(compress(self.ids, keep)), list(compress(self.references, keep))
-        return NbestLists(self.name, ids, list(compress(self.texts, each)), self.scores[each], bounds, references)
+        """Return the lists for which the mask `keep` [U] is true."""
+        keep_hypothesis = np.repeat(keep, self.lengths)
+        return NbestLists(
+            name=self.name,
+            ids=list(compress(self.ids, keep)),
+            texts=list(compress(self.texts, keep_hypothesis)),
+            scores=self.scores[keep_hypothesis],
+            bounds=np.append(0, self.lengths[keep].cumsum()),
+            references=list(compress(self.references, keep)),
+        )

@@ -1,7 +1,7 @@
-"""Transcripts as Kaldi text (`id words`) or sclite trn (`words (id)`). Imports no torch."""
+"""This module reads and writes Kaldi text (`id words`) and sclite trn (`words (id)`). It imports no torch."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import IO, Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..base.errors import InputError, quote
 from ..text.settings import FileSettings
 from ..text.source import Source
-from ..text.stream import TextFile
+from .formats.lines import source_lines, split_kaldi, tidy
 
 MAX_ALIGNMENT_CELLS = 25_000_000
 
@@ -19,39 +19,21 @@ _TRN_ID = re.compile(r"\(\s*([^\s()]+)\s*\)\s*$")
 _BRACES = re.compile(r"\{([^{}]*)\}")
 
 
-def tidy(text: str) -> str:
-    """The words with single spaces, without the `<s>` and `</s>` around them."""
-    words = text.split()
-    start, end = 0, len(words)
-    while start < end and words[start] == "<s>":
-        start += 1
-    while start < end and words[end - 1] == "</s>":
-        end -= 1
-    return " ".join(words[start:end])
-
-
-def filled_lines(file: TextFile) -> Iterator[tuple[int, str]]:
-    """The lines that hold more than white space of any kind."""
-    return ((line, text) for line, text in file.lines() if not text.isspace())
-
-
-def split_kaldi(text: str) -> tuple[str, str]:
-    key, *rest = text.split(None, 1)
-    return key, "".join(rest)
-
-
 def _advance(row: np.ndarray, words: Sequence[str], codes: Mapping[str, int], target: np.ndarray) -> np.ndarray:
-    """Extends a row of edit distances to the prefixes of `target` by `words`."""
+    """Extend by `words` a row of edit distances to the prefixes of `target`, which is written in `codes`."""
     steps = np.arange(len(row), dtype=np.int32)
     for word in words:
-        new = row + 1
-        np.minimum(new[1:], row[:-1] + (target != codes.get(word, -1)), out=new[1:])
-        row = np.minimum.accumulate(new - steps) + steps
+        next_row = row + 1
+        np.minimum(next_row[1:], row[:-1] + (target != codes.get(word, -1)), out=next_row[1:])
+        row = np.minimum.accumulate(next_row - steps) + steps
     return row
 
 
 def _closest(slots: list[list[list[str]]], hypothesis: list[str]) -> list[str]:
-    """One alternative from each slot, so that the whole has the fewest word edits; the earlier one on a tie."""
+    """Choose one alternative from each slot, so that the whole is the fewest word edits away from `hypothesis`.
+
+    On a tie, the earlier alternative wins.
+    """
     codes = {word: code for code, word in enumerate(hypothesis)}
     target = np.array([codes[word] for word in hypothesis], np.int32)
     row = np.arange(len(target) + 1, dtype=np.int32)
@@ -62,13 +44,14 @@ def _closest(slots: list[list[list[str]]], hypothesis: list[str]) -> list[str]:
     chosen: list[str] = []
     for slot, suffix in zip(slots, reversed(suffixes), strict=True):
         rows = [_advance(row, words, codes, target) for words in slot]
-        best = int(np.argmin([(each + suffix[::-1]).min() for each in rows]))
+        best = int(np.argmin([(prefix + suffix[::-1]).min() for prefix in rows]))
         row = rows[best]
         chosen += slot[best]
     return chosen
 
 
-def _resolve(text: str, hypothesis: str | None, file: str, line: int) -> str:
+def _resolve_alternatives(text: str, hypothesis: str | None, file: str, line: int) -> str:
+    """Replace each `{ a / b c / @ }` by the alternative that suits `hypothesis` best, or without one by the first."""
     if "{" not in text or "/" not in text:
         return text
     slots: list[list[list[str]]] = []
@@ -92,38 +75,40 @@ def _resolve(text: str, hypothesis: str | None, file: str, line: int) -> str:
 
 
 class Transcripts:
-    """The lines of a file, a folder or a glob of transcripts, before their layout is known."""
+    """This class holds the lines of a file, a folder or a glob of transcripts, before their layout is known."""
 
     def __init__(self, path: str, settings: FileSettings) -> None:
         source = Source(path, settings)
         self.name, self.files = source.name, source.files
-        self.rows = [(file.name, line, text) for file in self.files for line, text in filled_lines(file)]
+        self.rows = [(file.name, line, text) for file, line, text in source_lines(source)]
         if not self.rows:
             raise InputError.at(self.name, None, "is empty. Give lines such as `id words` or `words (id)`.")
-        self._records = [row for row in self.rows if not row[2].startswith(";;")]
+        self._uncommented = [row for row in self.rows if not row[2].startswith(";;")]
         self.keys: dict[Layout, list[str]] = {
             "kaldi": [split_kaldi(text)[0] for _, _, text in self.rows],
-            "trn": [match[1] for _, _, text in self._records if (match := _TRN_ID.search(text))],
+            "trn": [match[1] for _, _, text in self._uncommented if (match := _TRN_ID.search(text))],
         }
 
     def matches(self, layout: Layout, ids: Collection[str]) -> int:
+        """Count how many of `ids` the lines have if they are read in `layout`."""
         return len({key for key in self.keys[layout] if key in ids})
 
     def layout(self, ids: Collection[str] = ()) -> Layout:
-        """The layout that finds more of `ids`; on a tie, trn if most lines end in parentheses."""
+        """Return the layout that finds more of `ids`. On a tie, it is trn if most lines end in parentheses."""
         kaldi, trn = self.matches("kaldi", ids), self.matches("trn", ids)
-        is_trn = trn > kaldi if trn != kaldi else 2 * len(self.keys["trn"]) > len(self._records)
+        is_trn = trn > kaldi if trn != kaldi else 2 * len(self.keys["trn"]) > len(self._uncommented)
         return "trn" if is_trn else "kaldi"
 
     def by_id(self, best: Mapping[str, str]) -> dict[str, str]:
-        """`best` has the hypotheses that decide among alternatives; without one, the first is taken."""
+        """Return the texts by id. The hypotheses in `best` decide among alternatives; without one, the first wins."""
         layout = self.layout(best)
         found: dict[str, str] = {}
-        for file, line, text in self._records if layout == "trn" else self.rows:
+        for file, line, text in self._uncommented if layout == "trn" else self.rows:
             if layout == "kaldi":
                 key, words = split_kaldi(text)
             elif match := _TRN_ID.search(text):
-                key, words = match[1], _resolve(tidy(text[: match.start()]), best.get(match[1]), file, line)
+                key = match[1]
+                words = _resolve_alternatives(tidy(text[: match.start()]), best.get(key), file, line)
             else:
                 message = f"expected `words (id)` as on the other lines, found {quote(text)}. Add the id."
                 raise InputError.at(file, line, message)
@@ -134,19 +119,18 @@ class Transcripts:
         return found
 
     def by_line(self) -> list[str]:
-        """Every line as a sentence, blank ones too."""
-        lines = (data.decode().split("\n")[:-1] for file in self.files for data, _ in file.chunks())
-        return [tidy(text) for chunk in lines for text in chunk]
+        """Return every line as a sentence, blank ones too."""
+        chunks = (data.decode().split("\n")[:-1] for file in self.files for data, _ in file.chunks())
+        return [tidy(text) for lines in chunks for text in lines]
 
 
 def read_transcripts(path: str, settings: FileSettings) -> dict[str, str]:
-    """Texts by id from Kaldi text or sclite trn. Of trn alternatives, the first is taken."""
+    """Read texts by id from Kaldi text or sclite trn. Of the alternatives in trn, the first is taken."""
     return Transcripts(path, settings).by_id({})
 
 
-def write_transcripts(
-    ids: Sequence[str], texts: Sequence[str], format: Literal["kaldi", "trn"], file: IO[bytes]
-) -> None:
+def write_transcripts(ids: Sequence[str], texts: Sequence[str], format: Layout, file: IO[bytes]) -> None:
+    """Write a line for each id, or nothing at all if `format` cannot hold one of them."""
     lines = []
     for key, text in zip(ids, texts, strict=True):
         if key.split() != [key]:
