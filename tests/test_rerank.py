@@ -70,10 +70,10 @@ def test_the_boosting_loss_never_rises_and_is_the_real_one(setup):
     model, batch, _ = setup
     base = model(batch)
     booster = Booster(batch, base, len(model.sparse), 0.001)
-    losses = [booster.loss]
+    losses = [float(booster._losses.sum())]
     for _ in range(150):
         booster.step()
-        losses.append(booster.loss)
+        losses.append(float(booster._losses.sum()))
     assert all(after <= before for before, after in pairwise(losses)) and losses[-1] < 0.5 * losses[0]
     model.sparse.copy_(booster.weights)
     scores, gold = model(batch) * booster.scale, batch.gold(base)[:, None]

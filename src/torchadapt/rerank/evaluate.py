@@ -1,4 +1,4 @@
-"""Error rates of chosen hypotheses, beside the first pass and the oracle."""
+"""This module gives the error rate of chosen hypotheses, beside those of the first pass and the oracle."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,10 @@ from .model import hypothesis_errors, shown
 
 @dataclass(frozen=True)
 class Transcription:
-    """The best hypothesis of each of `lists`, as people read it."""
+    """A transcription gives the best hypothesis of each of `lists` as people read it.
+
+    `chosen` [U] holds the places of those hypotheses in `lists.texts`.
+    """
 
     lists: NbestLists
     chosen: np.ndarray
@@ -35,13 +38,16 @@ class Transcription:
         return shown([reference or "" for reference in self.lists.references], self.text)
 
     def fields(self, unit: Unit, errors: np.ndarray | None = None, baseline: list[str] | None = None) -> dict[str, Any]:
-        """`errors` are those of all hypotheses, if known. `baseline` takes the place of the first pass."""
+        """Return the error rates and counts as fields of the metrics.
+
+        `errors` are those of all hypotheses, if they are known. `baseline` takes the place of the first pass.
+        """
         errors = hypothesis_errors(self.lists, self.text, unit) if errors is None else errors
         references, starts = self.references, self.lists.bounds[:-1]
-        result = error_fields(self.best, references, unit)
-        length = max(result["reference_length"], 1)
-        result["baseline_error_rate"] = int(errors[starts].sum()) / length
+        fields = error_fields(self.best, references, unit)
+        length = max(fields["reference_length"], 1)
+        fields["baseline_error_rate"] = int(errors[starts].sum()) / length
         if baseline is not None:
-            result["first_pass_error_rate"] = result["baseline_error_rate"]
-            result["baseline_error_rate"] = error_fields(baseline, references, unit)["error_rate"]
-        return result | {"oracle_error_rate": int(np.minimum.reduceat(errors, starts).sum()) / length}
+            fields["first_pass_error_rate"] = fields["baseline_error_rate"]
+            fields["baseline_error_rate"] = error_fields(baseline, references, unit)["error_rate"]
+        return fields | {"oracle_error_rate": int(np.minimum.reduceat(errors, starts).sum()) / length}

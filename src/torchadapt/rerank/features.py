@@ -1,8 +1,8 @@
-"""N-best lists as padded tensors and sparse n-gram counts."""
+"""This module turns N-best lists into padded tensors and sparse n-gram counts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -19,10 +19,11 @@ _CHUNK_TOKENS = 1 << 21
 
 @dataclass(frozen=True)
 class Batch:
-    """U lists, padded to M hypotheses. Hypothesis j of list u has the place u * M + j.
+    """A batch holds U lists, padded to M hypotheses. Hypothesis j of list u has the place u * M + j.
 
     Every feature is given less that of its list's first hypothesis, which changes no ranking and cancels most n-grams.
-    `dense` [U, M, D] starts with the base score. The n-gram entries (`place`, `feature`, `value`) are sorted by place.
+    `dense` [U, M, D] starts with the base score, `present` [U, M] is false for padding, and `errors` [U, M] counts each
+    hypothesis's errors. The n-gram entries (`place`, `feature`, `value`, each [E]) are sorted by place.
     """
 
     dense: Tensor
@@ -37,32 +38,33 @@ class Batch:
         return self.present.shape
 
     def dense_scores(self, weights: Tensor) -> Tensor:
+        """Return the scores [U, M] under the dense `weights` [D]. Padding scores -inf."""
         return (self.dense @ weights).masked_fill(~self.present, -torch.inf)
 
     def sparse_scores(self, weights: Tensor) -> Tensor:
+        """Return the scores [U, M] under the n-gram `weights` [features]."""
         return segment_sum(take(weights, self.feature) * self.value, self.place, self.present.numel()).view(self.shape)
 
     def errors_of(self, scores: Tensor) -> Tensor:
-        """The errors [U] of each list's best-scoring hypothesis."""
+        """Return the errors [U] of each list's best hypothesis under `scores` [U, M]."""
         return self.errors.gather(1, scores.argmax(1, keepdim=True))[:, 0]
 
     def gold(self, scores: Tensor) -> Tensor:
-        """Each list's [U] hypothesis with the fewest errors; among equals, the best-scoring."""
+        """Return each list's hypothesis [U] with the fewest errors. Among equals, `scores` [U, M] decide."""
         errors = self.errors.masked_fill(~self.present, torch.inf)
         return scores.masked_fill(errors > errors.amin(1, keepdim=True), -torch.inf).argmax(1)
 
-    @cached_property
-    def _starts(self) -> Tensor:
-        return torch.searchsorted(self.place, torch.arange(self.present.numel() + 1, device=self.place.device))
 
-    def entries_of(self, places: Tensor) -> tuple[Tensor, Tensor]:
-        """The entries of these hypotheses, and which of them each belongs to."""
-        first = take(self._starts, places)
-        return spans(first, take(self._starts, places + 1) - first)
+def run_bounds(keys: Tensor, size: int) -> Tensor:
+    """Return the bounds [size + 1] of the runs of 0, 1, ... `size` - 1 in the sorted `keys`."""
+    return torch.searchsorted(keys, torch.arange(size + 1, device=keys.device))
 
 
 def coalesce(owner: Tensor, feature: Tensor, value: Tensor, size: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Sparse entries sorted by owner, with those of one feature added up and zeros dropped."""
+    """Sort sparse entries by owner and feature, add up those that share both, and drop zeros.
+
+    `size` is the number of features.
+    """
     keys, order = (owner.long() * size + feature).sort()
     keys, rows = torch.unique_consecutive(keys, return_inverse=True)
     sums = value.new_zeros(len(keys)).index_add_(0, rows, take(value, order))
@@ -70,59 +72,60 @@ def coalesce(owner: Tensor, feature: Tensor, value: Tensor, size: int) -> tuple[
     return keys // size, keys % size, sums[sums != 0]
 
 
-def feature_count(index: NgramIndex) -> int:
-    return sum(map(index.size, index.orders))
+def _count_differences(index: NgramIndex, tokens: Tensor, first: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return each sentence's n-gram counts less those of sentence `first` [sentences], the first of its list.
 
-
-def _differences(index: NgramIndex, tokens: Tensor, first: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Each sentence's n-gram counts less those of sentence `first` [sentences]."""
-    sentence, owners, features, start = (tokens == BOS).cumsum(0) - 1, [], [], 0
-    starts = true_rows(tokens == BOS)
+    They come as sparse entries: the sentence, the feature and the value [E] of each.
+    """
+    sentence, starts = (tokens == BOS).cumsum(0) - 1, true_rows(tokens == BOS)
     ends = torch.cat([starts[1:], starts.new_full((1,), len(tokens))])
-    matches, places = index.match(tokens)[1:], torch.arange(len(tokens), device=tokens.device)
-    # The same n-gram at the same distance from the start cancels at once, which spares most of the sort.
-    twin = places + take(take(starts, first) - starts, sentence)
+    # A token's twin is the token of the other sentence at the same distance from the start. Where both end the same
+    # n-gram, they cancel at once, which spares most of the sort.
+    twin = torch.arange(len(tokens), device=tokens.device) + take(take(starts, first) - starts, sentence)
     has_twin = twin < take(take(ends, first), sentence)
-    theirs, owner = spans(take(starts, first), take(ends - starts, first))
-    mine = theirs + take(starts - take(starts, first), owner)
-    has_mine, values = mine < take(ends, owner), []
-    for n, rows in enumerate(matches, 1):
-        own = true_rows((rows >= 0) & ~(has_twin & (take(rows, twin.clamp(max=len(rows) - 1)) == rows)))
-        other = take(rows, theirs)
-        left = true_rows((other >= 0) & ~(has_mine & (take(rows, mine.clamp(max=len(rows) - 1)) == other)))
-        owners += [take(sentence, own), take(owner, left)]
-        features += [take(rows, own) + start, take(other, left) + start]
-        values += [torch.ones(len(own), device=own.device), -torch.ones(len(left), device=own.device)]
-        start += index.size(n)
-    return coalesce(torch.cat(owners), torch.cat(features), torch.cat(values), start)
+    first_token, compared_sentence = spans(take(starts, first), take(ends - starts, first))
+    first_twin = first_token + take(starts - take(starts, first), compared_sentence)
+    first_has_twin = first_twin < take(ends, compared_sentence)
+    sentences, features, values, offset = [], [], [], 0
+    for n, rows in enumerate(index.match(tokens)[1:], 1):
+        added = true_rows((rows >= 0) & ~(has_twin & (take(rows, twin.clamp(max=len(rows) - 1)) == rows)))
+        first_rows = take(rows, first_token)
+        cancelled = first_has_twin & (take(rows, first_twin.clamp(max=len(rows) - 1)) == first_rows)
+        subtracted = true_rows((first_rows >= 0) & ~cancelled)
+        sentences += [take(sentence, added), take(compared_sentence, subtracted)]
+        features += [take(rows, added) + offset, take(first_rows, subtracted) + offset]
+        values += [torch.ones(len(added), device=rows.device), -torch.ones(len(subtracted), device=rows.device)]
+        offset += index.size(n)
+    return coalesce(torch.cat(sentences), torch.cat(features), torch.cat(values), offset)
 
 
 @torch.no_grad()
 def model_features(model: LanguageModel, corpus: Corpus) -> list[Tensor]:
-    """Each sentence's log10 probability over its known words, and its number of OOV words."""
+    """Return two columns [sentences]: the log10 probability of the known words, and the number of OOV words."""
     columns = []
     for tokens in model.batches(corpus):
         sentence, unknown = (tokens == BOS).cumsum(0) - 1, tokens == UNK
-        own = model(tokens).masked_fill(unknown, 0), unknown.float()
-        columns.append(torch.stack([segment_sum(values, sentence, int(sentence[-1]) + 1) for values in own]))
+        by_token = model(tokens).masked_fill(unknown, 0), unknown.float()
+        columns.append(torch.stack([segment_sum(values, sentence, int(sentence[-1]) + 1) for values in by_token]))
     return list(torch.cat(columns, 1))
 
 
 def make_batch(
     index: NgramIndex, tokens: np.ndarray, bounds: np.ndarray, dense: Sequence[Tensor], errors: np.ndarray
 ) -> Batch:
-    """`tokens` are all hypotheses, `bounds` those of the lists, and `dense` and `errors` have a value for each."""
+    """Make a batch of H hypotheses, whose `tokens` follow each other and whose lists have the `bounds` [U + 1].
+
+    `errors` and each column of `dense` have the shape [H]. The n-grams are counted a few whole lists at a time.
+    """
     device, lengths = index.device, np.diff(bounds)
     first, width = np.repeat(bounds[:-1], lengths), int(lengths.max())
     places = to_device(np.repeat(np.arange(len(lengths)) * width, lengths) + np.arange(len(first)) - first, device)
     starts = np.append(np.flatnonzero(tokens == BOS), len(tokens))
-    cuts = np.unique(
-        np.append(bounds[np.searchsorted(starts[bounds], np.arange(0, len(tokens), _CHUNK_TOKENS))], bounds[-1])
-    )
+    chunk_lists = np.searchsorted(starts[bounds], np.arange(0, len(tokens), _CHUNK_TOKENS))
     entries = []
-    for start, end in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
-        own = to_device(tokens[starts[start] : starts[end]], device), to_device(first[start:end] - start, device)
-        sentence, feature, value = _differences(index, *own)
+    for start, end in pairwise(np.unique(np.append(bounds[chunk_lists], bounds[-1]))):
+        chunk = to_device(tokens[starts[start] : starts[end]], device)
+        sentence, feature, value = _count_differences(index, chunk, to_device(first[start:end] - start, device))
         entries.append((take(places, sentence + start), feature, value))
 
     def padded(values: Tensor) -> Tensor:
@@ -130,9 +133,12 @@ def make_batch(
         return result.view(len(lengths), width, *values.shape[1:])
 
     columns = padded(torch.stack(list(dense), 1))
-    present, wrong = (
-        padded(torch.ones_like(places, dtype=torch.bool)),
-        padded(to_device(errors.astype(np.float32), device)),
-    )
     place, feature, value = map(torch.cat, zip(*entries, strict=True))
-    return Batch(columns - columns[:, :1], present, wrong, place, feature, value)
+    return Batch(
+        dense=columns - columns[:, :1],
+        present=padded(torch.ones_like(places, dtype=torch.bool)),
+        errors=padded(to_device(errors.astype(np.float32), device)),
+        place=place,
+        feature=feature,
+        value=value,
+    )

@@ -1,6 +1,7 @@
-"""The linear reranker (Yuan, Gao and Suzuki, 2005, equation 7)."""
+"""This module holds the linear reranker (Yuan, Gao and Suzuki, 2005, equation 7)."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -16,16 +17,17 @@ from ..text.reader import corpus_of_sentences
 from ..text.readings import surface_of
 from ..text.settings import TextSettings
 from ..text.vocabulary import Vocabulary
-from .features import Batch, feature_count, make_batch, model_features
+from .features import Batch, make_batch, model_features
 from .lists import NbestLists
 
 
 def shown(texts: Sequence[str], settings: TextSettings) -> list[str]:
-    """Hypotheses or references as they are compared and written."""
+    """Return hypotheses or references as they are compared and written, which is without their readings."""
     return list(map(surface_of, texts)) if settings.readings else list(texts)
 
 
 def hypothesis_errors(lists: NbestLists, settings: TextSettings, unit: Unit) -> np.ndarray:
+    """Return the edit distance of each hypothesis from the reference of its list."""
     references = np.array(shown([reference or "" for reference in lists.references], settings), object)
     return distances(shown(lists.texts, settings), np.repeat(references, lists.lengths).tolist(), unit)
 
@@ -50,8 +52,8 @@ class Reranker(StoredModel):
         super().__init__(vocabulary, text)
         self._index, self.models, self.unit, self.first_pass = index, list(models), unit, first_pass
         self._registered = nn.ModuleList(models)
-        self.dense = nn.Parameter(torch.tensor([1.0] + [0.0] * (1 + 2 * len(models))), requires_grad=False)
-        self.sparse = nn.Parameter(torch.zeros(feature_count(index)), requires_grad=False)
+        self.dense = nn.Parameter(torch.tensor([1.0, 0.0] + [0.0, 0.0] * len(models)), requires_grad=False)
+        self.sparse = nn.Parameter(torch.zeros(sum(map(index.size, index.orders))), requires_grad=False)
 
     @property
     def index(self) -> NgramIndex:
@@ -59,50 +61,53 @@ class Reranker(StoredModel):
         return self._index
 
     def batch(self, lists: NbestLists, errors: np.ndarray | None = None, last: list[Tensor] | None = None) -> Batch:
-        """`last` takes the place of the last model's features."""
-        corpora = {text: corpus_of_sentences(lists.texts, text) for text in {self.text, *(m.text for m in self.models)}}
-        base = lists.scores - np.repeat(lists.scores[lists.bounds[:-1]], lists.lengths)
-        own = [base.clip(-1e9, 1e9), corpora[self.text].lengths]
-        dense = [to_device(values.astype(np.float32), self.device) for values in own]
-        dense += [
-            column
-            for model in self.models[: -1 if last else None]
-            for column in model_features(model, corpora[model.text])
-        ]
+        """Compute the features of `lists`, whose hypotheses have the `errors` [H] if those are known.
+
+        `last` holds two columns [H] that take the place of the last model's features.
+        """
+        text_settings = {self.text, *(model.text for model in self.models)}
+        corpora = {text: corpus_of_sentences(lists.texts, text) for text in text_settings}
+        base = (lists.scores - np.repeat(lists.scores[lists.bounds[:-1]], lists.lengths)).clip(-1e9, 1e9)
+        dense = [to_device(column.astype(np.float32), self.device) for column in (base, corpora[self.text].lengths)]
+        for model in self.models[:-1] if last else self.models:
+            dense += model_features(model, corpora[model.text])
         dense += last or []
         errors = np.zeros(len(base)) if errors is None else errors
         return make_batch(self.index, corpora[self.text].tokens(self.vocabulary), lists.bounds, dense, errors)
 
     def forward(self, batch: Batch) -> Tensor:
-        """Scores [U, M], relative to each list's first hypothesis. Padding is -inf."""
+        """Return the scores [U, M], relative to each list's first hypothesis. Padding scores -inf."""
         return batch.dense_scores(self.dense) + batch.sparse_scores(self.sparse)
 
     def choose(self, lists: NbestLists, batch: Batch | None = None) -> np.ndarray:
-        """The place in `lists.texts` of each list's best hypothesis."""
+        """Return the place [U] in `lists.texts` of each list's best hypothesis."""
         return lists.bounds[:-1] + to_numpy(self(batch or self.batch(lists)).argmax(1))
 
     def ranking(self, lists: NbestLists) -> list[np.ndarray]:
-        """For each list, the places in `lists.texts` of its hypotheses, best first."""
+        """Return for each list the places in `lists.texts` of its hypotheses, best first."""
         orders = to_numpy(self(self.batch(lists)).argsort(dim=1, descending=True, stable=True))
-        return [start + own[:length] for start, own, length in zip(lists.bounds, orders, lists.lengths, strict=False)]
+        return [
+            start + order[:length]
+            for start, order, length in zip(lists.bounds[:-1], orders, lists.lengths, strict=True)
+        ]
 
     def rerank(self, lists: Sequence[Sequence[tuple[str, float]]]) -> list[list[str]]:
-        """The texts of each list of (text, first-pass score), best first."""
-        texts, scores = zip(*(pair for own in lists for pair in own), strict=True)
+        """Return the texts of each list of (text, first-pass score), best first."""
+        texts, scores = zip(*chain.from_iterable(lists), strict=True)
         bounds = np.cumsum([0, *map(len, lists)])
-        own = NbestLists("lists", [""] * len(lists), list(texts), np.array(scores, float), bounds, [None] * len(lists))
-        return [[texts[place] for place in places] for places in self.ranking(own)]
+        flat = NbestLists("lists", [""] * len(lists), list(texts), np.array(scores, float), bounds, [None] * len(lists))
+        return [[texts[place] for place in places] for places in self.ranking(flat)]
 
     def strongest(self, count: int) -> list[tuple[str, float]]:
-        """The n-grams with the largest weights, up or down."""
-        result, words = [], self.vocabulary.words
-        for n, own in zip(
-            self.index.orders, self.sparse.split([self.index.size(n) for n in self.index.orders]), strict=True
-        ):
-            rows = own.abs().topk(min(count, len(own)))[1]
+        """Return up to `count` n-grams with the largest weights, up or down, each with its weight."""
+        weighted, words = [], self.vocabulary.words
+        for n, weights in enumerate(self.sparse.split([self.index.size(n) for n in self.index.orders]), 1):
+            rows = weights.abs().topk(min(count, len(weights))).indices
             ngrams = (" ".join(words[word] for word in ngram) for ngram in self.index.ngrams(n, rows).tolist())
-            result += [pair for pair in zip(ngrams, own[rows].tolist(), strict=True) if pair[1]]
-        return sorted(result, key=lambda pair: -abs(pair[1]))[:count]
+            weighted += [
+                (ngram, weight) for ngram, weight in zip(ngrams, weights[rows].tolist(), strict=True) if weight
+            ]
+        return sorted(weighted, key=lambda pair: -abs(pair[1]))[:count]
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         parts: dict[str, Tensor | StoredModel] = {"dense": self.dense, "sparse": self.sparse, **index_state(self.index)}

@@ -1,4 +1,4 @@
-"""What all trainers share: the dense weights, and choosing among their models on dev."""
+"""This module does what all trainers share: it fits the dense weights, and chooses among their models on dev."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -14,27 +14,29 @@ from .features import Batch
 from .model import Reranker
 
 Candidates = Iterable[tuple[dict[str, Any], Tensor]]
-"""Weights of the n-grams, each with the settings that gave them."""
+"""A trainer offers weights of the n-grams, each with the settings that gave them."""
 
 Trainer = Callable[[Batch, Tensor, int, float], Candidates]
-"""(training lists, their fixed scores, the number of features, a typical gap between scores) to candidates."""
+"""A trainer takes the training lists, their fixed scores, the number of features and a typical gap between scores."""
 
 SCALES = (0.5, 0.75, 1.0, 1.5)
-EVIDENCE = 1.5  # standard errors by which a change must lower the dev errors
+EVIDENCE = 1.5  # A change must lower the dev errors by this many standard errors.
 
 
 def _is_better(errors: Tensor, than: Tensor, evidence: float = EVIDENCE) -> bool:
+    """Tell whether the lists' `errors` [U] are fewer `than` the others [U] by `evidence` standard errors."""
     gain = than - errors
     return bool(gain.sum() > evidence * gain.square().sum().sqrt())
 
 
 def typical_gap(batch: Batch, scores: Tensor) -> float:
+    """Return the median gap by which a hypothesis trails the best of its list in `scores` [U, M], or 1 without any."""
     gaps = (scores.amax(1, keepdim=True) - scores)[batch.present]
     return float(gaps[gaps > 0].median()) if bool((gaps > 0).any()) else 1.0
 
 
 def _least_risk(batches: Sequence[Batch]) -> Tensor:
-    """The dense weights with the fewest expected errors when each list is a softmax of its scores.
+    """Return the dense weights [D] with the fewest expected errors when each list is a softmax of its scores.
 
     That is smooth, and so far steadier than the error count on a few hundred lists.
     """
@@ -60,16 +62,19 @@ def _least_risk(batches: Sequence[Batch]) -> Tensor:
 
 
 def choose_dense(train: Batch, dev: Batch, unchanged: Tensor) -> Tensor:
-    """Fitted on all lists, unless dev alone does clearly better, as when a model has seen the references."""
+    """Return the dense weights [D] that are fitted on all lists, or `unchanged` if those are no better on dev.
+
+    Weights that are fitted on dev alone win if they do clearly better, as when a model has seen the references.
+    """
+
+    def dev_errors(weights: Tensor) -> Tensor:
+        return dev.errors_of(dev.dense_scores(weights))
+
     together, alone = _least_risk([train, dev]), _least_risk([dev])
-    errors = [dev.errors_of(dev.dense_scores(weights)) for weights in (together, alone, unchanged)]
-    best = int(_is_better(errors[1], errors[0], 2.5))
+    fitted = alone if _is_better(dev_errors(alone), dev_errors(together), 2.5) else together
     # With only the length to add, a gain is as likely to be chance as one from the n-grams.
-    return (
-        (together, alone)[best]
-        if _is_better(errors[best], errors[2], EVIDENCE if len(unchanged) == 2 else 0)
-        else unchanged
-    )
+    evidence = EVIDENCE if len(unchanged) == 2 else 0
+    return fitted if _is_better(dev_errors(fitted), dev_errors(unchanged), evidence) else unchanged
 
 
 @torch.no_grad()
@@ -77,22 +82,22 @@ def train_reranker(model: Reranker, train: Batch, dev: Batch, trainer: Trainer, 
     """Set the model's weights, and tell what was chosen. "Change nothing" wins unless dev shows otherwise."""
     model.dense.copy_(choose_dense(train, dev, model.dense.clone()))
     base, dev_base = train.dense_scores(model.dense), dev.dense_scores(model.dense)
-    before = errors = dev.errors_of(dev_base)
-    fewest = float(errors.sum())
+    base_errors = best_errors = dev.errors_of(dev_base)
+    fewest = float(best_errors.sum())
     chosen: dict[str, Any] = {}
     weights = model.sparse.clone()
-    for step, (settings, own) in enumerate(trainer(train, base, len(model.sparse), typical_gap(train, base))):
-        own = own.to(base.device)
-        sparse = dev.sparse_scores(own)
-        tried = torch.stack([dev.errors_of(dev_base + scale * sparse) for scale in SCALES])
-        totals = tried.sum(1).tolist()
+    for step, (settings, candidate) in enumerate(trainer(train, base, len(model.sparse), typical_gap(train, base))):
+        candidate = candidate.to(base.device)
+        sparse_scores = dev.sparse_scores(candidate)
+        errors_by_scale = torch.stack([dev.errors_of(dev_base + scale * sparse_scores) for scale in SCALES])
+        totals = errors_by_scale.sum(1).tolist()
         best = totals.index(min(totals))
         observer.scalars(step, {"dev/errors": totals[best]})
         observer.progress(", ".join(f"{key} {value:g}" for key, value in settings.items()))
         if totals[best] < fewest:
-            fewest, errors = totals[best], tried[best]
-            weights, chosen = own * SCALES[best], settings | {"scale": SCALES[best]}
-    if not _is_better(errors, before):
+            fewest, best_errors = totals[best], errors_by_scale[best]
+            weights, chosen = candidate * SCALES[best], settings | {"scale": SCALES[best]}
+    if not _is_better(best_errors, base_errors):
         return {}
     model.sparse.copy_(weights)
     return chosen

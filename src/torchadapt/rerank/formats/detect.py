@@ -22,20 +22,16 @@ def _is_number(text: str) -> bool:
 def _format_of_file(file: TextFile) -> str | None:
     first_line = file.first_line.decode(errors="replace")
     if re.match(r'\{\s*(?:["}]|$)', first_line):
-        if re.search(rb'"hyps"\s*:\s*\[', file.head):
-            return "jsonl"
-        return "mlm" if re.search(rb'"hyp_[0-9]+"\s*:|\A\s*\{\s*"[^"]*"\s*:\s*\{', file.head) else "jsonl"
+        looks_like_mlm = re.search(rb'"hyp_[0-9]+"\s*:|\A\s*\{\s*"[^"]*"\s*:\s*\{', file.head)
+        return "mlm" if looks_like_mlm and not re.search(rb'"hyps"\s*:\s*\[', file.head) else "jsonl"
     if re.match(r"[0-9]+\s*\|\|\|", first_line):
         return "moses"
-    if first_line in HEADERS:
-        return "srilm"
     cells = next(filled_lines(file), (0, ""))[1].split("\t")
     if len(cells) == 2 and _is_number(cells[1]):
         return "nemo"
     fields = first_line.split(None, 3)
-    if len(fields) >= 3 and _is_number(fields[0]) and _is_number(fields[1]) and WHOLE_NUMBER.fullmatch(fields[2]):
-        return "srilm"
-    return None
+    has_scores = len(fields) >= 3 and all(map(_is_number, fields[:2])) and WHOLE_NUMBER.fullmatch(fields[2])
+    return "srilm" if has_scores or first_line in HEADERS else None
 
 
 def detect_format(source: Source) -> str:

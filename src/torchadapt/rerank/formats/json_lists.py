@@ -16,22 +16,19 @@ from .utterance import Utterance, checked_string
 _SEPARATORS = re.compile(r"[ \t\r\n:,]*")
 
 
-def _add_hypothesis(utterance: Utterance, entry: Any, line: int) -> None:
+def _add_hypothesis(utterance: Utterance, entry: Any, file: str, line: int) -> None:
     """Add the hypothesis that `entry` should give as an object with a text and a score."""
     if not isinstance(entry, dict):
         message = f'a hypothesis of {quote(utterance.id)} is not an object. Write {{"text": "...", "score": -1.2}}.'
-        raise InputError.at(utterance.file, line, message)
-    text = checked_string(entry.get("text"), 'the "text" of a hypothesis', utterance.file, line)
-    utterance.add(text, _score(entry.get("score"), utterance.file, line), utterance.file, line)
-
-
-def _score(value: Any, file: str, line: int) -> float:
-    if type(value) not in (int, float):
+        raise InputError.at(file, line, message)
+    text = checked_string(entry.get("text"), 'the "text" of a hypothesis', file, line)
+    if type(entry.get("score")) not in (int, float):
         raise InputError.at(file, line, 'a "score" is missing or is not a number. Give one for each hypothesis.')
     try:
-        return float(value)
+        score = float(entry["score"])
     except OverflowError:
-        return math.inf
+        score = math.inf
+    utterance.add(text, score, file, line)
 
 
 def read_jsonl(source: Source) -> Iterator[Utterance]:
@@ -43,7 +40,7 @@ def read_jsonl(source: Source) -> Iterator[Utterance]:
         key: Any = row.get("id")
         utterance = Utterance(str(key) if type(key) is int else key, file.name, line, row.get("ref"))
         for entry in row["hyps"]:
-            _add_hypothesis(utterance, entry, line)
+            _add_hypothesis(utterance, entry, file.name, line)
         yield utterance
 
 
@@ -95,5 +92,5 @@ def read_mlm(source: Source) -> Iterator[Utterance]:
                 message = f'{quote(key)} has no "hyp_1", "hyp_2", ... Mend it, or check nbest_format=.'
                 raise InputError.at(file.name, line, message)
             for _, entry in sorted(by_rank.items()):
-                _add_hypothesis(utterance, entry, line)
+                _add_hypothesis(utterance, entry, file.name, line)
             yield utterance

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 
 from ...base.errors import InputError, quote
@@ -43,13 +44,10 @@ def split_kaldi(text: str) -> tuple[str, str]:
 
 def tidy(text: str) -> str:
     """Join the words with single spaces, and drop any `<s>` and `</s>` around them."""
-    words = text.split()
-    start, end = 0, len(words)
-    while start < end and words[start] == "<s>":
-        start += 1
-    while start < end and words[end - 1] == "</s>":
-        end -= 1
-    return " ".join(words[start:end])
+    words = list(dropwhile(lambda word: word == "<s>", text.split()))
+    while words and words[-1] == "</s>":
+        words.pop()
+    return " ".join(words)
 
 
 def finite_number(text: str, file: str, line: int) -> float:
