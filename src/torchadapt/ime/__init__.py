@@ -1,1 +1,1 @@
-"""Kana-kanji conversion: text whose words are `surface/reading`."""
+"""These modules convert kana to kanji, with models of text whose words are `surface/reading`."""

@@ -1,4 +1,4 @@
-"""A back-off model, arranged to answer: which words with this reading are likely after this history?"""
+"""This module arranges a back-off model to tell which words with a given reading are likely after a history."""
 
 from itertools import accumulate
 
@@ -14,11 +14,11 @@ from .lexicon import Lexicon
 UNIT = 1 << 20
 COST_BITS = 31
 MAX_COST = (1 << COST_BITS) - 2
-_MAX_LOG = 150.0  # ten of these fit into MAX_COST
+_MAX_LOG = 150.0  # Ten costs of this size fit into MAX_COST.
 
 
 def packed(major: Tensor, cost: Tensor) -> Tensor:
-    """Keys that sort by `major`, which is below 2**32, and then by `cost`, which is not negative."""
+    """Return keys that sort by `major`, which is below 2**32, and then by `cost`, which is not negative."""
     return torch.add(cost.clamp(max=MAX_COST), major, alpha=1 << COST_BITS)
 
 
@@ -38,26 +38,26 @@ class Automaton:
 
     def __init__(self, model: BackoffModel, lexicon: Lexicon) -> None:
         index, self.order, self.device = model.index, model.order, model.device
-        first = [0, *accumulate(index.size(n) for n in range(self.order))]
-        self.states = first[-1] + 1
-        self.start = first[1] + BOS if self.order > 1 else 0
-        self.rank, self.sizes = (to_device(values, self.device) for values in (lexicon.rank, lexicon.sizes))
+        first_state = [0, *accumulate(index.size(n) for n in range(self.order))]
+        self.state_count = first_state[-1] + 1
+        self.start = first_state[1] + BOS if self.order > 1 else 0
+        self.rank, self.group_sizes = to_device(lexicon.rank, self.device), to_device(lexicon.sizes, self.device)
 
         zero = torch.zeros(1, dtype=torch.int32, device=self.device)
         backoffs = [zero, *map(_costs, model.backoffs[1:])]
-        suffixes = [index.suffix(n) + first[n - 1] for n in index.orders]
+        suffixes = [index.suffix(n) + first_state[n - 1] for n in index.orders]
         self.backoff = torch.cat([*backoffs, zero])
-        self.shorter = torch.cat([zero + first[-1], *suffixes[:-1], zero + first[-1]])
+        self.shorter = torch.cat([zero + first_state[-1], *suffixes[:-1], zero + first_state[-1]])
 
-        costs = [_costs(values) for values in model.log_probs[1:]]
+        costs = [_costs(log_probs) for log_probs in model.log_probs[1:]]
         bounds = costs[:1]
         for n in index.orders[1:]:
             backed_off = take(backoffs[n - 1], index.history[n]) + take(bounds[-1], index.suffix(n))
             bounds.append(torch.minimum(costs[n - 1], backed_off))
 
         word = torch.cat(index.word[1:])
-        keys = take(to_device(lexicon.group * self.states, self.device), word)
-        keys += torch.cat([index.history[n] + first[n - 1] for n in index.orders])
+        keys = take(to_device(lexicon.group * self.state_count, self.device), word)
+        keys += torch.cat([index.history[n] + first_state[n - 1] for n in index.orders])
         bound, rows = torch.cat(bounds).sort(stable=True)
         keys, places = take(keys, rows).sort(stable=True)
         bound, rows = take(bound, places), take(rows, places)
@@ -68,11 +68,11 @@ class Automaton:
         self.cell_cost = take(bound, self.cell_start)
         self.entry_keys = packed(cell, bound - take(self.cell_cost, cell))
         self.word, self.cost = take(word, rows), take(torch.cat(costs), rows)
-        targets = torch.cat([torch.arange(1, first[-1], dtype=torch.int32, device=self.device), suffixes[-1]])
+        targets = torch.cat([torch.arange(1, first_state[-1], dtype=torch.int32, device=self.device), suffixes[-1]])
         self.target = take(targets, rows).masked_fill_(self.word == EOS, 0)
 
     def chains(self, states: Tensor) -> tuple[Tensor, Tensor]:
-        """Each of `states` [S] and its ever shorter suffixes [S, order], and the cost of backing off to each."""
+        """Return `states` [S] with their ever shorter suffixes [S, order], and the cost of backing off to each."""
         columns = [states]
         for _ in range(1, self.order):
             columns.append(take(self.shorter, columns[-1]))

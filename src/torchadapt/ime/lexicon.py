@@ -1,4 +1,4 @@
-"""The words of each reading, and the lattice of readings over a sentence. Imports no torch."""
+"""This module finds the words of each reading, and the lattice of readings over a sentence. It imports no torch."""
 
 from collections.abc import Sequence
 
@@ -7,36 +7,41 @@ import numpy as np
 from ..text.readings import reading_of
 from ..text.vocabulary import EOS, MARKS, UNK
 
-Span = tuple[int, int, int]  # first character, end, group
+Span = tuple[int, int, int]
+"""A span is the first character of a reading in a sentence, its end, and its group of homophones."""
 
 
 class Lexicon:
-    """A vocabulary in groups of homophones. Each mark is a group of its own, with the mark's id, and has no reading.
+    """A lexicon sorts a vocabulary into groups of homophones.
 
     `group` [V] is each word's group, `rank` [V] its place in the group, and `sizes` [G] the number of words of each.
+    A mark has no reading, and is alone in the group that has the mark's id.
     """
 
     def __init__(self, words: Sequence[str]) -> None:
         marks = len(MARKS)
         groups: dict[str, int] = {}
-        read = [groups.setdefault(reading_of(word), marks + len(groups)) for word in words[marks:]]
-        self.group = np.array([*range(marks), *read], np.int64)
+        word_groups = [groups.setdefault(reading_of(word), marks + len(groups)) for word in words[marks:]]
+        self.group = np.array([*range(marks), *word_groups], np.int64)
         self.sizes = np.bincount(self.group)
         self.rank = np.empty_like(self.group)
-        firsts = np.repeat(self.sizes.cumsum() - self.sizes, self.sizes)
-        self.rank[self.group.argsort(kind="stable")] = np.arange(len(words)) - firsts
+        group_starts = np.repeat(self.sizes.cumsum() - self.sizes, self.sizes)
+        self.rank[self.group.argsort(kind="stable")] = np.arange(len(words)) - group_starts
+        # A prefix of a reading that is no reading itself leads to -1.
         self._trie = {reading[:end]: -1 for reading in groups for end in range(1, len(reading))} | groups
 
     def lattice(self, pieces: Sequence[str]) -> list[Span]:
-        """The spans over the joined `pieces`, then `</s>` as one more character. None crosses from a piece to the next.
+        """Return the spans over the joined `pieces`, and then `</s>` as one more character.
 
-        A character may be `<unk>`, but only the paths with the fewest of those are kept.
+        No span crosses from a piece to the next. A character may be `<unk>`, but only the paths with the fewest of
+        those are kept.
         """
         spans: list[Span] = []
         length = 0
         for piece in pieces:
             spans += self._matches(piece, length)
             length += len(piece)
+        # These hold the fewest `<unk>` on any path before and after each position.
         before, after = [0] + [length] * length, [length] * length + [0]
         for start, end, group in spans:
             if (unknown := before[start] + (group == UNK)) < before[end]:
@@ -48,6 +53,7 @@ class Lexicon:
         return [*kept, (length, length + 1, EOS)]
 
     def _matches(self, piece: str, offset: int) -> list[Span]:
+        """Return the readings within `piece`, which starts at `offset`. A character that is no reading is `<unk>`."""
         spans, find = [], self._trie.get
         for start in range(len(piece)):
             for end in range(start + 1, len(piece) + 1):
