@@ -67,26 +67,27 @@ def typing_time(options: dict[str, str], run: Path) -> float:
 
 def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
     """In one process, so that the three trainers share their lists."""
-    import torchadapt as ta
-    from torchadapt import methods
-    from torchadapt.adaptation.inputs import Job
-    from torchadapt.adaptation.settings import Settings
-    from torchadapt.methods.conversion import ime_material
-    from torchadapt.methods.reranking_training import Material, adapt_reranker
+    from study import open_dataset
 
-    def test(job: Job, method: str, material: Material) -> dict[str, float]:
-        own = methods.options(method)
-        return adapt_reranker(job, own, material, partial(methods.module(method).trainer, own)).metrics["test"]
+    import torchadapt as ta
+    from torchadapt.methods import registry
+    from torchadapt.methods.conversion import conversion_lists
+    from torchadapt.methods.reranking_training import TrainingLists, adapt_reranker
+
+    def test(method: str, lists: TrainingLists) -> dict[str, float]:
+        defaults = registry.options(method)
+        trainer = partial(registry.module(method).trainer, defaults)
+        return adapt_reranker(lists, dataset.settings.text, defaults, workspace, trainer).metrics["test"]
 
     for size in options["sizes"].split(","):
         for domain in options["domains"].split(","):
             background, *files = files_of(options["data"], domain, size, folder)
             whole = Path(options["data"], "ime", f"{domain}-train.txt.gz")
             bits = ta.similarity([background], whole, words=400_000, device=options["device"])
-            job = Job.of([background], files, Settings(task="ime", device=options["device"]))
-            material = ime_material(job.task, False, False)
-            tests = [test(job, method, material) for method in TRAINERS]
-            both = test(job, "perceptron", ime_material(job.task, True, True))
+            dataset, workspace = open_dataset([background], files, task="ime", device=options["device"])
+            lists = conversion_lists(dataset, workspace, False, False)
+            tests = [test(method, lists) for method in TRAINERS]
+            both = test("perceptron", conversion_lists(dataset, workspace, True, True))
             rates = [
                 both["baseline_error_rate"],
                 both["first_pass_error_rate"],

@@ -7,6 +7,7 @@ Selects from the pool for cs-dev, and gives the perplexity on cs-test over the p
 
 import shutil
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -41,38 +42,35 @@ def speed(text: Path, dev: Path, test: Path, overrides: list[str]) -> Iterator[l
 def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path) -> None:
     from study import corpus, first_words, plot, table
 
-    from torchadapt import Corpus, Observer, methods
-    from torchadapt.adaptation.dataset import Task
+    from torchadapt import Corpus, Observer
     from torchadapt.adaptation.fitting import build
-    from torchadapt.adaptation.inputs import Job
+    from torchadapt.adaptation.inputs import Inputs
+    from torchadapt.adaptation.reading import Reader
     from torchadapt.adaptation.settings import Settings
+    from torchadapt.adaptation.workspace import Workspace
+    from torchadapt.base.observer import Stages
+    from torchadapt.methods import registry, selection
+    from torchadapt.methods.selection_search import Selector
     from torchadapt.mixing.recipe import Recipe
     from torchadapt.mixing.tuning import measure as figure_of
-    from torchadapt.selection.pool import Pool
-    from torchadapt.selection.rank import rank
-    from torchadapt.text.vocabulary import Vocabulary
+    from torchadapt.tensors.device import choose_device
 
-    job = Job.of([text], [None] * 3, Settings(device=device))
-    vocabulary, units = (
-        Vocabulary.union([corpus(dev).words]),
-        Pool(job.corpora, job.settings.text, 10, Observer(), job.budget),
-    )
-    units.scan(vocabulary)
+    inputs = Inputs.of([text], (None, corpus(dev), corpus(test)), Settings())
+    reader = Reader.of(inputs.settings, Observer())
+    workspace = Workspace.of(reader, Stages(reader.observer), choose_device(device), ExitStack())
+    data = selection.read(inputs, registry.options("selection", {"unit": 10}), reader)
 
     def curve(domain: Corpus, variant: str, shares: tuple[float, ...]) -> list[tuple[float, int]]:
-        criterion: Any = VARIANTS[variant][0]
-        ranking = rank(
-            job,
-            units,
-            domain,
-            vocabulary,
-            criterion,
-            True,
-            methods.options("selection").round_share * VARIANTS[variant][1],
-            min(shares),
-        )
-        own = [Task(job, [units.selection(ranking.best(share))], None, corpus(test)) for share in shares]
-        return [(figure_of(build(t, Recipe()), t.test_views).value, t.tables[0].index.size(3)) for t in own]
+        """Return the test perplexity and the number of trigrams at each share."""
+        criterion, rounds = VARIANTS[variant]
+        options = registry.options("selection", {"criterion": criterion, "score": "per_word", "rounds": bool(rounds)})
+        selector, points = Selector(data, options, workspace), []
+        ranking = selector.rank(domain, min(shares))
+        for share in shares:
+            dataset = selector.dataset(ranking.best(share), domain, None)
+            figure = figure_of(build(dataset, Recipe(), workspace), workspace.counts.test_views(dataset))
+            points.append((figure.value, workspace.counts.component_tables(dataset)[0].index.size(3)))
+        return points
 
     if "figure" in parts:
         curves = {name: curve(corpus(dev), name, SHARES) for name in VARIANTS}

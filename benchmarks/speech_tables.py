@@ -17,12 +17,10 @@ from pyctcdecode import build_ctcdecoder
 from pyctcdecode.constants import DEFAULT_ALPHA, DEFAULT_BETA, DEFAULT_UNK_LOGP_OFFSET
 from speech import NOTICE, course_models, decoded, describe, errors, p_value, trained
 from speech_audio import Utterance, choose, labels
-from study import corpus
+from study import corpus, open_dataset
 
 import torchadapt as ta
-from torchadapt.adaptation.fitting import build, finish, fit
-from torchadapt.adaptation.inputs import Job
-from torchadapt.adaptation.settings import Settings
+from torchadapt.adaptation.fitting import estimate, fit
 from torchadapt.estimation.mixture import Mixture
 from torchadapt.methods.feature_search import select_features
 from torchadapt.metrics.error_rate import distances
@@ -111,15 +109,15 @@ def models(task: Task, pool_files: list[Path], cache: Path, auto: str, dev: List
 def features(files: Task, dev: Lists, test: Lists, device: str) -> None:
     assert files.train
     domain = (corpus(files.train), corpus(files.dev), corpus(files.test))
-    task = Job.of(list(map(corpus, files.corpora)), domain, Settings(device=device)).task.with_features(FEATURES)
+    dataset, workspace = open_dataset(list(map(corpus, files.corpora)), domain, FEATURES, device=device)
     rates: list[float] = []
 
     def errors_and_entropy(mixture: Mixture) -> float:
         """Percent and bits."""
-        rates.append(dev.tune(finish(task, mixture).model)[1])
-        return 100 * rates[-1] + measure(mixture, task.dev_views).nats / math.log(2)
+        rates.append(dev.tune(estimate(dataset, mixture, workspace).model)[1])
+        return 100 * rates[-1] + measure(mixture, workspace.counts.dev_views(dataset)).nats / math.log(2)
 
-    by_errors, trials = select_features(task, Recipe(), ROUNDS, errors_and_entropy)
+    by_errors, trials = select_features(dataset, Recipe(), workspace, ROUNDS, errors_and_entropy)
     print("\nFeature selection by dev word errors plus cross entropy: the trials\n")
     cells = (
         [" + ".join(trial["features"]) or "none", f"{trial['dev_perplexity']:.2f}", f"{rate:.2%}"]
@@ -128,13 +126,12 @@ def features(files: Task, dev: Lists, test: Lists, device: str) -> None:
     print_table(["Features", "Dev perplexity", "Dev word errors"], cells)
 
     def row(criterion: str, recipe: Recipe) -> list[str]:
-        mixture = build(task, recipe)
-        model = fit(task, mixture).model
+        model = fit(dataset, recipe, workspace).model
         transcripts = test.rescore(model, dev.tune(model)[0])
-        perplexity = f"{measure(mixture, task.test_views).value:.2f}"
+        perplexity = f"{ta.evaluate(model, dataset.test)['perplexity']:.2f}"
         return [criterion, " + ".join(recipe.features) or "none", perplexity, *errors(transcripts, test.speech)]
 
-    by_entropy, _ = select_features(task, Recipe(), ROUNDS)
+    by_entropy, _ = select_features(dataset, Recipe(), workspace, ROUNDS)
     chosen = {"no selection": Recipe(), "cross entropy": by_entropy, "word errors + cross entropy": by_errors}
     print("\nThe selected features on test\n")
     print_table(["Criterion", "Features", "Perplexity", "Errors", "Word errors"], map(row, chosen, chosen.values()), 2)

@@ -1,6 +1,7 @@
 """What the counterparts of the papers' tables share. They measure no time, so they run in one process."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,13 @@ from common import Task, print_table
 from matplotlib.figure import Figure
 
 import torchadapt as ta
+from torchadapt.adaptation.dataset import Dataset, with_features
+from torchadapt.adaptation.inputs import Inputs
+from torchadapt.adaptation.reading import Reader
+from torchadapt.adaptation.settings import Settings
+from torchadapt.adaptation.workspace import Workspace
+from torchadapt.base.observer import Observer, Stages
+from torchadapt.tensors.device import choose_device
 
 
 @cache
@@ -66,3 +74,13 @@ def plot(path: Path, header: Sequence[str], rows: Sequence[Sequence[float]], lab
     axes.legend()
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
+
+
+def open_dataset(
+    corpora: Sequence[Any], domain: Sequence[Any] = (None, None, None), features: Sequence[str] = (), **settings: Any
+) -> tuple[Dataset, Workspace]:
+    """Read sources as `adapt` does. Return their dataset, with these n-gram features, and a workspace for it."""
+    inputs = Inputs.of(corpora, domain, Settings(**settings))
+    reader = Reader.of(inputs.settings, Observer())
+    workspace = Workspace.of(reader, Stages(reader.observer), choose_device(inputs.settings.device), ExitStack())
+    return with_features(reader.dataset(inputs), features), workspace

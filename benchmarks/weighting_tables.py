@@ -13,13 +13,12 @@ from typing import Any
 
 from common import Task as Files
 from common import parse_args, tasks
-from study import corpus, first_words, plot, random_words, run, table
+from study import corpus, first_words, open_dataset, plot, random_words, run, table
 
 from torchadapt import Observer
-from torchadapt.adaptation.dataset import Task
+from torchadapt.adaptation.dataset import Dataset
 from torchadapt.adaptation.fitting import build
-from torchadapt.adaptation.inputs import Job
-from torchadapt.adaptation.settings import Settings
+from torchadapt.adaptation.workspace import Workspace
 from torchadapt.estimation.components import View
 from torchadapt.methods.feature_search import select_features
 from torchadapt.mixing.recipe import Recipe
@@ -31,19 +30,23 @@ ENTROPY = ["entropy:document"]
 MIXINGS = {name: Recipe(name, history_features=["count"]) for name in ("linear", "count_merging", "gli")}
 
 
-def figures(task: Task, recipe: Recipe, dev: list[View] | None = None) -> list[float]:
-    """Dev and test perplexity."""
-    mixture = build(task, recipe)
-    tune(mixture, dev or task.dev_views, Observer())
-    return [measure(mixture, views).value for views in (dev or task.dev_views, task.test_views)]
+Opened = tuple[Dataset, Workspace]
+
+
+def figures(opened: Opened, recipe: Recipe, dev: list[View] | None = None) -> list[float]:
+    """Tune the recipe's mixture, and return its dev and test perplexity."""
+    dataset, workspace = opened
+    mixture, dev = build(dataset, recipe, workspace), dev or workspace.counts.dev_views(dataset)
+    tune(mixture, dev, Observer())
+    return [measure(mixture, views).value for views in (dev, workspace.counts.test_views(dataset))]
 
 
 def hsu(files: Files, device: str, out: Path) -> None:
-    def prepare(paths: list[Path], features: list[str]) -> Task:
+    def prepare(paths: list[Path], features: list[str]) -> Opened:
         domain = (None, corpus(files.dev), corpus(files.test))
-        return Job.of(list(map(corpus, paths)), domain, Settings(device=device)).task.with_features(features)
+        return open_dataset(list(map(corpus, paths)), domain, features, device=device)
 
-    def pair(task: Task, recipe: Recipe) -> list[float]:
+    def pair(task: Opened, recipe: Recipe) -> list[float]:
         return [figures(task, recipe)[1], figures(task, replace(recipe, features=ENTROPY))[1]]
 
     lectures, textbook = (prepare([path], ENTROPY) for path in files.corpora)
@@ -64,7 +67,8 @@ def hsu(files: Files, device: str, out: Path) -> None:
 
     rows = ([name, *mixed("linear", name)] for name in FEATURES)
     table("Hsu, table 5: one feature, linear mixing", ["Feature", "Dev", "Test"], rows)
-    recipe, trials = select_features(both, Recipe(), most=3)
+    dataset, workspace = both
+    recipe, trials = select_features(dataset, Recipe(), workspace, most=3)
     rows = ([" + ".join(trial["features"]), trial["dev_perplexity"]] for trial in trials if len(trial["features"]) > 1)
     table("Hsu, table 6: greedy selection", ["Features", "Dev"], rows)
     chosen = [recipe.features[:size] for size in range(len(recipe.features) + 1)]
@@ -74,7 +78,7 @@ def hsu(files: Files, device: str, out: Path) -> None:
     def by_dev_size() -> Iterator[list[float]]:
         recipes = [replace(r, features=own) for r in MIXINGS.values() for own in ([], ["entropy:course"])]
         for words in (100, 300, 1000, 3000, 10000):
-            dev = [View.of(both.tables, both.vocabulary, both.tokens(random_words(corpus(files.dev), words)))]
+            dev = [workspace.counts.view(dataset, random_words(corpus(files.dev), words))]
             yield [words, *(figures(both, recipe, dev)[1] for recipe in recipes)]
 
     header = ["Dev words", *(name + more for name in MIXINGS for more in ("", " + W"))]

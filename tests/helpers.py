@@ -9,6 +9,7 @@ import random
 import re
 import shutil
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,13 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 import torchadapt as ta
+from torchadapt.adaptation.dataset import with_features
+from torchadapt.adaptation.inputs import Inputs
+from torchadapt.adaptation.reading import Reader
+from torchadapt.adaptation.settings import Settings
+from torchadapt.adaptation.workspace import Workspace
+from torchadapt.base.observer import Observer, Stages
+from torchadapt.tensors.device import choose_device
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 DATA = CHECKOUT.parent / "shared" / "data"
@@ -211,3 +219,11 @@ def write_readings(path, documents):
         return f"{word}/{'あいうえおかきく'[number % 8]}{'んー'[number % 16 // 8] * (number % 3 == 0)}"
 
     return write_text(path, [[list(map(spoken, sentence)) for sentence in document] for document in documents])
+
+
+def open_dataset(corpora, domain=(None, None, None), features=(), **settings):
+    """Read sources as `adapt` does. Return their dataset, with these n-gram features, and a workspace for it."""
+    inputs = Inputs.of(corpora, domain, Settings(**settings))
+    reader = Reader.of(inputs.settings, Observer())
+    workspace = Workspace.of(reader, Stages(reader.observer), choose_device(inputs.settings.device), ExitStack())
+    return with_features(reader.dataset(inputs), features), workspace

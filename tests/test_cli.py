@@ -236,7 +236,7 @@ def test_help_and_mistyped_keys_wait_for_no_library(tmp_path):
 
 
 def test_reading_starts_before_the_slow_imports(task, tmp_path):
-    stop = "import torchadapt.adaptation.inputs as inputs; inputs.Job.read = lambda *_: sys.exit(7)"
+    stop = "import torchadapt.api as api; api.in_background = lambda *_: sys.exit(7)"
     commands = [
         ["train", f"corpora.files={task.train}", f"domain.dev={task.dev}", f"method={m}"] for m in ("auto", "kn")
     ]

@@ -10,7 +10,7 @@ from cases import CASES, evaluate_case, figures_of, run_case
 from helpers import make_documents, write_text
 
 import torchadapt as ta
-from torchadapt import methods
+from torchadapt.methods import registry
 
 SENTENCES = ["w0 w1 w2 unheard-of w3", "", "w5"]
 
@@ -27,7 +27,7 @@ def accelerator(kind):
 
 
 def test_every_method_has_a_case():
-    assert {case["method"] for case in CASES.values()} == set(methods.names())
+    assert {case["method"] for case in CASES.values()} == set(registry.names())
 
 
 @pytest.mark.parametrize("kind", ["float64", "no-float64", "cuda"])

@@ -11,6 +11,7 @@ from helpers import (
     assert_same_entries,
     exported,
     make_documents,
+    open_dataset,
     query,
     read_metrics,
     read_sentences,
@@ -22,13 +23,11 @@ from reference import BOS, EOS, UNK
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import torchadapt as ta
-from torchadapt import methods
-from torchadapt.adaptation.inputs import Job
-from torchadapt.adaptation.settings import Settings
 from torchadapt.maxent.graph import Graph
 from torchadapt.maxent.joint import SMOOTHING, JointModel
 from torchadapt.maxent.likelihood import Sample
 from torchadapt.maxent.model import ClassModel
+from torchadapt.methods import registry
 from torchadapt.methods.maxent_training import Trainer
 
 TEXTS = [sentences_of(make_documents(0, domain, documents=1, sentences=10, words=7)) for domain in range(3)]
@@ -182,11 +181,15 @@ def test_likelihood_and_gradient_are_those_of_a_dense_softmax(tmp_path, name):
     """At a random point, set by the features' own keys. The dense model has all class levels, so ours are added up."""
     texts, parents, shape = SHAPES[name]
     dense = Dense(texts, parents, **shape)
-    spec = methods.options("maxent", options_of(dense, parents, tmp_path))
-    task = Job.of(list(named(texts).values()), [None] * 3, Settings()).task
-    trainer, graph, words = Trainer(task, spec), Graph.of(list(texts), parents), task.vocabulary.words
-    classes = trainer.classes(task.texts)
-    levels, events = trainer._levels(task.texts, classes)
+    options = registry.options("maxent", options_of(dense, parents, tmp_path))
+    dataset, workspace = open_dataset(list(named(texts).values()))
+    trainer, graph, words = (
+        Trainer(dataset, options, workspace),
+        Graph.of(list(texts), parents),
+        dataset.vocabulary.words,
+    )
+    classes = trainer.classes(dataset.texts)
+    levels, events = trainer.levels(dataset.texts, classes)
     offsets = {
         node: torch.zeros(len(dense.features), dtype=torch.float64, requires_grad=True) for node in graph.parents
     }
@@ -224,10 +227,10 @@ def test_likelihood_and_gradient_are_those_of_a_dense_softmax(tmp_path, name):
 
 @pytest.mark.parametrize("class_history", [False, True])
 def test_the_loss_is_that_of_the_model_even_where_scores_would_overflow(tmp_path, class_history):
-    spec = methods.options("maxent", {"classes": class_file(tmp_path, 1), "class_history": class_history})
-    task = Job.of([as_corpus(TEXTS[0])], [None] * 3, Settings()).task
-    trainer = Trainer(task, spec)
-    levels, (events,) = trainer._levels(task.texts, trainer.classes(task.texts))
+    options = registry.options("maxent", {"classes": class_file(tmp_path, 1), "class_history": class_history})
+    dataset, workspace = open_dataset([as_corpus(TEXTS[0])])
+    trainer = Trainer(dataset, options, workspace)
+    levels, (events,) = trainer.levels(dataset.texts, trainer.classes(dataset.texts))
     total, weights = 0, []
     for level in levels:
         sample, own = Sample(level, events), level.mean.clone()
@@ -237,8 +240,10 @@ def test_the_loss_is_that_of_the_model_even_where_scores_would_overflow(tmp_path
         gradient = sample.tree.collect_(expected - sample.observed)
         assert torch.allclose(torch.autograd.grad(sample.loss(point), point)[0], gradient, atol=1e-3)
         total, weights = total + loss.item(), [*weights, own]
-    model = ClassModel.of(levels, weights, task.vocabulary, task.settings.text)
-    assert total == pytest.approx(-math.log(10) * model(task.tokens(task.texts[0])).sum().item(), rel=1e-4)
+    model = ClassModel.of(levels, weights, dataset.vocabulary, dataset.settings.text)
+    assert total == pytest.approx(
+        -math.log(10) * model(workspace.counts.tokens(dataset, dataset.texts[0])).sum().item(), rel=1e-4
+    )
 
 
 def test_a_tiny_domain_variance_gives_the_pooled_model():

@@ -14,7 +14,7 @@ import yaml
 from accelerator import simulated
 from helpers import as_corpus, make_documents, read_metrics, sentences_of, write
 
-from torchadapt.adaptation.highlights import text_details
+from torchadapt.adaptation.highlights import text_highlights
 from torchadapt.run.curves import Curves
 from torchadapt.run.report.charts import line_chart
 from torchadapt.run.report.command import command
@@ -79,7 +79,7 @@ def test_gains_are_sums_over_occurrences(scored, order):
                 for kind, text in (("words", word), ("ngrams", " ".join(words[:end][-order:]))):
                     bits[kind][text] += gain
                     counts[kind][text] += 1
-    details = text_details(*scored, order)
+    details = text_highlights(*scored, order)
     for kind, totals in bits.items():
         for way, ranked in (("gained", totals.most_common()), ("lost", totals.most_common()[::-1])):
             assert details[kind][way] == [
@@ -94,14 +94,14 @@ def test_gains_are_sums_over_occurrences(scored, order):
 
 def test_nothing_gains_against_itself_or_without_a_background(scored):
     *text, scores, _ = scored
-    assert text_details(*text, scores, scores, 1)["words"] == {"gained": [], "lost": []}
-    assert text_details(*text, scores, None, 3).keys() == {"oov", "oov_words"}
+    assert text_highlights(*text, scores, scores, 1)["words"] == {"gained": [], "lost": []}
+    assert text_highlights(*text, scores, None, 3).keys() == {"oov", "oov_words"}
 
 
 def test_details_on_a_device_without_float64(scored):
     with simulated(float64=False) as sim:
-        found = text_details(*scored[:2], *(values.to(sim.device) for values in scored[2:]), 3)
-    assert found == text_details(*scored, 3)
+        found = text_highlights(*scored[:2], *(values.to(sim.device) for values in scored[2:]), 3)
+    assert found == text_highlights(*scored, 3)
 
 
 def test_a_mixture(run):

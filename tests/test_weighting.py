@@ -11,6 +11,7 @@ from helpers import (
     assert_same_entries,
     exported,
     make_documents,
+    open_dataset,
     read_sentences,
     sentences_of,
     shared,
@@ -22,8 +23,6 @@ from helpers import (
 
 import torchadapt as ta
 from torchadapt.adaptation.fitting import build
-from torchadapt.adaptation.inputs import Job
-from torchadapt.adaptation.settings import Settings
 from torchadapt.estimation.components import Components
 from torchadapt.estimation.partitions import Partition
 from torchadapt.mixing.recipe import Recipe
@@ -52,7 +51,8 @@ def test_the_worked_example(monkeypatch):
     labels[(tokens == vocabulary.words.index("C")).nonzero()[[0, 2, 3], 0]] = 1  # two after A, and one after C
     features = ["frequency:document", "entropy:document", "topic:document"]
     monkeypatch.setattr("torchadapt.estimation.hmm_lda.topic_probabilities", lambda *_, **__: labels)
-    table = Job.of([corpus], [None] * 3, Settings(order=2, device="cpu")).task.with_features(features).tables[0]
+    dataset, workspace = open_dataset([corpus], features=features, order=2, device="cpu")
+    (table,) = workspace.counts.component_tables(dataset)
     f, h, t = (column(table, vocabulary, name) for name in features)
     assert (f["A",], f["C",]) == pytest.approx((1, 2 / 3))
     assert h["C",] == pytest.approx(0.58, abs=0.005)
@@ -62,10 +62,11 @@ def test_the_worked_example(monkeypatch):
 def test_features_over_a_metadata_field(tmp_path):
     documents = make_documents(0)
     path = write_jsonl(tmp_path / "a.jsonl", documents, [{"id": d, "course": d % 3} for d in range(len(documents))])
-    task = Job.of([path], [None] * 3, Settings()).task.with_features(["entropy:*", "frequency:course"])
-    assert task.features == [["entropy:document", "entropy:course", "frequency:course"]]
+    dataset, workspace = open_dataset([path], features=["entropy:*", "frequency:course"])
+    (table,), (features,) = workspace.counts.component_tables(dataset), dataset.features.values()
+    assert features == ["entropy:document", "entropy:course", "frequency:course"]
     by_course = [reference.count_ngrams(sentences_of(documents[course::3]), 3) for course in range(3)]
-    entropy, frequency = (column(task.tables[0], task.vocabulary, name) for name in task.features[0][1:])
+    entropy, frequency = (column(table, dataset.vocabulary, name) for name in features[1:])
     for gram, total in sum(by_course, Counter()).items():
         shares = [counts[gram] / total for counts in by_course if counts[gram]]
         assert entropy[gram] == pytest.approx(-sum(p * math.log(p, 3) for p in shares), abs=1e-5)
@@ -87,10 +88,12 @@ def test_text_without_boundaries_is_cut_into_blocks(tmp_path):
 
 def test_zero_parameters_give_plain_kneser_ney(task, tmp_path):
     features = ["log_count", "entropy", "random"]
-    own = Job.of([task.background], (None, task.dev, None), Settings()).task.with_features(features)
-    mixture = build(own, Recipe(features=features, tune_discounts=True))
-    mixture.calibrate(own.dev_views)
-    model = mixture.model(Components(own.tables, own.vocabulary), own.settings.text)
+    dataset, workspace = open_dataset([task.background], (None, task.dev, None), features)
+    mixture = build(dataset, Recipe(features=features, tune_discounts=True), workspace)
+    mixture.calibrate(workspace.counts.dev_views(dataset))
+    model = mixture.model(
+        Components(workspace.counts.component_tables(dataset), dataset.vocabulary), dataset.settings.text
+    )
     assert_same_entries(exported(model, tmp_path), reference.kneser_ney(read_sentences(task.background), 3))
 
 
@@ -133,18 +136,18 @@ def test_weights_by_history_count(task, tmp_path, method, options):
 
 def test_gradients_agree_with_finite_differences(task):
     features = ["log_count", "entropy", "word_contrast"]
-    own = Job.of([task.background], (task.train, task.dev, None), Settings()).task.with_features(features)
-    mixture = build(own, Recipe("gli", None, ALL_HISTORY, features, tune_discounts=True)).double()
-    mixture.calibrate(own.dev_views)
+    dataset, workspace = open_dataset([task.background], (task.train, task.dev, None), features)
+    mixture = build(dataset, Recipe("gli", None, ALL_HISTORY, features, tune_discounts=True), workspace).double()
+    mixture.calibrate(workspace.counts.dev_views(dataset))
     generator = torch.Generator().manual_seed(0)
     for parameter in mixture.parameters():
         parameter.data = 0.1 * torch.randn(parameter.shape, generator=generator, dtype=torch.float64)
-    dev_loss(mixture, own.dev_views).backward()
+    dev_loss(mixture, workspace.counts.dev_views(dataset)).backward()
     for name, parameter in mixture.named_parameters():
         direction, values = torch.randn(parameter.shape, generator=generator, dtype=torch.float64), []
         for step in (1e-5, -2e-5, 1e-5):
             parameter.data += step * direction
-            values.append(dev_loss(mixture, own.dev_views).item())
+            values.append(dev_loss(mixture, workspace.counts.dev_views(dataset)).item())
         slope = float((parameter.grad * direction).sum())
         assert slope == pytest.approx((values[0] - values[1]) / 2e-5, rel=1e-4, abs=1e-4), name
 
@@ -210,11 +213,11 @@ def test_a_flat_controller_is_equation_5(task, tmp_path):
     from torchadapt.mixing.fuzzy import FuzzyController
 
     plain = ta.adapt(task.background, task.train, task.dev, method="map")
-    own = Job.of([task.background], (task.train, None, None), Settings()).task
+    dataset, workspace = open_dataset([task.background], (task.train, None, None))
     controller = FuzzyController(plain.metrics["parameters"]["weights"], "text")
     controller.make_flat()
-    model = Mixture(build(own, Recipe()).smoothers, controller).model(
-        Components(own.tables, own.vocabulary), own.settings.text
+    model = Mixture(build(dataset, Recipe(), workspace).smoothers, controller).model(
+        Components(workspace.counts.component_tables(dataset), dataset.vocabulary), dataset.settings.text
     )
     assert_same_entries(exported(model, tmp_path), exported(plain.model, tmp_path))
 

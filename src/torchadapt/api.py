@@ -1,19 +1,24 @@
-"""What the commands do, from Python."""
+"""These functions do from Python what the commands do."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from . import methods
-from .adaptation.inputs import Job
+from .adaptation.dataset import Dataset
+from .adaptation.inputs import Inputs
+from .adaptation.reading import Reader
 from .adaptation.settings import Settings
+from .adaptation.tokeniser import with_tokeniser
 from .base.errors import InputError, require
 from .base.files import write_whole
-from .base.observer import Observer
+from .base.observer import Observer, Stages
 from .base.options import checked
 from .base.parallel import in_background
 from .base.version import __version__
+from .methods import registry
 from .ngram.arpa_read import read_arpa
 from .text.corpus import Corpus
 from .text.sample import equal_samples
@@ -25,10 +30,25 @@ if TYPE_CHECKING:
     from .adaptation.result import Result
     from .models.base import StoredModel
 
+T = TypeVar("T")
+
 METRICS_VERSION = 1
 
 
+def _read_while_torch_loads(read: Callable[[], T], device: Any) -> "tuple[Future[T], torch.device]":
+    """Start `read` on a thread of its own, and meanwhile import torch and choose the device.
+
+    Importing torch takes as long as reading millions of words. So this module, and all that it imports at its top,
+    import no torch, and the functions below import the rest once they have called this one.
+    """
+    reading = in_background(read)
+    from .tensors.device import choose_device
+
+    return reading, choose_device(device)
+
+
 def read_settings(values: Mapping[str, Any]) -> Settings:
+    """Check the keys that all methods share."""
     return checked(Settings, values)
 
 
@@ -56,19 +76,35 @@ def adapt(
     Each source is a path, a folder, a glob or a `Corpus`. `options` are the `method.*` keys, and `settings` the other
     keys of the command: `order`, `vocab`, `device` and so on.
     """
-    chosen = methods.options(method, options)
+    driver, method_options = registry.module(method), registry.options(method, options)
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
-    job = Job.of(entries, (train, dev, test), read_settings(settings), observer)
-    job.checkpoint_folder = None if checkpoints is None else Path(checkpoints)
-    job.make_tokeniser(job.corpora if getattr(chosen, "trains_on_lists", False) else job.sources)
-    with job.resources:
-        result: Result = methods.module(method).run(job, chosen)
-        if job.settings.task == "ime" and result.model.kind != "reranker":
+    inputs, stage = Inputs.of(entries, (train, dev, test), read_settings(settings)), Stages(observer or Observer())
+    driver.check(inputs, method_options)
+    trains_on_lists = getattr(method_options, "trains_on_lists", False)
+    inputs = with_tokeniser(inputs, inputs.corpora if trains_on_lists else inputs.training_sources, stage)
+    reader = Reader.of(inputs.settings, stage.observer)
+
+    def read() -> Any:
+        return driver.read(inputs, method_options, reader) if hasattr(driver, "read") else reader.dataset(inputs)
+
+    with ExitStack() as connections:
+        with stage("read"):
+            reading, device = _read_while_torch_loads(read, inputs.settings.device)
+            from .adaptation.result import measured, pruned
+            from .adaptation.workspace import Workspace
+
+            checkpoint_folder = None if checkpoints is None else Path(checkpoints)
+            workspace = Workspace.of(reader, stage, device, connections, checkpoint_folder)
+            data = reading.result()
+        trained = driver.train(data, method_options, workspace)
+        # A reranker measures itself, on the lists that it has made.
+        result: Result = trained if trains_on_lists else measured(pruned(trained, workspace), workspace)
+        if inputs.settings.task == "ime" and not trains_on_lists:
             from .methods.conversion import with_error_rates
 
-            result = with_error_rates(job, result)
+            result = with_error_rates(result, data if isinstance(data, Dataset) else reader.dataset(inputs), workspace)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method}
-    result.metrics = about | result.metrics | {"seconds": job.stage.seconds}
+    result.metrics = about | result.metrics | {"seconds": stage.seconds}
     return result
 
 
@@ -82,17 +118,16 @@ def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **
         raise InputError.at(path, None, f"has no {STORED_MODEL}. Give a finished run's folder, or a model file.")
     source = Source(path, given.files)
     file = source.files[0]
-    listing = None if source.kind == "stored" else in_background(lambda: read_arpa(file))
+    is_stored = source.kind == "stored"
+    listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_arpa(file), device)
     from .adaptation.store import read_stored, stored_text_settings
     from .ngram.listing import model_of
-    from .tensors.device import choose_device
 
-    chosen = choose_device(device)
-    if listing is None:
+    if (ngrams := listing.result()) is None:
         return read_stored(file.path, chosen)
     beside = file.path.with_name(STORED_MODEL) if file.path.name == "model.arpa" and not settings else None
     text = stored_text_settings(beside) if beside and beside.is_file() else given.text
-    return model_of(listing.result(), text, chosen)
+    return model_of(ngrams, text, chosen)
 
 
 def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
@@ -118,7 +153,7 @@ def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
 
 
 def _rival(compare: Any, model: Any, settings: Settings, of_lists: bool) -> Any:
-    """What `compare` stands for: a model, the first pass, or transcripts."""
+    """Return what `compare` stands for: a model, the first pass, or transcripts."""
     from .adaptation.evaluation import FIRST_PASS
     from .rerank.transcripts import read_transcripts
 
@@ -132,7 +167,7 @@ def _rival(compare: Any, model: Any, settings: Settings, of_lists: bool) -> Any:
 def evaluate(
     model: Any, text: Entry | None = None, *, nbest: Entry | None = None, compare: Any = None, **settings: Any
 ) -> dict[str, Any]:
-    """The fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys."""
+    """Return the fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys."""
     from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
     from .models.base import LanguageModel
     from .rerank.read import read_nbest
@@ -173,14 +208,19 @@ def similarity(
     observer: Observer | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
-    """What `torchadapt similarity json=true` prints. With `train`, it is the last corpus, and the others are ranked."""
+    """Return what `torchadapt similarity json=true` prints. `train` is one more corpus, by which the others rank."""
     require(len(corpora) + (train is not None) > 1, "similarity compares two or more texts. Give corpora.files=[a,b].")
     require(isinstance(words, int) and words > 0, f"words={words} is not valid. Give a whole number above 0.")
-    job = Job.of(corpora, (train, None, None), read_settings(settings), observer)
-    for source in job.sources:
+    given, stage = read_settings(settings), Stages(observer or Observer())
+    sources = Inputs.of(corpora, (train, None, None), given).training_sources
+    for source in sources:
         source.require_text("similarity")
-    samples = job.read(lambda: equal_samples(job.sources, job.settings.text, words, job.settings.seed))
+    with stage("read"):
+        reading, device = _read_while_torch_loads(
+            lambda: equal_samples(sources, given.text, words, given.seed), given.device
+        )
+        samples = reading.result()
     from .metrics.similarity import similarity as compare
 
-    with job.stage("compare"):
-        return compare(samples, job.settings.order, job.device, train is not None).fields()
+    with stage("compare"):
+        return compare(samples, given.order, device, train is not None).fields()

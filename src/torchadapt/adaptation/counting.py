@@ -1,44 +1,45 @@
-"""From a text to its table of counts and n-gram features."""
+"""A text becomes its table of counts and n-gram features here."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ..base.observer import Stages
 from ..estimation.ngram_features import Annotator, Parts, feature_columns, random_column, wanted_by_field
 from ..estimation.partitions import Partition
 from ..ngram.cached import cached_table
 from ..ngram.counts import RawCounts, table_of_counts
+from ..ngram.merge import Spread
 from ..ngram.shards import Shard, count_shards, merge_counts, plan_shards
 from ..ngram.table import NgramTable
-from ..scale.cache import key_of
+from ..scale.cache import Cache, key_of
+from ..scale.memory import Budget
 from ..tensors.ops import to_device
 from ..text.pieces import Text
 from ..text.split import offsets
-from ..text.vocabulary import Vocabulary
+from .dataset import Dataset
 
-if TYPE_CHECKING:
-    from .inputs import Job
-
-_TOPIC_BYTES = 40  # for each token
+_TOPIC_BYTES = 40  # Sampling topics takes this much for each token.
 
 Sentences = tuple[np.ndarray, ...]
-"""Tokens, and then arrays by sentence, of which the first has their numbers of words."""
+"""The tokens come first. Arrays by sentence follow, of which the first has the sentences' numbers of words."""
 
 
 def cut_into(size: int, pieces: Iterator[Sentences]) -> Iterator[Sentences]:
-    """The same sentences in other groups. A group ends with the sentence that takes it to `size` tokens."""
+    """Yield the same sentences in other groups. A group ends with the sentence that takes it to `size` tokens."""
     waiting: list[Sentences] = []
     room = size
     for tokens, *columns in pieces:
         bounds, start = offsets(columns[0] + 2), 0
         while start < len(columns[0]):
             stop = min(int(np.searchsorted(bounds, bounds[start] + room)), len(columns[0]))
-            waiting.append((tokens[bounds[start] : bounds[stop]], *(own[start:stop] for own in columns)))
+            waiting.append((tokens[bounds[start] : bounds[stop]], *(values[start:stop] for values in columns)))
             room, start = room - len(waiting[-1][0]), stop
             if room <= 0:
                 yield tuple(map(np.concatenate, zip(*waiting, strict=True)))
@@ -47,77 +48,87 @@ def cut_into(size: int, pieces: Iterator[Sentences]) -> Iterator[Sentences]:
         yield tuple(map(np.concatenate, zip(*waiting, strict=True)))
 
 
-@dataclass
+def _cache_key(dataset: Dataset, text: Text, features: Sequence[str]) -> str:
+    wanted, settings = wanted_by_field(features), dataset.settings
+    has_topics = any("topic" in kinds for kinds in wanted.values())
+    sampling = [settings.seed, len(dataset.vocabulary)] if has_topics else []  # Topics depend on both.
+    return key_of(text.key, dataset.vocabulary.ids(text.words).tobytes(), settings.order, wanted, sampling)
+
+
+@dataclass(frozen=True)
 class Counter:
-    """Counts within the job's budget, on its cluster and through its cache."""
+    """A counter counts within a budget, through any cache on disk, and on any cluster, whose `map` is `spread`."""
 
-    job: "Job"
-    vocabulary: Vocabulary
+    stage: Stages
+    budget: Budget
+    device: torch.device
+    cache: Cache | None
+    spread: Spread | None
 
-    def _topics(self, text: Text, partition: Partition) -> Tensor:
-        """How far each token is a topic word. This alone needs the whole text in memory."""
+    def _topics(self, dataset: Dataset, text: Text, partition: Partition) -> Tensor:
+        """Return how far each token [T] is a topic word. This step alone needs the whole text in memory."""
         from ..estimation.hmm_lda import topic_probabilities
 
-        self.job.budget.note_excess(_TOPIC_BYTES * text.num_tokens, "The feature topic", "It holds the whole text.")
-        job, pieces = self.job, zip(partition.by_piece(), text.sentences(), strict=True)
-        parts = np.concatenate([np.repeat(own, lengths + 2) for own, (lengths, _) in pieces])
-        tokens, each = (to_device(values, job.device) for values in (text.tokens(self.vocabulary), parts))
-        with job.stage("topics"):
-            size, seed = len(self.vocabulary), job.settings.seed
-            return topic_probabilities(tokens, each, size, seed=seed, progress=job.observer.progress)
+        self.budget.note_excess(_TOPIC_BYTES * text.num_tokens, "The feature topic", "It holds the whole text.")
+        pieces = zip(partition.by_piece(), text.sentences(), strict=True)
+        parts = np.concatenate([np.repeat(of_sentence, lengths + 2) for of_sentence, (lengths, _) in pieces])
+        tokens, part_of_token = (to_device(values, self.device) for values in (text.tokens(dataset.vocabulary), parts))
+        with self.stage("topics"):
+            size, seed = len(dataset.vocabulary), dataset.settings.seed
+            return topic_probabilities(tokens, part_of_token, size, seed=seed, progress=self.stage.observer.progress)
 
     def _shards(
-        self, text: Text, size: int, partitions: dict[str, Partition], topics: dict[str, Tensor]
+        self, dataset: Dataset, text: Text, size: int, partitions: dict[str, Partition], topics: dict[str, Tensor]
     ) -> Iterator[Shard]:
-        device, total, done = self.job.device, text.num_tokens, 0
-        parts = zip(*(own.by_piece() for own in partitions.values()), strict=True) if partitions else repeat(())
-        pieces = ((*piece, *own) for piece, own in zip(text.token_pieces(self.vocabulary), parts, strict=False))
+        """Yield the text in shards of about `size` tokens, each with what its n-gram features are counted from."""
+        total, done = text.num_tokens, 0
+        by_piece = [partition.by_piece() for partition in partitions.values()]
+        parts = zip(*by_piece, strict=True) if partitions else repeat(())
+        pieces = (piece + part for piece, part in zip(text.token_pieces(dataset.vocabulary), parts, strict=False))
         for tokens, lengths, *by_field in cut_into(size, pieces) if total else pieces:
-            self.job.observer.progress(f"{text.name}, {done / max(total, 1):.0%}")
-            own = slice(done, done := done + len(tokens))
+            self.stage.observer.progress(f"{text.name}, {done / max(total, 1):.0%}")
+            labels = {field: values[done : done + len(tokens)] for field, values in topics.items()}
+            done += len(tokens)
             fields = {
-                field: Parts(to_device(np.repeat(values, lengths + 2), device), partition.size, partition.in_order)
+                field: Parts(to_device(np.repeat(values, lengths + 2), self.device), partition.size, partition.in_order)
                 for (field, partition), values in zip(partitions.items(), by_field, strict=True)
             }
-            labels = {field: values[own] for field, values in topics.items()}
             annotate: Any = Annotator(fields, labels, len(tokens) == total) if fields or labels else None
-            yield to_device(tokens, device), len(self.vocabulary), self.job.settings.order, annotate
+            yield to_device(tokens, self.device), len(dataset.vocabulary), dataset.settings.order, annotate
 
-    def _count(self, text: Text, features: Sequence[str]) -> NgramTable:
-        job, wanted = self.job, wanted_by_field(features)
+    def _count(self, text: Text, features: Sequence[str], dataset: Dataset) -> NgramTable:
+        wanted = wanted_by_field(features)
         partitions = {field: Partition(text, field) for field in wanted}
-        topics = {field: self._topics(text, partitions[field]) for field, kinds in wanted.items() if "topic" in kinds}
-        partitions = {field: own for field, own in partitions.items() if wanted[field] != ["topic"]}
+        topics = {field: self._topics(dataset, text, partitions[field]) for field in wanted if "topic" in wanted[field]}
+        partitions = {field: partition for field, partition in partitions.items() if wanted[field] != ["topic"]}
         size, threads = plan_shards(
-            text.num_tokens, len(self.vocabulary), job.settings.order, len(wanted), job.budget, job.device
+            text.num_tokens, len(dataset.vocabulary), dataset.settings.order, len(wanted), self.budget, self.device
         )
-        shards = count_shards(self._shards(text, size, partitions, topics), threads, job.spread)
-        counts = merge_counts(self._then_merging(text, shards), job.budget, job.spread)
-        table = table_of_counts(text.name, counts, job.budget)
-        sizes = {field: own.size for field, own in partitions.items()}
-        return replace(table, columns=table.columns | feature_columns(counts, wanted, sizes, job.budget))
+        shards = count_shards(self._shards(dataset, text, size, partitions, topics), threads, self.spread)
+        counts = merge_counts(self._then_merging(text, shards), self.budget, self.spread)
+        table = table_of_counts(text.name, counts, self.budget)
+        sizes = {field: partition.size for field, partition in partitions.items()}
+        return replace(table, columns=table.columns | feature_columns(counts, wanted, sizes, self.budget))
 
     def _then_merging(self, text: Text, shards: Iterator[RawCounts]) -> Iterator[RawCounts]:
         yield from shards
-        self.job.observer.progress(f"{text.name}, merging")
+        self.stage.observer.progress(f"{text.name}, merging")
 
     @torch.no_grad()
-    def table(self, text: Text, features: Sequence[str] = ()) -> NgramTable:
-        job, count = self.job, lambda: self._count(text, features)
-        table = self._cached(text, features, count) if job.cache and text.key else count()
+    def table(self, dataset: Dataset, text: Text, features: Sequence[str] = ()) -> NgramTable:
+        """Count a text, with these n-gram features, over the dataset's vocabulary and up to its order."""
+        count = partial(self._count, text, features, dataset)
+        if self.cache and text.key:
+            key = _cache_key(dataset, text, features)
+            table = cached_table(self.cache, key, text.name, len(dataset.vocabulary), self.device, self.budget, count)
+        else:
+            table = count()
         if "random" in features:
-            table.columns["random"] = random_column(table.index, job.settings.seed)
+            table.columns["random"] = random_column(table.index, dataset.settings.seed)
         return table
 
-    def _cached(self, text: Text, features: Sequence[str], count: Callable[[], NgramTable]) -> NgramTable:
-        job, wanted = self.job, wanted_by_field(features)
-        assert job.cache
-        # Topics are sampled from the seed, over the whole vocabulary.
-        sampled = [job.settings.seed, len(self.vocabulary)] * any("topic" in kinds for kinds in wanted.values())
-        key = key_of(text.key, self.vocabulary.ids(text.words).tobytes(), job.settings.order, wanted, sampled)
-        return cached_table(job.cache, key, text.name, len(self.vocabulary), job.device, job.budget, count)
-
     @torch.no_grad()
-    def pooled(self, name: str, tables: Sequence[NgramTable]) -> NgramTable:
-        counts = merge_counts(map(RawCounts.of_table, tables), self.job.budget, self.job.spread)
-        return table_of_counts(name, counts, self.job.budget)
+    def pooled(self, name: str, counts: Sequence[NgramTable]) -> NgramTable:
+        """Add up the counts of several texts."""
+        merged = merge_counts(map(RawCounts.of_table, counts), self.budget, self.spread)
+        return table_of_counts(name, merged, self.budget)

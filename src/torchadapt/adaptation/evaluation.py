@@ -1,4 +1,4 @@
-"""Judging a model on a text or on N-best lists, alone or against another."""
+"""A model is judged here on a text or on N-best lists, alone or against another."""
 
 import os
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ FIRST_PASS = "first_pass"
 
 @dataclass(frozen=True)
 class ListOptions:
-    """The keys of `torchadapt evaluate` that concern hypotheses."""
+    """These are the keys of `torchadapt evaluate` that concern hypotheses."""
 
     references: str | None = None
     nbest_format: str | None = None
@@ -53,29 +53,34 @@ def transcribe(model: Any, given: NbestLists | Source) -> Transcription:
 def error_figures(
     model: Any, given: NbestLists | Source, other: Any, unit: Unit | None
 ) -> tuple[dict[str, Any], Transcription]:
-    """`other` is a model, `FIRST_PASS`, transcripts by id, or None."""
-    own = transcribe(model, given)
-    unit = unit or (model.unit if isinstance(model, Reranker) else "character" if own.text.readings else "word")
-    if other is None and all(reference is None for reference in own.lists.references):
-        return {"utterances": len(own.lists), "changed": int((own.chosen != own.lists.bounds[:-1]).sum())}, own
-    require_references(own.lists)
-    fields = own.fields(unit)
+    """Count the model's errors, and compare it with `other`: a model, `FIRST_PASS`, transcripts by id, or None."""
+    transcription = transcribe(model, given)
+    unit = unit or (
+        model.unit if isinstance(model, Reranker) else "character" if transcription.text.readings else "word"
+    )
+    if other is None and all(reference is None for reference in transcription.lists.references):
+        return {
+            "utterances": len(transcription.lists),
+            "changed": int((transcription.chosen != transcription.lists.bounds[:-1]).sum()),
+        }, transcription
+    require_references(transcription.lists)
+    fields = transcription.fields(unit)
     if isinstance(other, dict):
-        if lacking := [name for name in own.lists.ids if name not in other]:
+        if lacking := [name for name in transcription.lists.ids if name not in other]:
             raise InputError(
                 f"compare: {len(lacking)} utterances have no transcript there, such as {lacking[0]}. Add them."
             )
         fields["comparison"] = compare_transcripts(
-            own.best, [other[name] for name in own.lists.ids], own.references, unit
+            transcription.best, [other[name] for name in transcription.lists.ids], transcription.references, unit
         )
     elif other is not None:
-        theirs = own.first_pass if other == FIRST_PASS else transcribe(other, given).best
-        fields["comparison"] = compare_transcripts(own.best, theirs, own.references, unit)
-    return fields, own
+        theirs = transcription.first_pass if other == FIRST_PASS else transcribe(other, given).best
+        fields["comparison"] = compare_transcripts(transcription.best, theirs, transcription.references, unit)
+    return fields, transcription
 
 
 def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict[str, Any]:
-    """Two models are compared on the tokens that both know."""
+    """Measure the model on a text, and compare it with any `other` model on the tokens that both know."""
     corpus = source.read(model.text)
     fields = perplexity(model, corpus).fields(spelt_words(corpus, model.text))
     note_oov(source.name, fields["oov"], corpus.num_words)

@@ -1,82 +1,93 @@
-"""From a task and a mixture to a tuned model, and the baselines to hold it against."""
+"""A mixture of a dataset's components is built, tuned and made into a model here."""
+
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..base.errors import log
-from ..base.observer import Observer
+from ..base.files import Writer
 from ..estimation.components import Components
 from ..estimation.mixture import Mixture
 from ..estimation.partitions import is_among
 from ..estimation.smoothers import KneserNey, Smoother
+from ..metrics.perplexity import Perplexity
 from ..mixing.recipe import Recipe
 from ..mixing.tuning import measure, tune
 from ..mixing.weights import CountUse, Interpolation
+from ..models.base import LanguageModel
 from ..ngram.kneser_ney import note_fallback
-from .dataset import Task
-from .fitted import Figures, Outcome
+from ..text.pieces import Text
+from .dataset import Dataset
+from .workspace import Workspace
 
-_COUNTS: dict[str, CountUse] = {"count_merging": "merge", "presence": "presence"}
+Figures = dict[str, Perplexity]
+"""A model's figures are kept by the name of the text, which is `dev` or `test`."""
+
+_COUNT_USES: dict[str, CountUse] = {"count_merging": "merge", "presence": "presence"}
 
 
-def build(task: Task, recipe: Recipe, size: int | None = None) -> Mixture:
-    """The untuned mixture of the task's components, or of the first `size`."""
-    order, smoothers = task.settings.order, []
-    for table, own in list(zip(task.tables, task.features, strict=True))[:size]:
-        features = [name for name in own if is_among(name, recipe.features)]
+@dataclass
+class Fitted:
+    """A method hands this back: its language model, and the dataset on which that and the baselines are measured.
+
+    `held_out` is the figure on text that was held out of `domain.train`, before that text was counted in again.
+    `is_linear` says that the model is itself the baseline `linear`, and `with_pooled` asks for the baseline `pooled`.
+    `baselines`, if given, replace the usual ones. `files` has a writer for each further file of the run folder.
+    """
+
+    dataset: Dataset
+    model: LanguageModel
+    parameters: dict[str, Any] = field(default_factory=dict)
+    held_out: Perplexity | None = None
+    is_linear: bool = False
+    with_pooled: bool = False
+    baselines: dict[str, Figures] | None = None
+    files: dict[str, Writer] = field(default_factory=dict)
+
+
+def build(dataset: Dataset, recipe: Recipe, workspace: Workspace, size: int | None = None) -> Mixture:
+    """Return the untuned mixture of the dataset's components, or of the first `size` of them."""
+    order, smoothers = dataset.settings.order, []
+    for component in dataset.components[:size]:
+        features = [name for name in dataset.features.get(component, ()) if is_among(name, recipe.features)]
         kneser_ney = KneserNey(order, recipe.discounts, recipe.tune_discounts, features, recipe.prior)
-        smoothers.append(kneser_ney if table.has_counts else Smoother())
+        smoothers.append(kneser_ney if isinstance(component, Text) else Smoother())
+    if dataset.derived and size is None:
+        smoothers.append(Smoother())
     history_features = recipe.history_features if recipe.mixing == "gli" else []
-    counts = _COUNTS.get(recipe.mixing, "none")
-    mixer = Interpolation(len(smoothers), recipe.weights, counts, history_features, order, recipe.prior)
-    return Mixture(smoothers, mixer).to(task.device)
+    count_use = _COUNT_USES.get(recipe.mixing, "none")
+    mixer = Interpolation(len(smoothers), recipe.weights, count_use, history_features, order, recipe.prior)
+    return Mixture(smoothers, mixer).to(workspace.device)
 
 
-def _is_tuned(mixture: Mixture) -> bool:
+def background_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:
+    """Return the mixture of the entries of `corpora.files` at equal weights, or of the one component there is."""
+    size = dataset.background_size or 1
+    return build(dataset, Recipe(weights=[1.0] * size), workspace, size)
+
+
+def _has_parameters(mixture: Mixture) -> bool:
     return any(parameter.requires_grad for parameter in mixture.parameters())
 
 
-def fit(task: Task, mixture: Mixture) -> Outcome:
-    """Tune `mixture`, then apply it to all training text."""
-    if _is_tuned(mixture):
-        with task.stage("tune"):
-            if not task.dev_views:
+def fit(dataset: Dataset, recipe: Recipe, workspace: Workspace) -> Fitted:
+    """Build the recipe's mixture, tune it, and apply it to all training text."""
+    mixture = build(dataset, recipe, workspace)
+    if _has_parameters(mixture):
+        with workspace.stage("tune"):
+            if not dataset.has_tuning_text:
                 log.warning("There is no text to tune on, so the weights are equal. Give domain.dev or domain.train.")
-            tune(mixture, task.dev_views, task.observer)
-    return finish(task, mixture)
+            tune(mixture, workspace.counts.dev_views(dataset), workspace.observer)
+    return estimate(dataset, mixture, workspace)
 
 
-def finish(task: Task, mixture: Mixture) -> Outcome:
+def estimate(dataset: Dataset, mixture: Mixture, workspace: Workspace) -> Fitted:
     """Apply a tuned mixture to all training text."""
-    held_out = measure(mixture, task.dev_views) if _is_tuned(mixture) and not task.dev and task.dev_views else None
-    for table, smoother in zip(task.tables, mixture.smoothers, strict=True):
+    component_tables = workspace.counts.component_tables(dataset)
+    was_tuned_on_folds = _has_parameters(mixture) and dataset.folds
+    held_out = measure(mixture, workspace.counts.dev_views(dataset)) if was_tuned_on_folds else None
+    for table, smoother in zip(component_tables, mixture.smoothers, strict=True):
         if isinstance(smoother, KneserNey):
             note_fallback(table, smoother.shifts.shape[1])
-    with task.stage("estimate"):
-        model = mixture.model(Components(task.tables, task.vocabulary), task.settings.text)
-    return Outcome(model, {"components": task.names} | mixture.describe(), held_out)
-
-
-def baselines(task: Task, outcome: Outcome) -> dict[str, Figures]:
-    """`background`: the sources of `corpora.files` alone, at equal weights. `linear`: all sources, at tuned ones.
-
-    Both have the run's vocabulary, so their figures are over the same tokens as its own.
-    """
-    texts = {"dev": task.dev is not None or outcome.held_out is not None, "test": task.test is not None}
-    if not any(texts.values()):
-        return {}
-    views = {name: task.dev_views if name == "dev" else task.test_views for name, given in texts.items() if given}
-    result = {}
-    if size := task.background_size:
-        background = build(task, Recipe(weights=[1.0] * size), size)
-        result["background"] = {
-            name: measure(background, [view.first(size) for view in own]) for name, own in views.items()
-        }
-    if not outcome.is_linear:
-        linear = build(task, Recipe())
-        if len(task.tables) > 1:
-            tune(linear, task.dev_views, Observer())
-        result["linear"] = {name: measure(linear, own) for name, own in views.items()}
-    if outcome.with_pooled and len(task.texts) == len(task.components) > 1:
-        pooled = task.pooled()
-        pooled.splits = pooled.splits[: len(task.splits)]
-        model = build(pooled, Recipe())
-        result["pooled"] = {n: measure(model, pooled.dev_views if n == "dev" else pooled.test_views) for n in views}
-    return result
+    with workspace.stage("estimate"):
+        model = mixture.model(Components(component_tables, dataset.vocabulary), dataset.settings.text)
+    return Fitted(dataset, model, {"components": dataset.names} | mixture.describe(), held_out)

@@ -1,4 +1,4 @@
-"""What a run's report shows beyond the metrics, as plain lists and dicts."""
+"""Highlights are what a run's report shows beyond the metrics. They are plain lists and dicts."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -17,18 +17,18 @@ if TYPE_CHECKING:
     from ..rerank.model import Reranker
 
 ROWS = 10
-"""The length of each list."""
-_LEAST_BITS = 0.01  # less is rounding, as between a model and itself
+"""Each list has so many rows."""
+_LEAST_BITS = 0.01  # A smaller gain is rounding, as between a model and itself.
 
 
 def _largest(values: np.ndarray, above: float = 0, count: int = ROWS) -> np.ndarray:
-    """The places of the largest values, largest first."""
+    """Return the places of the largest values, largest first."""
     places = np.flatnonzero(values > above)
     return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
 def _ngram_ids(ids: np.ndarray, depth: np.ndarray, size: int, order: int) -> np.ndarray:
-    """A number for the n-gram that ends at each token. `depth` is the distance from its `<s>`, where n-grams stop."""
+    """Number the n-gram that ends at each token. `depth` is the token's distance from `<s>`, where n-grams stop."""
     groups = ids.astype(np.int64)
     for back in range(1, order):
         if (int(groups.max()) + 1) * (size + 1) >= 2**62:
@@ -37,10 +37,10 @@ def _ngram_ids(ids: np.ndarray, depth: np.ndarray, size: int, order: int) -> np.
     return np.unique(groups, return_inverse=True)[1]
 
 
-def text_details(
+def text_highlights(
     vocabulary: Vocabulary, corpus: Corpus, tokens: Tensor, scores: Tensor, before: Tensor | None, order: int
 ) -> dict[str, Any]:
-    """The commonest OOV words, and the `words` and `ngrams` that `gained` and `lost` most.
+    """Find the commonest OOV words, and the `words` and `ngrams` that `gained` and `lost` most.
 
     `tokens` is `corpus.tokens(vocabulary)`. `scores` and `before` are their log10 probabilities under the model and the
     background baseline. A gain is in bits, summed over the occurrences that enter the perplexity.
@@ -49,12 +49,12 @@ def text_details(
     sentence = np.repeat(np.arange(corpus.num_sentences), corpus.lengths + 2)
     unknown = np.flatnonzero(ids == UNK)
     oov = np.bincount(corpus.ids[unknown - 2 * sentence[unknown] - 1])
-    result: dict[str, Any] = {
+    highlights: dict[str, Any] = {
         "oov": [{"text": corpus.words[i].as_py(), "count": int(oov[i])} for i in _largest(oov, 0, 3 * ROWS).tolist()],
         "oov_words": int(np.count_nonzero(oov)),
     }
     if before is None or not len(ids):
-        return result
+        return highlights
     bits = to_numpy(scores - before) * math.log2(10)
     places = np.flatnonzero((ids != BOS) & (ids != UNK) & np.isfinite(bits))
     depth = np.arange(len(ids)) - corpus.bounds[sentence] - 2 * sentence
@@ -72,14 +72,14 @@ def text_details(
             for name, sign in (("gained", 1), ("lost", -1))
         }
 
-    result["words"] = changes(ids[places], 1)
+    highlights["words"] = changes(ids[places], 1)
     if order > 1:
-        result["ngrams"] = changes(_ngram_ids(ids, depth, len(vocabulary), order)[places], order)
-    return result
+        highlights["ngrams"] = changes(_ngram_ids(ids, depth, len(vocabulary), order)[places], order)
+    return highlights
 
 
-def reranker_details(model: "Reranker", transcription: "Transcription", unit: Unit) -> dict[str, Any]:
-    """The strongest n-gram features, and the utterances whose errors fell and rose most from the first pass."""
+def reranker_highlights(model: "Reranker", transcription: "Transcription", unit: Unit) -> dict[str, Any]:
+    """Find the strongest n-gram features, and the utterances whose errors fell and rose most from the first pass."""
     first, best, references = transcription.first_pass, transcription.best, transcription.references
     changed = [place for place, pair in enumerate(zip(first, best, strict=True)) if pair[0] != pair[1]]
     before, after = (

@@ -1,4 +1,4 @@
-"""From a method's outcome to the result of a run."""
+"""A fitted model is pruned and measured here, and becomes the result of a run."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -6,24 +6,27 @@ from typing import Any
 import torch
 
 from ..base.files import Writer
-from ..estimation.components import View
 from ..metrics.perplexity import perplexity, spelt_words
-from ..mixing.recipe import Recipe
-from ..models.base import SCORE_TOKENS, LanguageModel, StoredModel
+from ..models.base import SCORE_TOKENS, StoredModel
 from ..ngram.backoff import BackoffModel
 from ..ngram.prune import prune
 from ..text.mismatch import note_oov
-from .dataset import Task
-from .fitted import Figures, Outcome
-from .fitting import baselines, build
-from .highlights import text_details
+from .baselines import baselines
+from .dataset import Dataset
+from .fitting import Figures, Fitted, background_mixture
+from .highlights import text_highlights
+from .workspace import Workspace
 
-_PRUNING_BYTES = 80  # for each n-gram
+_PRUNING_BYTES = 80  # Pruning takes this much for each n-gram.
 
 
 @dataclass
 class Result:
-    """The model, what `metrics.json` holds, and by file name a writer for each further file of the run folder."""
+    """A result holds the model, and in `metrics` what `metrics.json` holds.
+
+    `files` has, by file name, a writer for each further file of the run folder. `details` holds the single words and
+    utterances that the report shows.
+    """
 
     model: StoredModel
     metrics: dict[str, Any]
@@ -31,69 +34,75 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
-def _fields(task: Task, figures: Figures, held_out: bool) -> dict[str, Any]:
-    result = {name: own.fields(spelt_words(getattr(task, name), task.settings.text)) for name, own in figures.items()}
-    if held_out:
-        result["dev"]["held_out"] = True
-    return result
-
-
-def _pruned(task: Task, outcome: Outcome) -> Outcome:
-    wanted = task.settings.prune
-    if not wanted or not isinstance(outcome.model, BackoffModel):
-        return outcome
-    with task.stage("prune"):
-        size = _PRUNING_BYTES * sum(outcome.model.sizes)
-        task.budget.note_excess(size, "Pruning", "It holds the whole model: cutoffs=[0,1,1] makes that smaller first.")
-        texts = [task.tokens(text) for text in (task.domain, task.dev) if text]
-        model = prune(outcome.model, wanted.size, wanted.threshold, torch.cat(texts) if texts else None)
-    parameters = outcome.parameters | {"pruned_from": sum(outcome.model.sizes)}
+def pruned(fitted: Fitted, workspace: Workspace) -> Fitted:
+    """Prune the model as the settings ask, if they do."""
+    dataset, wanted = fitted.dataset, fitted.dataset.settings.prune
+    if not wanted or not isinstance(fitted.model, BackoffModel):
+        return fitted
+    with workspace.stage("prune"):
+        remedy = "It holds the whole model: cutoffs=[0,1,1] makes that smaller first."
+        workspace.budget.note_excess(_PRUNING_BYTES * sum(fitted.model.sizes), "Pruning", remedy)
+        in_domain = [workspace.counts.tokens(dataset, text) for text in (dataset.domain, dataset.dev) if text]
+        model = prune(fitted.model, wanted.size, wanted.threshold, torch.cat(in_domain) if in_domain else None)
+    parameters = fitted.parameters | {"pruned_from": sum(fitted.model.sizes)}
     # A held-out figure would be that of the model before pruning.
-    return replace(outcome, model=model, parameters=parameters, held_out=None, is_linear=False)
+    return replace(fitted, model=model, parameters=parameters, held_out=None, is_linear=False)
+
+
+def _metric_fields(dataset: Dataset, figures: Figures, held_out: bool) -> dict[str, Any]:
+    fields = {
+        name: figure.fields(spelt_words(getattr(dataset, name), dataset.settings.text))
+        for name, figure in figures.items()
+    }
+    if held_out:
+        fields["dev"]["held_out"] = True
+    return fields
 
 
 @torch.no_grad()
-def _details(task: Task, model: LanguageModel) -> dict[str, Any]:
-    """What the report says about single words."""
-    name, corpus = ("test", task.test) if task.test else ("dev", task.dev)
+def _highlights(fitted: Fitted, workspace: Workspace) -> dict[str, Any]:
+    """Find what the report says about single words."""
+    dataset, model, counts = fitted.dataset, fitted.model, workspace.counts
+    name, corpus = ("test", dataset.test) if dataset.test else ("dev", dataset.dev)
     if not corpus:
         return {}
-    if corpus.num_words > SCORE_TOKENS:  # its start tells as much
+    if corpus.num_words > SCORE_TOKENS:  # The start of a long text tells as much as all of it.
         corpus = corpus.select(corpus.bounds[:-1] < SCORE_TOKENS)
-        view = View.of(task.tables, task.vocabulary, task.tokens(corpus))
+        view = counts.view(dataset, corpus)
     else:
-        view = (task.test_views if task.test else task.dev_views)[0]
-    size = task.background_size
-    before = build(task, Recipe(weights=[1.0] * size), size).score(view.first(size)) if size else None
-    return text_details(task.vocabulary, corpus, view.tokens, model(view.tokens), before, model.order) | {"text": name}
+        view = (counts.test_views(dataset) if dataset.test else counts.dev_views(dataset))[0]
+    size = dataset.background_size
+    before = background_mixture(dataset, workspace).score(view.first(size)) if size else None
+    highlights = text_highlights(dataset.vocabulary, corpus, view.tokens, model(view.tokens), before, model.order)
+    return highlights | {"text": name}
 
 
-def conclude(task: Task, outcome: Outcome) -> Result:
-    """Prune the model if that was asked for, and measure it and its baselines."""
-    outcome = _pruned(task, outcome)
-    model, held_out = outcome.model, outcome.held_out is not None
-    with task.stage("evaluate"):
-        figures = {"dev": outcome.held_out} if outcome.held_out else {}
-        for name, text in (("dev", task.dev), ("test", task.test)):
+def measured(fitted: Fitted, workspace: Workspace) -> Result:
+    """Measure the model and its baselines, and gather the further files of the run folder."""
+    dataset, model, held_out = fitted.dataset, fitted.model, fitted.held_out is not None
+    with workspace.stage("evaluate"):
+        figures = {"dev": fitted.held_out} if fitted.held_out else {}
+        for name, text in (("dev", dataset.dev), ("test", dataset.test)):
             if text:
                 figures[name] = perplexity(model, text)
                 note_oov(text.name, figures[name].oov, text.num_words)
-        others = baselines(task, outcome) if outcome.baselines is None else outcome.baselines
-        if outcome.is_linear and figures:
-            others["linear"] = figures
-        details = _details(task, model)
-    metrics = _fields(task, figures, held_out) | {
-        "baselines": {name: _fields(task, own, held_out) for name, own in others.items()},
-        "parameters": outcome.parameters,
+        by_baseline = baselines(fitted, workspace) if fitted.baselines is None else fitted.baselines
+        if fitted.is_linear and figures:
+            by_baseline["linear"] = figures
+        highlights = _highlights(fitted, workspace)
+    metrics = _metric_fields(dataset, figures, held_out) | {
+        "baselines": {name: _metric_fields(dataset, by_baseline[name], held_out) for name in by_baseline},
+        "parameters": fitted.parameters,
         "order": model.order,
         "vocabulary": len(model.vocabulary) - model.vocabulary.closed,
     }
     if isinstance(model, BackoffModel):
         metrics["ngrams"] = model.sizes
-    result = Result(model, metrics, details=details)
+    files: dict[str, Writer] = {}
     if tokeniser := model.text.tokeniser:
-        result.files["tokeniser.model"] = lambda file: file.write(tokeniser)
-    if (words := task.new_words()) is not None:
-        metrics["new_words"] = len(words)
-        result.files["new_words.txt"] = lambda file: file.write("".join(word + "\n" for word in words).encode())
-    return result
+        files["tokeniser.model"] = lambda file: file.write(tokeniser)
+    if dataset.models:
+        new_words = dataset.new_words()
+        metrics["new_words"] = len(new_words)
+        files["new_words.txt"] = lambda file: file.write("".join(word + "\n" for word in new_words).encode())
+    return Result(model, metrics, files | fitted.files, highlights)

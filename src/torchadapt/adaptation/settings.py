@@ -1,4 +1,4 @@
-"""The settings that all methods share, and checking values against their declared types."""
+"""These are the settings that all methods share."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -11,6 +11,8 @@ from ..text.settings import FileSettings, TextSettings
 
 @dataclass(frozen=True)
 class Pruning:
+    """These are the keys `prune.*`. An instance is true if it asks for any pruning."""
+
     size: int | None = None
     threshold: float | None = None
 
@@ -24,6 +26,8 @@ class Pruning:
 
 @dataclass(frozen=True)
 class Subwords:
+    """These are the keys `subwords.*`. An instance is true if it asks for units other than words."""
+
     model: str | None = None
     size: int | None = None
     type: Literal["unigram", "bpe", "char"] = "unigram"
@@ -58,10 +62,9 @@ class Settings:
     strip_punctuation: bool = False
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
-    # These change no model that is trained. Checkpoints are matched by the repr, so they stay out of it.
-    memory: int | str | None = field(default=None, repr=False)
-    cache: str | None = field(default=None, repr=False)
-    cluster: str | None = field(default=None, repr=False)
+    memory: int | str | None = None
+    cache: str | None = None
+    cluster: str | None = None
     _tokeniser: bytes | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

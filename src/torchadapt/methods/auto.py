@@ -1,15 +1,16 @@
-"""The best model that the given files allow."""
+"""This method finds the best model that the given files allow."""
 
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+from ..adaptation.dataset import Dataset
+from ..adaptation.inputs import Inputs
 from ..base.errors import require
 from ..mixing.recipe import Recipe
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -17,22 +18,22 @@ class Options:
     arpa: bool
     budget: float | None
 
+    def __post_init__(self) -> None:
+        require(self.budget is None or self.budget > 0, "method.budget must be a number of seconds above 0.")
 
-def run(job: Job, options: Options) -> "Result":
-    started = time.monotonic()
-    require(options.budget is None or options.budget > 0, "method.budget must be a number of seconds above 0.")
+
+def check(inputs: Inputs, options: Options) -> None:
     if not options.arpa:
-        job.refuse_pruning("method.arpa=false")
-    task = job.task
-    from ..adaptation.fitting import build, fit
-    from ..adaptation.result import conclude
+        inputs.refuse_pruning("method.arpa=false")
+
+
+def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
+    """Try the methods that apply and combine the best, or mix linearly where there is nothing to judge them by."""
+    from ..adaptation.fitting import fit
     from .auto_search import Search
 
-    if not task.splits:
-        outcome = fit(task, build(task, Recipe()))
-        outcome.is_linear = True
-        outcome.parameters["skipped"] = ["all but linear mixing: there is no in-domain text to tune on"]
-        return conclude(task, outcome)
-    search = Search(task, options.budget, started)
-    outcome = search.backoff_model()
-    return conclude(search.task, outcome if options.arpa else search.with_class_models(outcome))
+    if not dataset.has_tuning_text:
+        fitted = fit(dataset, Recipe(), workspace)
+        skipped = ["all but linear mixing: there is no in-domain text to tune on"]
+        return replace(fitted, parameters=fitted.parameters | {"skipped": skipped}, is_linear=True)
+    return Search(dataset, workspace, options.budget).run(with_classes=not options.arpa)

@@ -1,20 +1,17 @@
-"""Trying the methods that apply, and combining the winners."""
+"""The search of `method=auto` tries the methods that apply, and combines the winners."""
 
-import copy
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from .. import methods
-from ..adaptation.dataset import Split, Task
-from ..adaptation.fitted import Outcome
-from ..adaptation.fitting import build, finish
+from ..adaptation.dataset import Dataset, DerivedModel, with_features
+from ..adaptation.fitting import Fitted, build, estimate
+from ..adaptation.workspace import Workspace
 from ..base.observer import Observer
 from ..estimation.components import View
-from ..maxent.graph import domain_names
 from ..metrics.perplexity import Perplexity, counted
 from ..mixing.combine import weights_from_scores
 from ..mixing.recipe import Recipe
@@ -23,25 +20,25 @@ from ..models.mixed import MixedModel
 from ..ngram.backoff import BackoffModel
 from ..scale.memory import shown
 from ..tensors.ops import wide
-from ..text.pieces import Text
 from ..text.vocabulary import BOS, UNK
+from . import registry
 from .maxent_domains import Adapted, adapt_maxent
 from .maxent_memory import bytes_needed
-from .mixtures import recipe_of
+from .maxent_training import Trainer
 
-ONE_CHECK_TOKENS = 6000  # with less tuning text, each half is checked in turn
-MAXENT_TOKENS = 1500
-EVIDENCE = 2.0  # standard errors by which a candidate must beat linear mixing
+ONE_CHECK_TOKENS = 6000  # With less tuning text than this, each half of it is checked in turn.
+MAXENT_TOKENS = 1500  # With less tuning text than this, no max-ent model is tried.
+EVIDENCE = 2.0  # A candidate must beat linear mixing by so many standard errors.
 CLASS_MODELS: dict[str, dict[str, Any]] = {
     "model M": {"classes": [150], "class_history": True},
     "model M, two levels": {"classes": [40, 500], "class_history": True},
 }
-# What each step takes, in multiples of the time that counting took.
+# Each step takes about these multiples of the time that counting took.
 _COST = {"gli": 3, "ngram_weighting": 5, "maxent": 20, "classes": 30}
 
 
 def _checked_parts(views: list[View]) -> list[list[Tensor]]:
-    """Per check, a mask for each view of the tokens that are kept from tuning. Masks cover runs of whole sentences."""
+    """Return, for each check, a mask [T] for each view of the tokens kept from tuning. They are runs of sentences."""
     sentence = torch.cat([view.tokens == BOS for view in views]).cumsum(0) - 1
     ample = len(sentence) >= ONE_CHECK_TOKENS
     block = sentence * (6 if ample else 4) // (int(sentence[-1]) + 1)
@@ -50,16 +47,16 @@ def _checked_parts(views: list[View]) -> list[list[Tensor]]:
 
 
 def _hidden(tokens: Tensor, mask: Tensor) -> Tensor:
-    """As OOV words, which no tuning looks at."""
+    """Replace the masked tokens by `<unk>`, so that tuning ignores them."""
     return tokens.masked_fill(mask & (tokens != BOS), UNK)
 
 
 @dataclass
 class Candidate:
-    """`scores` are the log10 probabilities of tokens that it was not tuned on."""
+    """A candidate is a mixture to try. `scores` are the log10 probabilities of tokens that it was not tuned on."""
 
     name: str
-    task: Task
+    dataset: Dataset
     recipe: Recipe
     scores: Tensor
 
@@ -68,115 +65,127 @@ class Candidate:
         return 10 ** -float(wide(self.scores).mean())
 
 
-@dataclass
 class Search:
-    task: Task
-    budget: float | None
-    started: float
-    candidates: list[Candidate] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    """A search keeps to `seconds`, if they are given, and counts the time that the run has already taken."""
 
-    def __post_init__(self) -> None:
-        self.weighting = recipe_of(methods.options("ngram_weighting"))
-        self.task = self.task.with_features(self.weighting.features, quiet=True)
-        before = time.monotonic()
-        self.task.tables  # noqa: B018 (counts, which all candidates share)
-        self._unit = max(time.monotonic() - before, 0.05)
+    def __init__(self, dataset: Dataset, workspace: Workspace, seconds: float | None) -> None:
+        self.workspace, self.counts = workspace, workspace.counts
+        started = time.monotonic()
+        self.deadline = None if seconds is None else started - sum(workspace.stage.seconds.values()) + seconds
+        self.weighting: Recipe = registry.options("ngram_weighting").recipe()
+        self.dataset = with_features(dataset, self.weighting.features, quiet=True)
+        self.component_tables = self.counts.component_tables(self.dataset)  # All candidates share these.
+        self.counting_seconds = max(time.monotonic() - started, 0.05)
+        self.skipped: list[str] = []
 
     def _has_time(self, step: str, name: str | None = None) -> bool:
-        if self.budget is None or time.monotonic() - self.started + (_COST[step] + 4) * self._unit <= self.budget:
+        if self.deadline is None or time.monotonic() + (_COST[step] + 4) * self.counting_seconds <= self.deadline:
             return True
         self.skipped.append(f"{name or step}: not within method.budget")
         return False
 
-    def _maxent_obstacle(self, **options: Any) -> str | None:
-        task = self.task
-        if not task.texts or (len(task.texts) < len(task.components) and not task.domain):
+    def _maxent_obstacle(self, **overrides: Any) -> str | None:
+        """Say why no max-ent model with these options can be tried, if there is a reason."""
+        dataset = self.dataset
+        if not dataset.texts or (dataset.models and not dataset.domain):
             return "no in-domain text to train on"
-        if len(task.splits[0].dev) < MAXENT_TOKENS:
+        if len(self.counts.splits(dataset)[0].dev) < MAXENT_TOKENS:
             return "too little in-domain text to judge it by"
-        need = bytes_needed(task, methods.options("maxent", options))
-        return f"it would need about {shown(need)}" if need > task.budget.limit else None
+        need = bytes_needed(dataset, registry.options("maxent", overrides), self.counts)
+        return f"it would need about {shown(need)}" if need > self.workspace.budget.limit else None
 
-    def _maxent(self, label: str, **options: Any) -> Adapted:
-        """Its prior is searched only on text that no candidate is judged by."""
-        task = copy.copy(self.task)
-        names = domain_names([text.name for text in task.texts[: -1 if task.domain else None]], task.domain is not None)
-        checks, split = _checked_parts(self.task.dev_views), task.splits[0]
+    def _maxent(self, label: str, **overrides: Any) -> Adapted:
+        """Train a max-ent model. Its prior is searched only on text that no candidate is judged by."""
+        dataset = self.dataset
+        checks, split = _checked_parts(self.counts.dev_views(dataset)), self.counts.splits(dataset)[0]
         if len(checks) == 1:
-            task.splits = [Split(split.texts, _hidden(split.dev, checks[0][0]))]
-        spec = methods.options("maxent", {"tune": len(checks) == 1, "search_rounds": 4, "tolerance": 5e-4} | options)
-        return adapt_maxent(task, spec, names, label, with_tuned=True)
+            split = replace(split, dev=_hidden(split.dev, checks[0][0]))
+        overrides = {"tune": len(checks) == 1, "search_rounds": 4, "tolerance": 5e-4} | overrides
+        return adapt_maxent(Trainer(dataset, registry.options("maxent", overrides), self.workspace, label), split)
 
-    def _try(self, name: str, task: Task, recipe: Recipe) -> None:
+    def _try(self, name: str, dataset: Dataset, recipe: Recipe) -> Candidate:
         scores = []
-        with task.stage("choose"):
-            for masks in _checked_parts(task.dev_views):
-                task.observer.progress(name)
-                mixture, own = build(task, recipe), list(zip(task.dev_views, masks, strict=True))
-                tune(mixture, [replace(view, tokens=_hidden(view.tokens, mask)) for view, mask in own], Observer())
+        with self.workspace.stage("choose"):
+            views = self.counts.dev_views(dataset)
+            for masks in _checked_parts(views):
+                self.workspace.observer.progress(name)
+                mixture, masked = build(dataset, recipe, self.workspace), list(zip(views, masks, strict=True))
+                tune(mixture, [replace(view, tokens=_hidden(view.tokens, mask)) for view, mask in masked], Observer())
                 with torch.no_grad():
-                    scores += [mixture.score(view)[mask & counted(view.tokens)] for view, mask in own]
-        self.candidates.append(Candidate(name, task, recipe, torch.cat(scores)))
+                    scores += [mixture.score(view)[mask & counted(view.tokens)] for view, mask in masked]
+        return Candidate(name, dataset, recipe, torch.cat(scores))
 
-    def _best(self) -> Candidate:
-        """Tokens near each other are not independent, so the standard error is taken over runs of them."""
-        linear, best = self.candidates[0], min(self.candidates, key=lambda candidate: candidate.perplexity)
+    def _candidates(self) -> list[Candidate]:
+        """Try the back-off models that apply. Linear mixing comes first."""
+        obstacle = self._maxent_obstacle()
+        if not obstacle:  # Each fold would need a max-ent model of its own, so only the first is used.
+            self.dataset = replace(self.dataset, folds=self.dataset.folds[:1])
+        dataset = self.dataset
+        candidates = [self._try("linear", dataset, Recipe())]
+        if len(dataset.components) > 1 and self._has_time("gli"):
+            candidates.append(self._try("gli", dataset, replace(self.weighting, features=[], tune_discounts=False)))
+        if dataset.texts and self._has_time("ngram_weighting"):
+            candidates.append(self._try("ngram_weighting", dataset, self.weighting))
+        if obstacle:
+            self.skipped.append(f"maxent: {obstacle}")
+        elif self._has_time("maxent"):
+            maxent = self._maxent("maxent")
+            assert isinstance(maxent.model, BackoffModel) and isinstance(maxent.tuned, BackoffModel)
+            derived = DerivedModel("max-ent model", maxent.model, maxent.tuned, dataset)
+            candidates.append(self._try("ngram_weighting + maxent", replace(dataset, derived=derived), self.weighting))
+        return candidates
+
+    def _best(self, candidates: list[Candidate]) -> Candidate:
+        """Return the best candidate, unless its lead over linear mixing could be chance.
+
+        Tokens near each other are not independent, so the standard error is taken over 16 runs of them.
+        """
+        linear, best = candidates[0], min(candidates, key=lambda candidate: candidate.perplexity)
         gains = wide(best.scores - linear.scores)
-        run = torch.arange(len(gains), device=gains.device) * 16 // max(len(gains), 1)
-        sums = gains.new_zeros(16).index_add_(0, run, gains)
-        if best is linear or bool(sums.mean() > EVIDENCE * sums.std() / 4):
+        run_of_token = torch.arange(len(gains), device=gains.device) * 16 // max(len(gains), 1)
+        run_gains = gains.new_zeros(16).index_add_(0, run_of_token, gains)
+        if best is linear or bool(run_gains.mean() > EVIDENCE * run_gains.std() / 4):
             return best
         self.skipped.append(f"{best.name}: its lead over linear mixing could be chance")
         return linear
 
-    def backoff_model(self) -> Outcome:
-        obstacle = self._maxent_obstacle()
-        if not obstacle:
-            self.task = self.task.first_split()
-        task = self.task
-        self._try("linear", task, Recipe())
-        if len(task.tables) > 1 and self._has_time("gli"):
-            self._try("gli", task, replace(self.weighting, features=[], tune_discounts=False))
-        if task.texts and self._has_time("ngram_weighting"):
-            self._try("ngram_weighting", task, self.weighting)
-        if obstacle:
-            self.skipped.append(f"maxent: {obstacle}")
-        elif self._has_time("maxent"):
-            own = self._maxent("maxent")
-            assert isinstance(own.model, BackoffModel) and isinstance(own.tuned, BackoffModel)
-            self._try(
-                "ngram_weighting + maxent", task.with_model("max-ent model", own.model, own.tuned), self.weighting
-            )
-        self.best = best = self._best()
-        self.mixture = build(best.task, best.recipe)
-        with task.stage("tune"):
-            tune(self.mixture, best.task.dev_views, task.observer)
-        outcome = finish(best.task, self.mixture)
-        outcome.parameters["candidates"] = [
-            {"name": own.name, "perplexity": own.perplexity, "chosen": own is best} for own in self.candidates
-        ]
-        outcome.parameters["skipped"] = self.skipped
-        return outcome
+    def _with_class_models(self, fitted: Fitted, name: str, tokens: Tensor, scores: Tensor) -> Fitted:
+        """Mix class-factored models in, word by word. One weight for each is too little to overfit.
 
-    @torch.no_grad()
-    def with_class_models(self, outcome: Outcome) -> Outcome:
-        """Mix class-factored models in, word by word. A weight apiece is too little to overfit."""
-        task = self.task
-        if obstacle := self._maxent_obstacle(**[*CLASS_MODELS.values()][-1]) or (
-            not all(isinstance(c, Text) for c in task.components) and "they need text"
-        ):
+        `scores` [T] are those that the back-off model, whose `name` is given, has for the tuning text's `tokens` [T].
+        """
+        dataset, largest = self.dataset, list(CLASS_MODELS.values())[-1]
+        if obstacle := self._maxent_obstacle(**largest) or ("they need text" if dataset.models else None):
             self.skipped.append(f"class models: {obstacle}")
-            return outcome
+            return fitted
         trained = {
-            name: self._maxent(name, **own) for name, own in CLASS_MODELS.items() if self._has_time("classes", name)
+            label: self._maxent(label, **overrides)
+            for label, overrides in CLASS_MODELS.items()
+            if self._has_time("classes", label)
         }
         if not trained:
-            return outcome
-        view = self.best.task.dev_views[0]
-        scores = torch.stack([self.mixture.score(view), *(own.tuned(view.tokens) for own in trained.values())])
-        weights = weights_from_scores(scores.index_select(1, counted(view.tokens).nonzero()[:, 0]))
-        model = MixedModel([outcome.model, *(own.model for own in trained.values())], weights)
-        parameters = outcome.parameters | {"components": [self.best.name, *trained], "weights": weights}
-        held_out = None if task.dev else Perplexity.of(model.mix(scores), view.tokens, task.vocabulary.closed)
-        return Outcome(model, parameters, held_out)
+            return fitted
+        all_scores = torch.stack([scores, *(adapted.tuned(tokens) for adapted in trained.values())])
+        weights = weights_from_scores(all_scores.index_select(1, counted(tokens).nonzero()[:, 0]))
+        model = MixedModel([fitted.model, *(adapted.model for adapted in trained.values())], weights)
+        parameters = fitted.parameters | {"components": [name, *trained], "weights": weights}
+        held_out = None if dataset.dev else Perplexity.of(model.mix(all_scores), tokens, dataset.vocabulary.closed)
+        return Fitted(dataset, model, parameters, held_out)
+
+    def run(self, with_classes: bool) -> Fitted:
+        """Choose a back-off model and tune it on all tuning text. Then add class models, if they are wanted."""
+        candidates = self._candidates()
+        best = self._best(candidates)
+        mixture, views = build(best.dataset, best.recipe, self.workspace), self.counts.dev_views(best.dataset)
+        with self.workspace.stage("tune"):
+            tune(mixture, views, self.workspace.observer)
+        fitted = replace(estimate(best.dataset, mixture, self.workspace), dataset=self.dataset)
+        fitted.parameters["candidates"] = [
+            {"name": candidate.name, "perplexity": candidate.perplexity, "chosen": candidate is best}
+            for candidate in candidates
+        ]
+        fitted.parameters["skipped"] = self.skipped
+        if not with_classes:
+            return fitted
+        with torch.no_grad():
+            return self._with_class_models(fitted, best.name, views[0].tokens, mixture.score(views[0]))

@@ -1,22 +1,28 @@
-"""Count merging: a component's weight follows its count of the history."""
+"""In count merging, a component's weight follows its count of the history."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
-from .mixtures import recipe_of, run_recipe
+from ..adaptation.dataset import Dataset
+from ..adaptation.inputs import Inputs
+from .mixtures import MixtureOptions
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Options:
-    discounts: int
-    tune_discounts: bool
+class Options(MixtureOptions):
     prior: float
 
 
-def run(job: Job, options: Options) -> "Result":
-    job.require_tuning_text("method=count_merging")
-    return run_recipe(job, recipe_of(options, mixing="count_merging"))
+def check(inputs: Inputs, options: Options) -> None:
+    inputs.require_tuning_text("method=count_merging")
+
+
+def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
+    """Tune the factor by which each component's counts are scaled."""
+    from ..adaptation.fitting import fit
+
+    return fit(dataset, options.recipe(mixing="count_merging"), workspace)

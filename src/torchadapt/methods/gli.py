@@ -1,24 +1,30 @@
-"""Generalised linear interpolation: a component's weight is log-linear in features of the history."""
+"""In generalised linear interpolation, a component's weight is log-linear in features of the history."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+from ..adaptation.dataset import Dataset
+from ..adaptation.inputs import Inputs
 from ..mixing.recipe import HistoryFeature
-from .mixtures import recipe_of, run_recipe
+from .mixtures import MixtureOptions
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(MixtureOptions):
     history_features: list[HistoryFeature]
-    discounts: int
-    tune_discounts: bool
     prior: float
 
 
-def run(job: Job, options: Options) -> "Result":
-    job.require_tuning_text("method=gli")
-    return run_recipe(job, recipe_of(options, mixing="gli"))
+def check(inputs: Inputs, options: Options) -> None:
+    inputs.require_tuning_text("method=gli")
+
+
+def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
+    """Tune the weight of each feature of the history."""
+    from ..adaptation.fitting import fit
+
+    return fit(dataset, options.recipe(mixing="gli"), workspace)

@@ -1,33 +1,33 @@
-"""Interpolated modified Kneser-Ney on all text, pooled."""
+"""This method is interpolated modified Kneser-Ney on all text, pooled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+from ..adaptation.dataset import Dataset, pooled
+from ..adaptation.inputs import Inputs
 from ..mixing.recipe import Recipe
-from .mixtures import recipe_of
+from .mixtures import MixtureOptions
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Options:
-    discounts: int
-    tune_discounts: bool
+class Options(MixtureOptions):
+    """The keys are described in `conf/method/kn.yaml`."""
 
 
-def run(job: Job, options: Options) -> "Result":
-    recipe = recipe_of(options)
-    for source in job.sources:
+def check(inputs: Inputs, options: Options) -> None:
+    for source in inputs.training_sources:
         source.require_text("method=kn (method=linear takes models)")
     if options.tune_discounts:
-        job.require_tuning_text("method.tune_discounts=true")
-    task = job.task
-    from ..adaptation.fitting import build, fit
-    from ..adaptation.result import conclude
+        inputs.require_tuning_text("method.tune_discounts=true")
 
-    pooled = task.pooled()
-    outcome = fit(pooled, build(pooled, recipe))
-    outcome.is_linear = pooled is task and recipe == Recipe()
-    return conclude(task, outcome)
+
+def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
+    """Estimate one model of the pooled text. The baselines are still made of the separate sources."""
+    from ..adaptation.fitting import fit
+
+    is_linear = len(dataset.components) == 1 and options.recipe() == Recipe()
+    return replace(fit(pooled(dataset), options.recipe(), workspace), dataset=dataset, is_linear=is_linear)

@@ -1,14 +1,16 @@
-"""Linear interpolation of text and ARPA components."""
+"""This method interpolates text and ARPA components linearly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+from ..adaptation.dataset import Dataset
+from ..adaptation.inputs import Inputs
 from ..base.errors import require
 from ..mixing.recipe import Recipe
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -16,19 +18,18 @@ class Options:
     weights: list[float] | None
 
 
-def run(job: Job, options: Options) -> "Result":
-    weights = options.weights
-    if weights is not None:
+def check(inputs: Inputs, options: Options) -> None:
+    if (weights := options.weights) is not None:
         require(
-            len(weights) == len(job.sources),
-            f"method.weights has {len(weights)} weights for {len(job.sources)} components. "
+            len(weights) == len(inputs.training_sources),
+            f"method.weights has {len(weights)} weights for {len(inputs.training_sources)} components. "
             "Give one for each entry of corpora.files, then one for domain.train.",
         )
         require(min(weights) >= 0 < sum(weights), "method.weights must be 0 or more, and not all 0.")
-    task = job.task
-    from ..adaptation.fitting import build, fit
-    from ..adaptation.result import conclude
 
-    outcome = fit(task, build(task, Recipe(weights=weights)))
-    outcome.is_linear = weights is None
-    return conclude(task, outcome)
+
+def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
+    """Mix the components at the given weights, or at tuned ones."""
+    from ..adaptation.fitting import fit
+
+    return replace(fit(dataset, Recipe(weights=options.weights), workspace), is_linear=options.weights is None)

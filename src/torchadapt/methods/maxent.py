@@ -1,54 +1,61 @@
-"""Max-ent models under a hierarchical prior (Alumäe and Kurimo, 2010)."""
+"""This method trains max-ent models under a hierarchical prior (Alumäe and Kurimo, 2010)."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+import numpy as np
+
+from ..adaptation.dataset import Dataset
+from ..adaptation.inputs import Inputs
 from ..base.errors import require
 from ..maxent.graph import Graph, domain_names
 from ..maxent.options import MaxentOptions
 from ..text.source import find_files
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
 
 Options = MaxentOptions
 
 
-def run(job: Job, options: MaxentOptions) -> "Result":
-    if job.train:
-        job.train.require_text("domain.train of method=maxent")
-    names = domain_names([source.name for source in job.corpora if source.kind == "text"], job.train is not None)
+def check(inputs: Inputs, options: MaxentOptions) -> None:
+    if inputs.train:
+        inputs.train.require_text("domain.train of method=maxent")
+    names = domain_names([source.name for source in inputs.corpora if source.kind == "text"], inputs.train is not None)
     require(names, "method=maxent needs some text to train on. Give domain.train.")
     if options.classes:
-        job.refuse_pruning("a model with classes")
-    Graph.of(names, options.parents)
-    for source in job.corpora if options.classes or options.domains == "interpolated" else ():
-        source.require_text("method=maxent with classes or interpolated domains")
+        inputs.refuse_pruning("a model with classes")
+    Graph.of(names, options.parents)  # This refuses parents that form no hierarchy.
+    if options.classes or options.domains == "interpolated":
+        for source in inputs.corpora:
+            source.require_text("method=maxent with classes or interpolated domains")
     if isinstance(options.classes, str):
         find_files(options.classes)
-    task = job.task
-    import numpy as np
 
-    from ..adaptation.fitted import Outcome
-    from ..adaptation.result import conclude
+
+def train(dataset: Dataset, options: MaxentOptions, workspace: "Workspace") -> "Fitted":
+    """Train the model if there is room for it. Its prior is searched on the first split of the dataset."""
+    from ..adaptation.fitting import Fitted
     from ..maxent.classes import write_classes
     from ..metrics.perplexity import Perplexity
     from ..tensors.ops import to_numpy
     from .maxent_domains import adapt_maxent
     from .maxent_memory import require_room
+    from .maxent_training import Trainer
 
-    counted = list(map(task.counts, task.texts))  # held, so that nothing is counted twice
-    need = require_room(task, options)
-    adapted = adapt_maxent(task, options, names)
-    outcome = Outcome(adapted.model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)
-    if adapted.tuned is not adapted.model:
-        dev = task.splits[0].dev
-        outcome.held_out = Perplexity.of(adapted.tuned(dev), dev)
-        task = task.first_split()
-    result = conclude(task, outcome)
+    text_counts = workspace.counts.all_text_counts(dataset)
+    need = require_room(dataset, options, workspace)
+    tunes = dataset.has_tuning_text and (options.tune or options.domains == "interpolated" or dataset.dev)
+    split = workspace.counts.splits(dataset)[0] if tunes else None
+    adapted = adapt_maxent(Trainer(dataset, options, workspace), split)
+    fitted = Fitted(dataset, adapted.model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)
+    if split and adapted.tuned is not adapted.model:
+        fitted.held_out = Perplexity.of(adapted.tuned(split.dev), split.dev)
+        fitted.dataset = replace(dataset, folds=dataset.folds[:1])  # The baselines are measured on the same fold.
     if adapted.classes:
-        counts = sum(to_numpy(table["count"][1]) for table in counted)
-        classes = [to_numpy(own) for own in adapted.classes]
-        result.files["classes.txt"] = partial(write_classes, classes, task.vocabulary, np.asarray(counts))
-    return result
+        word_counts = np.asarray(sum(to_numpy(table["count"][1]) for table in text_counts))
+        classes = list(map(to_numpy, adapted.classes))
+        fitted.files["classes.txt"] = partial(write_classes, classes, dataset.vocabulary, word_counts)
+    return fitted

@@ -1,4 +1,4 @@
-"""The three ways to use several domains: jointly, pooled, or as separate models that are interpolated."""
+"""Max-ent uses several domains in one of three ways: jointly, pooled, or as separate models that are interpolated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,9 +6,8 @@ from typing import Any
 
 from torch import Tensor
 
-from ..adaptation.dataset import Task
-from ..maxent.graph import Graph
-from ..maxent.options import MaxentOptions
+from ..adaptation.count_cache import Split
+from ..maxent.graph import Graph, domain_names
 from ..mixing.combine import best_weights, combine
 from ..models.base import LanguageModel
 from ..text.pieces import Text
@@ -17,7 +16,7 @@ from .maxent_training import Trained, Trainer
 
 @dataclass
 class Adapted:
-    """`model` has seen all text. `tuned` is the same without the text that was held out for tuning."""
+    """`model` has seen all text. `tuned` is the same model without the text that was held out for tuning."""
 
     model: LanguageModel
     tuned: LanguageModel
@@ -25,37 +24,38 @@ class Adapted:
     parameters: dict[str, Any]
 
 
-def adapt_maxent(
-    task: Task, spec: MaxentOptions, names: Sequence[str], label: str = "maxent", with_tuned: bool = False
-) -> Adapted:
-    """`names` are those of the task's text components in the hierarchy. `with_tuned` holds text out in any case."""
-    trainer = Trainer(task, spec, label)
-    texts = [component for component in task.components if isinstance(component, Text)]
-    tunes = (with_tuned or spec.tune or spec.domains == "interpolated" or task.dev) and task.splits
-    fewer, dev = (task.splits[0].texts, task.splits[0].dev) if tunes else (texts, None)
-    classes = trainer.classes(fewer)
+def adapt_maxent(trainer: Trainer, split: Split | None) -> Adapted:
+    """Train on the texts of `split` and tune on its tokens. If it holds text out, train again on all text."""
+    dataset, options, texts = trainer.dataset, trainer.options, trainer.dataset.texts
+    names = domain_names([text.name for text in (texts[:-1] if dataset.domain else texts)], dataset.domain is not None)
+    split_texts, dev = (split.texts, split.dev) if split else (texts, None)
+    classes = trainer.classes(split_texts)
 
-    def train(name: str, places: Sequence[int], graph: Graph) -> tuple[Trained, Trained]:
+    def train(label: str, places: Sequence[int], graph: Graph) -> tuple[Trained, Trained]:
+        """Return the final and the tuned model of the texts at these places."""
+
         def chosen(among: Sequence[Text]) -> list[Text]:
-            own = [among[place] for place in places]
-            return own if len(own) == len(graph.domains) else [Text.pooled("the pooled text", own)]
+            parts = [among[place] for place in places]
+            return parts if len(parts) == len(graph.domains) else [Text.pooled("the pooled text", parts)]
 
-        tuned = trainer.train(name, chosen(fewer), graph, classes, dev)
-        if all(fewer[place] is texts[place] for place in places):
+        tuned = trainer.train(label, chosen(split_texts), graph, classes, dev)
+        if all(split_texts[place] is texts[place] for place in places):
             return tuned, tuned
-        return trainer.train(f"{name}final", chosen(texts), graph, classes, None, like=tuned), tuned
+        return trainer.train(f"{label}final", chosen(texts), graph, classes, None, like=tuned), tuned
 
-    if spec.domains != "interpolated" or len(texts) == 1:
-        graph = Graph.of(names, spec.parents) if spec.domains == "joint" else Graph.of(names[:1])
+    if options.domains != "interpolated" or len(texts) == 1:
+        graph = Graph.of(names, options.parents) if options.domains == "joint" else Graph.of(names[:1])
         final, tuned = train("", range(len(texts)), graph)
         return Adapted(final.model, tuned.model, classes, final.parameters)
     pairs = [train(f"source{place}", [place], Graph.of([name])) for place, name in enumerate(names)]
-    finals, tuned_models = ([pair[which].model for pair in pairs] for which in (0, 1))
+    final_models, tuned_models = [final.model for final, _ in pairs], [tuned.model for _, tuned in pairs]
     weights = [1 / len(pairs)] * len(pairs) if dev is None else best_weights(tuned_models, dev)
     parameters = {
         "components": [text.name for text in texts],
         "weights": weights,
-        "models": [p[0].parameters for p in pairs],
+        "models": [final.parameters for final, _ in pairs],
     }
-    model = combine(finals, weights)
-    return Adapted(model, model if finals == tuned_models else combine(tuned_models, weights), classes, parameters)
+    model = combine(final_models, weights)
+    return Adapted(
+        model, model if final_models == tuned_models else combine(tuned_models, weights), classes, parameters
+    )

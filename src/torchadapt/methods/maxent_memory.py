@@ -1,24 +1,26 @@
-"""How much memory training needs. Unlike the mixtures, it holds all its features at once."""
+"""The memory that max-ent training needs is estimated here. Unlike the mixtures, it holds all its features at once."""
 
 from collections.abc import Sequence
 
-from ..adaptation.dataset import Task
+from ..adaptation.count_cache import CountCache
+from ..adaptation.dataset import Dataset
+from ..adaptation.workspace import Workspace
 from ..base.errors import InputError, log
 from ..maxent.options import MaxentOptions
-from ..ngram.arpa_read import Listing
 from ..ngram.cutoffs import survives
 from ..ngram.table import NgramTable
 from ..scale.columns import blocks_of
 from ..scale.memory import LIBRARIES, shown
 
-# Fitted to the peaks of the benchmark tasks.
+# These sizes were fitted to the peaks of the benchmark tasks.
 _NGRAM_BYTES = 90
 _FEATURE_BYTES = 370
-_CLASS_FEATURE_BYTES = 170  # more, for each level of classes
-_DOUBT = 1.15  # how far an estimate may pass the free memory
+_CLASS_FEATURE_BYTES = 170  # A feature takes this much more for each level of classes.
+_DOUBT = 1.15  # An estimate may pass the free memory by this factor.
 
 
 def _features(table: NgramTable, cutoffs: Sequence[int]) -> int:
+    """Count the n-grams that pass the cut-offs."""
     total = table.index.size(1)
     for n, counts in list(enumerate(table["count"]))[2:]:
         surviving = (int(survives(counts[rows], cutoffs, n).sum()) for rows in blocks_of(counts))
@@ -26,26 +28,26 @@ def _features(table: NgramTable, cutoffs: Sequence[int]) -> int:
     return total
 
 
-def bytes_needed(task: Task, spec: MaxentOptions) -> int:
-    """An estimate of the peak, from the task's counts."""
-    tables = list(map(task.counts, task.texts))
-    listed = sum(len(own.lines) for model in task.components if isinstance(model, Listing) for own in model.sections)
-    ngrams = listed + sum(table.index.size(n) for table in tables for n in table.index.orders)
-    features = listed + sum(_features(table, task.settings.cutoffs or []) for table in tables)
-    levels = 0 if not spec.classes else 1 if isinstance(spec.classes, str) else len(spec.class_sizes)
+def bytes_needed(dataset: Dataset, options: MaxentOptions, counts: CountCache) -> int:
+    """Estimate the peak from the dataset's counts."""
+    text_counts = [counts.text_counts(dataset, text) for text in dataset.texts]
+    listed = sum(len(section.lines) for model in dataset.models for section in model.sections)
+    ngrams = listed + sum(table.index.size(n) for table in text_counts for n in table.index.orders)
+    features = listed + sum(_features(table, dataset.settings.cutoffs or []) for table in text_counts)
+    levels = 0 if not options.classes else 1 if isinstance(options.classes, str) else len(options.class_sizes)
     return LIBRARIES + _NGRAM_BYTES * ngrams + (_FEATURE_BYTES + _CLASS_FEATURE_BYTES * levels) * features
 
 
-def require_room(task: Task, spec: MaxentOptions) -> int:
+def require_room(dataset: Dataset, options: MaxentOptions, workspace: Workspace) -> int:
     """State the need, and refuse to start if it is beyond the budget."""
-    need, limit = bytes_needed(task, spec), task.budget.limit
-    if need > limit * (1 if task.settings.memory else _DOUBT):
+    need, limit = bytes_needed(dataset, options, workspace.counts), workspace.budget.limit
+    if need > limit * (1 if dataset.settings.memory else _DOUBT):
         room = (
-            f"memory={task.settings.memory}"
-            if task.settings.memory
+            f"memory={dataset.settings.memory}"
+            if dataset.settings.memory
             else f"the {shown(limit)} that are free (memory= overrides that)"
         )
-        cutoffs = "higher cutoffs=" if any(task.settings.cutoffs or []) else "a cut-off such as cutoffs=[0,1,1]"
+        cutoffs = "higher cutoffs=" if any(dataset.settings.cutoffs or []) else "a cut-off such as cutoffs=[0,1,1]"
         raise InputError(
             f"method=maxent needs about {shown(need)}, more than {room}. Try {cutoffs}, or train on the selected.txt "
             "of method=selection. method=ngram_weighting works within any budget."

@@ -1,21 +1,20 @@
-"""Training max-ent models on a task."""
+"""A trainer takes the texts of a dataset to a max-ent model."""
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ..adaptation.dataset import Task
-from ..adaptation.fitting import build, fit
-from ..base.errors import log
+from ..adaptation.dataset import Dataset
+from ..adaptation.fitting import fit
+from ..adaptation.workspace import Workspace
 from ..estimation.components import Components
 from ..maxent.classes import read_classes
 from ..maxent.events import Events
-from ..maxent.graph import DOMAIN, ROOT, Graph
+from ..maxent.fit import fit_level
+from ..maxent.graph import Graph
 from ..maxent.joint import JointModel
 from ..maxent.levels import build_levels
 from ..maxent.likelihood import Level, Sample
@@ -23,93 +22,71 @@ from ..maxent.model import ClassModel, backoff_model
 from ..maxent.options import MaxentOptions
 from ..maxent.prior import starting_prior
 from ..maxent.solver import Effort, Solver
-from ..maxent.target import even_loadings, mix_on_dev, scaled
 from ..mixing.recipe import Recipe
 from ..models.base import LanguageModel
 from ..ngram.backoff import BackoffModel
 from ..ngram.counts import count_ngrams
 from ..ngram.listing import table_of
-from ..tensors.checkpoint import Checkpoints
 from ..tensors.ops import take, to_device
-from ..text.corpus import Corpus
 from ..text.pieces import Text
+from .maxent_checkpoints import checkpoints_of
 
 
 @dataclass
 class Trained:
-    """A model, and per level what was chosen for it: the prior, and any factors that mix its target."""
+    """This is a model with the prior that was chosen for each of its levels, and a description of those choices."""
 
     model: LanguageModel
-    classes: list[Tensor]
-    priors: list[Tensor] = field(default_factory=list)
-    parameters: dict[str, Any] = field(default_factory=dict)
+    priors: list[Tensor]
+    parameters: dict[str, Any]
+
+
+def _prior_mean(dataset: Dataset, workspace: Workspace) -> BackoffModel:
+    """Mix the dataset's finished models: at tuned weights if there is a dev text, and else at equal ones."""
+    models = dataset.models
+    weights = None if dataset.dev and len(models) > 1 else [1.0] * len(models)
+    model = fit(replace(dataset, components=models), Recipe(weights=weights), workspace).model
+    assert isinstance(model, BackoffModel)
+    return model
 
 
 class Trainer:
-    """Trains on texts of a task. Its ARPA components, mixed, are the prior's mean."""
+    """The mixture of any finished models in the dataset is the prior's mean. `name` labels curves and checkpoints."""
 
-    def __init__(self, task: Task, spec: MaxentOptions, name: str = "maxent") -> None:
-        self.task, self.spec, self.name = task, spec, name
+    def __init__(self, dataset: Dataset, options: MaxentOptions, workspace: Workspace, name: str = "maxent") -> None:
+        self.dataset, self.options, self.workspace, self.name = dataset, options, workspace, name
+        self.background = _prior_mean(dataset, workspace) if dataset.models else None
+        self.checkpoints = checkpoints_of(dataset, options, workspace.checkpoint_folder)
 
-    @cached_property
-    def _checkpoints(self) -> Checkpoints:
-        task = self.task
-        digest = hashlib.sha256(
-            repr((self.spec, replace(task.settings, device=None))).replace("MaxentOptions", "Spec").encode()
-        )
-        for own in (*task.components, task.dev) if task.checkpoint_folder else ():
-            arrays = (
-                [own.tokens(task.vocabulary)]
-                if isinstance(own, Text | Corpus)
-                else [s.log_probs for s in own.sections]
-                if own
-                else []
-            )
-            for array in arrays:
-                digest.update(array.data)
-        return Checkpoints(task.checkpoint_folder, digest.hexdigest())
-
-    @cached_property
-    def _background(self) -> BackoffModel | None:
-        models = [component for component in self.task.components if not isinstance(component, Text)]
-        if not models:
-            return None
-        own = self.task.with_components(models)
-        model = fit(own, build(own, Recipe(weights=None if own.dev and len(models) > 1 else [1.0] * len(models)))).model
-        assert isinstance(model, BackoffModel)
-        return model
+    def _tokens(self, texts: Sequence[Text]) -> Tensor:
+        return torch.cat([self.workspace.counts.tokens(self.dataset, text) for text in texts])
 
     def classes(self, texts: Sequence[Text]) -> list[Tensor]:
-        """Read from the user's file, or clustered on `texts`."""
-        task, spec = self.task, self.spec
-        if isinstance(spec.classes, str):
-            return [
-                to_device(own, task.device) for own in read_classes(spec.classes, task.vocabulary, task.settings.files)
-            ]
-        if not spec.classes:
+        """Return each word's class [V] at each level. They are read from the user's file, or clustered on `texts`."""
+        vocabulary, options, workspace = self.dataset.vocabulary, self.options, self.workspace
+        if isinstance(options.classes, str):
+            by_level = read_classes(options.classes, vocabulary, self.dataset.settings.files)
+            return [to_device(classes, workspace.device) for classes in by_level]
+        if not options.classes:
             return []
         from ..maxent.exchange import nested_classes
 
-        with task.stage("cluster"):
-            tokens = torch.cat([task.tokens(text) for text in texts])
-            return nested_classes(tokens, len(task.vocabulary), spec.class_sizes, progress=task.observer.progress)
+        with workspace.stage("cluster"):
+            progress = workspace.observer.progress
+            return nested_classes(self._tokens(texts), len(vocabulary), options.class_sizes, progress=progress)
 
-    def _levels(self, texts: Sequence[Text], classes: Sequence[Tensor]) -> tuple[list[Level], list[Events]]:
-        task, background = self.task, self._background
-        order, closed = task.settings.order, task.vocabulary.closed
-        with task.stage("count"):
-            tables = [task.counts(text).loaded() for text in texts]
+    def levels(self, texts: Sequence[Text], classes: Sequence[Tensor]) -> tuple[list[Level], list[Events]]:
+        """Return the features of each level of the class hierarchy, and the events of each text."""
+        dataset, background, order = self.dataset, self.background, self.dataset.settings.order
+        with self.workspace.stage("count"):
+            counts = [self.workspace.counts.text_counts(dataset, text).loaded() for text in texts]
             class_counts = None
-            if self.spec.class_history and order > 1:
-                class_counts = count_ngrams(
-                    "classes",
-                    take(classes[0], torch.cat(list(map(task.tokens, texts)))),
-                    int(classes[0].max()) + 1,
-                    order,
-                )
-            components = Components(tables + ([table_of(background)] if background else []), task.vocabulary)
-            levels = build_levels(components, classes, task.settings.cutoffs or [], class_counts, background)
-            return levels, [Events.of_table(table, closed) for table in tables]
+            if self.options.class_history and order > 1:
+                class_tokens = take(classes[0], self._tokens(texts))
+                class_counts = count_ngrams("classes", class_tokens, int(classes[0].max()) + 1, order)
+            components = Components([*counts, table_of(background)] if background else counts, dataset.vocabulary)
+            levels = build_levels(components, classes, dataset.settings.cutoffs or [], class_counts, background)
+            return levels, [Events.of_table(table, dataset.vocabulary.closed) for table in counts]
 
     def train(
         self,
@@ -121,45 +98,29 @@ class Trainer:
         like: Trained | None = None,
     ) -> Trained:
         """Train on a text for each of the graph's domains. The prior is searched on `dev`, or taken from `like`."""
-        task, spec, order = self.task, self.spec, self.task.settings.order
-        levels, events = self._levels(texts, classes)
-        dev_events = None if dev is None else Events.of_dev(dev, order)
-        effort = Effort(spec.iterations, spec.tolerance, spec.search_rounds if spec.tune else 0)
-        weights, priors, described = [], [], []
+        options, settings, workspace = self.options, self.dataset.settings, self.workspace
+        levels, events_by_text = self.levels(texts, classes)
+        dev_events = None if dev is None else Events.of_dev(dev, settings.order)
+        effort = Effort(options.iterations, options.tolerance, options.search_rounds if options.tune else 0)
+        weights, priors, descriptions = [], [], []
         for place, level in enumerate(levels):
-            with task.stage("train"):
-                prior = like.priors[place] if like else starting_prior(graph, spec, order, len(level.chains))
-                joint = JointModel(level, graph, [Sample(level, own) for own in events], prior)
-                if not self._background:
+            with workspace.stage("train"):
+                prior = (
+                    like.priors[place] if like else starting_prior(graph, options, settings.order, len(level.chains))
+                )
+                joint = JointModel(level, graph, [Sample(level, events) for events in events_by_text], prior)
+                if not self.background:
                     joint.start_from_counts()
-                name = "/".join([self.name, *filter(None, [label, f"level{place + 1}" if classes else ""])])
-                sample = Sample(level, dev_events) if dev_events else None
-                mixed = len(graph.domains) > 1 and DOMAIN not in graph.domains
-                target = even_loadings(joint) if mixed else graph.loadings(graph.domains[-1])
-                Solver(name, joint, effort, task.observer, self._checkpoints).run(sample, target)
-                offsets, about = joint.offsets.detach(), {"features": len(level.tree), "weights": len(joint.offsets)}
-                own: dict[str, Any] = {
-                    kind: dict(zip(joint.trees, values, strict=True))
-                    for kind, values in zip(("variance", "l1"), joint.prior.tolist(), strict=True)
-                }
-                if mixed and sample:
-                    factors = mix_on_dev(joint, sample)
-                    offsets, target = scaled(joint, factors), dict.fromkeys(joint.trees, 1.0)
-                    own["target"] = dict(zip(joint.trees, factors.tolist(), strict=True))
-                elif mixed:
-                    log.warning(
-                        "There is no in-domain text, so this is the global model. Give domain.train or domain.dev."
-                    )
-                    target = {ROOT: 1.0}
-                every = torch.arange(len(level.tree), dtype=torch.int32, device=task.device)
-                weights.append(joint.weights(offsets, level.mean, joint.links_of(every), target))
+                name = "/".join(filter(None, [self.name, label, f"level{place + 1}" if classes else ""]))
+                solver = Solver(name, joint, effort, workspace.observer, self.checkpoints)
+                level_weights, description = fit_level(joint, solver, Sample(level, dev_events) if dev_events else None)
+                weights.append(level_weights)
                 priors.append(joint.prior)
-                described.append(about | own)
-        with task.stage("estimate"):
-            vocabulary, text = task.vocabulary, task.settings.text
+                descriptions.append(description)
+        with workspace.stage("estimate"):
             model: LanguageModel = (
-                ClassModel.of(levels, weights, vocabulary, text)
+                ClassModel.of(levels, weights, self.dataset.vocabulary, settings.text)
                 if classes
-                else backoff_model(levels[0], weights[0], vocabulary, text)
+                else backoff_model(levels[0], weights[0], self.dataset.vocabulary, settings.text)
             )
-        return Trained(model, classes, priors, {"levels": described})
+        return Trained(model, priors, {"levels": descriptions})

@@ -1,17 +1,20 @@
-"""Reranking by the averaged perceptron."""
+"""This method reranks by the averaged perceptron."""
 
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+from ..adaptation.dataset import Dataset
 from ..base.errors import require
-from .reranking import RerankOptions, run_reranker
+from .reranking_data import RecogniserLists, RerankOptions
+from .reranking_data import check as check
+from .reranking_data import read as read
 
 if TYPE_CHECKING:
     from torch import Tensor
 
     from ..adaptation.result import Result
+    from ..adaptation.workspace import Workspace
     from ..rerank.features import Batch
     from ..rerank.train import Candidates
 
@@ -22,16 +25,24 @@ class Options(RerankOptions):
     epochs: int
     batch_size: int
 
+    def __post_init__(self) -> None:
+        require(min(self.steps, default=0) > 0, "method.steps must list step sizes above 0.")
+        require(min(self.epochs, self.batch_size) > 0, "method.epochs and method.batch_size must be 1 or more.")
+
 
 def trainer(options: Options, batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
+    """Yield the weights to choose among, each with the setting that gave it."""
     from ..rerank.perceptron import perceptron
 
     steps = [step * gap for step in options.steps]
-    for epoch, weights in enumerate(perceptron(batch, base, size, steps, options.epochs, options.batch_size), 1):
-        yield from (({"step": step, "epoch": epoch}, own) for step, own in zip(options.steps, weights, strict=True))
+    for epoch, weights_by_step in enumerate(
+        perceptron(batch, base, size, steps, options.epochs, options.batch_size), 1
+    ):
+        yield from zip(({"step": step, "epoch": epoch} for step in options.steps), weights_by_step, strict=True)
 
 
-def run(job: Job, options: Options) -> "Result":
-    require(min(options.steps, default=0) > 0, "method.steps must list step sizes above 0.")
-    require(min(options.epochs, options.batch_size) > 0, "method.epochs and method.batch_size must be 1 or more.")
-    return run_reranker(job, options, partial(trainer, options))
+def train(data: Dataset | RecogniserLists, options: Options, workspace: "Workspace") -> "Result":
+    """Train the reranker, and keep the weights that are best on the dev lists."""
+    from .reranking import run_reranker
+
+    return run_reranker(data, options, workspace, partial(trainer, options))

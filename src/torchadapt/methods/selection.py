@@ -1,52 +1,45 @@
-"""Data selection by direct likelihood maximisation (Shinozaki and others, 2011), and its baselines."""
+"""This method selects data by direct likelihood maximisation (Shinozaki and others, 2011), or by its baselines."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
-from ..adaptation.inputs import Job
+from ..adaptation.inputs import Inputs
+from ..adaptation.reading import Reader
 from ..base.errors import require
+from ..selection.options import SelectionOptions
 from ..selection.pool import Pool
-from ..text.corpus import Corpus
 from ..text.vocabulary import Vocabulary
+from .selection_data import SelectionData
 
 if TYPE_CHECKING:
-    from ..adaptation.result import Result
+    from ..adaptation.fitting import Fitted
+    from ..adaptation.workspace import Workspace
+
+Options = SelectionOptions
 
 
-@dataclass(frozen=True)
-class Options:
-    criterion: Literal["dlms_clw", "dlms", "indirect", "moore_lewis", "random"]
-    unit: int | Literal["document"]
-    score: Literal["per_word", "raw"]
-    fraction: float | None
-    rounds: bool
-    round_share: float
-    add_domain: bool
-    pool_baseline: bool | None
-
-
-def run(job: Job, options: Options) -> "Result":
-    require(job.corpora, "method=selection needs a pool of text to select from. Give corpora.files.")
-    for source in job.sources:
+def check(inputs: Inputs, options: SelectionOptions) -> None:
+    require(inputs.corpora, "method=selection needs a pool of text to select from. Give corpora.files.")
+    for source in inputs.training_sources:
         source.require_text("method=selection")
-    job.require_tuning_text("method=selection")
-    require(options.fraction is None or 0 < options.fraction <= 1, "method.fraction must be above 0 and at most 1.")
-    require(options.unit == "document" or options.unit > 0, "method.unit must be a number of sentences, or document.")
-    require(0 < options.round_share <= 0.95, "method.round_share must be above 0 and at most 0.95.")
-    unit = None if options.unit == "document" else options.unit
-    pool = Pool(job.corpora, job.settings.text, unit, job.observer, job.budget)
+    inputs.require_tuning_text("method=selection")
 
-    def read() -> tuple[Corpus, Vocabulary, Corpus | None, Corpus | None]:
-        train, dev, test = (
-            source.read(job.settings.text) if source else None for source in (job.train, job.dev, job.test)
-        )
-        domain = train or dev
-        assert domain
-        vocabulary = Vocabulary.union([domain.words])
-        pool.scan(vocabulary, [dev, test])
-        return domain, vocabulary, dev, test
 
-    texts = job.read(read)
+def read(inputs: Inputs, options: SelectionOptions, reader: Reader) -> SelectionData:
+    """Read the domain's texts, and scan the pool in units."""
+    text, unit = inputs.settings.text, None if options.unit == "document" else options.unit
+    train, dev, test = (source.read(text) if source else None for source in (inputs.train, inputs.dev, inputs.test))
+    domain = train or dev
+    assert domain
+    pool, vocabulary = (
+        Pool(inputs.corpora, text, unit, reader.observer, reader.budget),
+        Vocabulary.union([domain.words]),
+    )
+    pool.scan(vocabulary, [dev, test])
+    return SelectionData(inputs.settings, pool, domain, vocabulary, dev, test)
+
+
+def train(data: SelectionData, options: SelectionOptions, workspace: "Workspace") -> "Fitted":
+    """Rank the pool, choose the share to keep, and estimate a model of it."""
     from .selection_search import Selector
 
-    return Selector(job, options, pool, *texts).run()
+    return Selector(data, options, workspace).run()

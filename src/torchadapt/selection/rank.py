@@ -1,24 +1,23 @@
-"""Putting the pool's units in order of worth."""
+"""The pool's units are put in order of worth here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
+from torch import Tensor
 
-from ..adaptation.inputs import Job
 from ..scale.threads import threads_for
-from ..tensors.ops import to_device
-from ..text.corpus import Corpus
 from ..text.vocabulary import Vocabulary
 from .baselines import indirect_scores, moore_lewis_scores
 from .dlms import LeaveOneOut
+from .options import SelectionOptions
 from .pool import Pool, Units
 
-Criterion = Literal["dlms_clw", "dlms", "indirect", "moore_lewis", "random"]
+Scorer = Callable[[np.ndarray], np.ndarray]
+"""A scorer takes a mask of the units that are still in the pool, and gives the score of every unit."""
 
-_PIECE_BYTES = 150 << 20  # to score a piece of the pool
+_PIECE_BYTES = 150 << 20  # Scoring a piece of the pool takes this much.
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Ranking:
         return np.lexsort([-self.score, -self.round])
 
     def best(self, fraction: float) -> np.ndarray:
-        """A mask of the best units, as near to this share of the words as whole units come."""
+        """Return a mask of the best units, as near to this share of the words as whole units come."""
         order = self._order
         words = self.units.words[order]
         keep = np.zeros(len(order), bool)
@@ -43,41 +42,33 @@ class Ranking:
 
 
 def random_ranking(units: Units, seed: int) -> Ranking:
+    """Rank the units at random."""
     return Ranking(units, np.random.default_rng(seed).random(len(units)), np.ones(len(units), int))
 
 
-def _scorer(
-    job: Job, pool: Pool, domain: Corpus, vocabulary: Vocabulary, criterion: Criterion
-) -> Callable[[np.ndarray], np.ndarray]:
-    tokens, order = to_device(domain.tokens(vocabulary), job.device), job.settings.order
-    if criterion == "indirect":
+def unit_scorer(
+    pool: Pool, tokens: Tensor, vocabulary: Vocabulary, order: int, options: SelectionOptions, seed: int
+) -> Scorer:
+    """Return the scorer of the options' criterion, which judges units by the domain's `tokens` [T]."""
+    if options.criterion == "random":
+        return lambda _: random_ranking(pool.units, seed).score
+    if options.criterion == "indirect":
         return lambda _: indirect_scores(tokens, vocabulary, order, pool)
-    if criterion == "moore_lewis":
-        return lambda _: moore_lewis_scores(tokens, vocabulary, order, pool, job.settings.seed)
-    threads = threads_for(job.budget, job.device, _PIECE_BYTES)
-    return LeaveOneOut(tokens, len(vocabulary), order, pool.pieces(), criterion == "dlms_clw", threads).scores
+    if options.criterion == "moore_lewis":
+        return lambda _: moore_lewis_scores(tokens, vocabulary, order, pool, seed)
+    threads = threads_for(pool.budget, tokens.device, _PIECE_BYTES)
+    return LeaveOneOut(tokens, len(vocabulary), order, pool.pieces(), options.criterion == "dlms_clw", threads).scores
 
 
-def rank(
-    job: Job,
-    pool: Pool,
-    domain: Corpus,
-    vocabulary: Vocabulary,
-    criterion: Criterion,
-    per_word: bool,
-    keep: float,
-    least: float,
-) -> Ranking:
-    """Score the units against `domain`. DLMS then scores the best share `keep` again, and so on down to `least`."""
+def rank(pool: Pool, scorer: Scorer, options: SelectionOptions, least: float) -> Ranking:
+    """Score all units. With rounds, DLMS then scores the best of them again, and so on down to the share `least`."""
     units = pool.units
-    if criterion == "random":
-        return random_ranking(units, job.settings.seed)
-    scores = _scorer(job, pool, domain, vocabulary, criterion)
+    is_per_word = options.score == "per_word" and options.criterion != "random"
     ranking, share = Ranking(units, np.zeros(len(units)), np.zeros(len(units), int)), 1.0
     while share == 1 or share > least * 1.05:
-        job.observer.progress(f"{share:.0%} of the pool")
+        pool.observer.progress(f"{share:.0%} of the pool")
         active = ranking.best(share)
-        own = scores(active) / (units.tokens if per_word else 1)
-        ranking = Ranking(units, np.where(active, own, ranking.score), ranking.round + active)
-        share *= keep if criterion.startswith("dlms") else 0
+        scores = scorer(active) / (units.tokens if is_per_word else 1)
+        ranking = Ranking(units, np.where(active, scores, ranking.score), ranking.round + active)
+        share *= options.round_share if options.rounds and options.criterion.startswith("dlms") else 0
     return ranking

@@ -1,0 +1,85 @@
+"""Sources are read into a dataset here. This needs no torch, so it can go on while torch is imported."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from ..base.errors import InputError, log, require
+from ..base.observer import Observer
+from ..base.parallel import ordered_map
+from ..ngram.arpa_read import Listing, read_arpa
+from ..scale.cache import Cache
+from ..scale.memory import LIBRARIES, Budget, shown
+from ..text.cached import cached_text
+from ..text.corpus import Corpus
+from ..text.overlap import Overlap
+from ..text.pieces import Text
+from ..text.source import Source
+from .dataset import Dataset
+from .inputs import Inputs
+from .settings import Settings
+
+
+def _stored_listing(source: Source) -> Listing:
+    import torch
+
+    from ..ngram.backoff import BackoffModel
+    from .store import read_stored
+
+    model = read_stored(source.files[0].path, torch.device("cpu"))
+    if not isinstance(model, BackoffModel):
+        raise InputError.at(source.name, None, f"holds a {model.kind} model. Only back-off models can be mixed.")
+    return model.listing(source.name)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A reader reads sources under a run's settings, within its memory budget and through its cache."""
+
+    settings: Settings
+    observer: Observer
+    budget: Budget
+    cache: Cache | None
+
+    @classmethod
+    def of(cls, settings: Settings, observer: Observer) -> "Reader":
+        """Set up the budget and the cache that the settings ask for."""
+        budget = Budget.of(settings.memory)
+        if settings.task == "ime":  # The lattice search reads all of a model at random.
+            budget.spills = False
+            if settings.memory:
+                log.warning("task=ime holds its models in memory, so memory= may be exceeded. cutoffs= shrinks them.")
+        if settings.memory and not budget.spare:
+            log.warning(f"memory={settings.memory} will be exceeded: the libraries alone take {shown(LIBRARIES)}.")
+        return cls(settings, observer, budget, Cache(settings.cache) if settings.cache else None)
+
+    def whole(self, source: Source) -> Corpus | Listing:
+        """Read a text or a back-off model into memory."""
+        self.observer.progress(source.name)
+        if source.kind == "text":
+            return source.read(self.settings.text)
+        return read_arpa(source.files[0]) if source.kind == "arpa" else _stored_listing(source)
+
+    def _in_pieces(self, source: Source) -> Text:
+        read = partial(source.read_pieces, self.settings.text, self.budget, self.observer.progress)
+        return cached_text(self.cache, source, self.settings.text, read) if self.cache else read()
+
+    def dataset(self, inputs: Inputs) -> Dataset:
+        """Read all sources. Background text stays within the budget, and the rest is held in memory."""
+        # Finding the kinds refuses an empty or binary file before any other is read.
+        streamed = [source for source in inputs.training_sources if source.kind == "text" and source != inputs.train]
+        for key, source in (("domain.dev", inputs.dev), ("domain.test", inputs.test)):
+            if source:
+                source.require_text(key)
+                require(not source.corpus or source.corpus.num_sentences, f"{key} is empty. Give it some sentences.")
+        dev, test = (source.read(self.settings.text) if source else None for source in (inputs.dev, inputs.test))
+        # The last sources are the small ones. They are read first, so that a fault in one of them shows early.
+        components = [
+            self._in_pieces(source) if source in streamed else self.whole(source)
+            for source in reversed(inputs.training_sources)
+        ][::-1]
+        overlap = Overlap([dev, test])
+        for component in components:
+            if isinstance(component, Text | Corpus) and (dev or test):
+                list(ordered_map(overlap.see, component.chunks() if isinstance(component, Text) else [component]))
+        overlap.report()
+        return Dataset.of(self.settings, components, len(inputs.corpora), dev, test)
