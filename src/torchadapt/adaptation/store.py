@@ -1,4 +1,4 @@
-"""The stored format: a safetensors file whose header gives the format version and the model's kind."""
+"""A stored model is a safetensors file whose header gives the format version and the model's kind."""
 
 import json
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ _KINDS = {
 }
 
 
-def bytes_tensor(data: bytes | memoryview) -> Tensor:
+def _bytes_tensor(data: bytes | memoryview) -> Tensor:
     return torch.from_numpy(np.frombuffer(data, np.uint8).copy())
 
 
@@ -43,9 +43,9 @@ def _text_settings(header: dict[str, Any], tokeniser: Tensor | None) -> TextSett
 def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dict[str, Any]:
     """Add the model's tensors, and those of the models within it, and give its description."""
     header, parts = model.state()
-    tensors[prefix + "vocabulary"] = bytes_tensor(contents(suffixed(model.vocabulary.array, "\n")))
+    tensors[prefix + "vocabulary"] = _bytes_tensor(contents(suffixed(model.vocabulary.array, "\n")))
     if model.text.tokeniser:
-        tensors[prefix + "tokeniser"] = bytes_tensor(model.text.tokeniser)
+        tensors[prefix + "tokeniser"] = _bytes_tensor(model.text.tokeniser)
     inner = {}
     for name, part in parts.items():
         if isinstance(part, StoredModel):
@@ -62,6 +62,7 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
 
 
 def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tensor]) -> StoredModel:
+    """Make the model that `_flatten` described, of the tensors whose names start with `prefix`."""
     module, name = _KINDS[description["kind"]]
     parts: dict[str, Any] = {
         key.removeprefix(prefix): value for key, value in tensors.items() if key.startswith(prefix)
@@ -80,6 +81,7 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
 
 
 def write_stored(model: StoredModel, file: IO[bytes]) -> None:
+    """Write a model, with its format version and a checksum."""
     tensors: dict[str, Tensor] = {}
     description = json.dumps(_flatten(model, "", tensors))
     metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
@@ -89,6 +91,7 @@ def write_stored(model: StoredModel, file: IO[bytes]) -> None:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, dict[str, str]]]:
+    """Yield the open file and its header. Any fault in it, also while it is read, becomes a message."""
     try:
         with safe_open(path, "pt") as file:
             metadata = file.metadata() or {}
@@ -105,6 +108,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, dict[str, str]]]:
 
 
 def stored_text_settings(path: Path) -> TextSettings:
+    """Read only the text settings of a stored model."""
     with _opened(path) as (file, metadata):
         names = file.keys()
         return _text_settings(
@@ -113,9 +117,13 @@ def stored_text_settings(path: Path) -> TextSettings:
 
 
 def read_stored(path: Path, device: torch.device) -> StoredModel:
+    """Read a stored model onto a device."""
     with _opened(path) as (file, metadata):
-        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
-        if checksum(metadata["model"], {name: entry_of(own) for name, own in tensors.items()}) != metadata["crc32"]:
+        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (The file is no dict.)
+        if (
+            checksum(metadata["model"], {name: entry_of(values) for name, values in tensors.items()})
+            != metadata["crc32"]
+        ):
             raise ValueError("its checksum is wrong")
         model = _assemble(json.loads(metadata["model"]), "", tensors)
     return model.to(device)
