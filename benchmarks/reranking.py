@@ -9,7 +9,6 @@ domain with the longest sentences.
 
 import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -76,8 +75,7 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
 
     def test(method: str, lists: TrainingLists) -> dict[str, float]:
         defaults = registry.options(method)
-        trainer = partial(registry.module(method).trainer, defaults)
-        return adapt_reranker(lists, dataset.settings.text, defaults, workspace, trainer).metrics["test"]
+        return adapt_reranker(lists, dataset.settings.text, defaults, workspace, defaults.candidates).metrics["test"]
 
     for size in options["sizes"].split(","):
         for domain in options["domains"].split(","):

@@ -98,11 +98,6 @@ class Dataset:
         return [component for component in self.components if isinstance(component, Listing)]
 
     @property
-    def names(self) -> list[str]:
-        """These are the names of all that is mixed: the components, and then any derived model."""
-        return [part.name for part in (*self.components, self.derived) if part]
-
-    @property
     def has_tuning_text(self) -> bool:
         return bool(self.dev or self.folds)
 
@@ -116,7 +111,7 @@ class Dataset:
         vocabulary, rest = self.vocabulary, self.texts_without(fold)[-1]
         known = np.full(len(vocabulary), isinstance(self.settings.vocab, str) or bool(self.settings.text.subwords))
         known[: len(MARKS)] = True
-        known[vocabulary.ids(rest.words)[rest.word_counts() > 0]] = True
+        known[vocabulary.ids(rest.words)[rest.counts > 0]] = True
         for component in self.components[:-1]:
             known[vocabulary.ids(component.words)] = True
         tokens = fold.domain.select(fold.held_out).tokens(vocabulary)

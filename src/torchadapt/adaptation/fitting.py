@@ -90,4 +90,5 @@ def estimate(dataset: Dataset, mixture: Mixture, workspace: Workspace) -> Fitted
             note_fallback(table, smoother.shifts.shape[1])
     with workspace.stage("estimate"):
         model = mixture.model(Components(component_tables, dataset.vocabulary), dataset.settings.text)
-    return Fitted(dataset, model, {"components": dataset.names} | mixture.describe(), held_out)
+    names = [part.name for part in (*dataset.components, dataset.derived) if part]
+    return Fitted(dataset, model, {"components": names} | mixture.describe(), held_out)

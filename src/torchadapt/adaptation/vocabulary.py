@@ -19,7 +19,7 @@ WordCounts = tuple[pa.Array, np.ndarray]
 def frequencies(component: Component) -> WordCounts:
     """Return a component's words, with their counts in a text or their probabilities in a model."""
     if isinstance(component, Text):
-        return component.words, component.word_counts()
+        return component.words, component.counts
     unigrams = component.sections[0]
     words = component.words.take(column(unigrams.ngrams[:, 0]))
     return words, np.where(places(words, Vocabulary.union([]).array) < 0, 10 ** unigrams.log_probs.astype(float), 0)

@@ -13,20 +13,12 @@ from ..tensors.checkpoint import Checkpoints
 from ..tensors.lbfgs import Lbfgs
 from .joint import JointModel
 from .likelihood import Sample
+from .options import MaxentOptions
 
 ROUND_STEPS = 8
 SEARCH_STEPS = 5
 _FIRST_MOVE = (0.5, 0.25)  # The logs of the variances and of the L1 weights first move by at most this much.
 _CHANCE_NATS = 4.0
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Training stops when a step gains less than `tolerance` nats a token, or after `iterations` steps."""
-
-    iterations: int
-    tolerance: float
-    search_rounds: int
 
 
 @dataclass
@@ -53,9 +45,10 @@ class Solver:
     """
 
     def __init__(
-        self, name: str, model: JointModel, effort: Effort, observer: Observer, checkpoints: Checkpoints
+        self, name: str, model: JointModel, options: MaxentOptions, observer: Observer, checkpoints: Checkpoints
     ) -> None:
-        self.name, self.model, self.effort, self.observer, self.checkpoints = name, model, effort, observer, checkpoints
+        self.name, self.model, self.options = name, model, options
+        self.observer, self.checkpoints = observer, checkpoints
         self.tokens = sum(sample.tokens for sample in model.samples)
         self._links_of = cache(model.links_of)  # Finding a link waits for the device.
         offsets, prior = model.offsets.detach(), model.prior
@@ -89,7 +82,7 @@ class Solver:
             self.observer.progress(f"{self.name}, step {self.numbers['step']:.0f}, objective {curves['objective']:.4f}")
             if not moved:
                 break
-        self.numbers["converged"] = not moved or sum(gains[-2:]) < 2 * self.effort.tolerance * self.tokens
+        self.numbers["converged"] = not moved or sum(gains[-2:]) < 2 * self.options.tolerance * self.tokens
         state.offsets = search.point
         self._update_model()
         return search
@@ -132,7 +125,7 @@ class Solver:
         # A slope of a few nats in all is what chance gives, and moves its value only in proportion.
         state.prior = state.prior * (-state.moves * slopes / (slopes.abs() + _CHANCE_NATS)).exp()
         self.numbers["round"] += 1
-        if self.numbers["round"] == self.effort.search_rounds and len(state.best_offsets):
+        if self.numbers["round"] == self.options.search_rounds and len(state.best_offsets):
             state.offsets, state.prior, state.best_offsets = state.best_offsets, state.best_prior, state.offsets[:0]
 
     def run(self, dev: Sample | None, target: Mapping[str, float]) -> None:
@@ -140,12 +133,12 @@ class Solver:
 
         `target` holds the loadings of the nodes in the weights that `dev` is scored with.
         """
-        numbers, effort = self.numbers, self.effort
-        rounds = effort.search_rounds if dev else 0
+        numbers, options = self.numbers, self.options
+        rounds = options.search_rounds if dev and options.tune else 0
         while numbers["step"] == 0 or numbers["round"] < rounds or not numbers["converged"]:
             if dev and numbers["step"] > 0 and numbers["round"] < rounds:
                 self._search_round(dev, target)
-            elif (left := effort.iterations + rounds * SEARCH_STEPS - int(numbers["step"])) > 0:
+            elif (left := options.iterations + rounds * SEARCH_STEPS - int(numbers["step"])) > 0:
                 self._descend(min(left, ROUND_STEPS))
                 if dev:
                     self._dev_loss(dev, target)

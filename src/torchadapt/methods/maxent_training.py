@@ -21,7 +21,7 @@ from ..maxent.likelihood import Level, Sample
 from ..maxent.model import ClassModel, backoff_model
 from ..maxent.options import MaxentOptions
 from ..maxent.prior import starting_prior
-from ..maxent.solver import Effort, Solver
+from ..maxent.solver import Solver
 from ..mixing.recipe import Recipe
 from ..models.base import LanguageModel
 from ..ngram.backoff import BackoffModel
@@ -101,7 +101,6 @@ class Trainer:
         options, settings, workspace = self.options, self.dataset.settings, self.workspace
         levels, events_by_text = self.levels(texts, classes)
         dev_events = None if dev is None else Events.of_dev(dev, settings.order)
-        effort = Effort(options.iterations, options.tolerance, options.search_rounds if options.tune else 0)
         weights, priors, descriptions = [], [], []
         for place, level in enumerate(levels):
             with workspace.stage("train"):
@@ -112,7 +111,7 @@ class Trainer:
                 if not self.background:
                     joint.start_from_counts()
                 name = "/".join(filter(None, [self.name, label, f"level{place + 1}" if classes else ""]))
-                solver = Solver(name, joint, effort, workspace.observer, self.checkpoints)
+                solver = Solver(name, joint, options, workspace.observer, self.checkpoints)
                 level_weights, description = fit_level(joint, solver, Sample(level, dev_events) if dev_events else None)
                 weights.append(level_weights)
                 priors.append(joint.prior)

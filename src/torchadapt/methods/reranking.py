@@ -1,25 +1,56 @@
-"""A reranker is trained on a recogniser's lists, or on those of our own input method."""
+"""This is the driver of all three rerankers. They train on a recogniser's lists, or on those of our input method."""
+
+from typing import TYPE_CHECKING, Any
 
 from ..adaptation.dataset import Dataset
-from ..adaptation.result import Result
-from ..adaptation.workspace import Workspace
-from ..rerank.train import Trainer
-from .conversion import conversion_lists
+from ..adaptation.inputs import Inputs
+from ..adaptation.reading import Reader
+from ..base.errors import require
+from ..rerank.read import read_nbest, require_references
 from .reranking_data import RecogniserLists, RerankOptions
-from .reranking_training import TrainingLists, adapt_reranker, feature_model
+
+if TYPE_CHECKING:
+    from ..adaptation.result import Result
+    from ..adaptation.workspace import Workspace
 
 
-def run_reranker(
-    data: Dataset | RecogniserLists, options: RerankOptions, workspace: Workspace, trainer: Trainer
-) -> Result:
+def check(inputs: Inputs, options: RerankOptions) -> None:
+    """Refuse inputs that no reranker can use."""
+    require(inputs.train, "A reranker needs domain.train: N-best lists or, with task=ime, surface/reading text.")
+    inputs.refuse_pruning("a reranker")
+    require(1 <= options.ngrams <= 8, "method.ngrams must be from 1 to 8.")
+    if inputs.settings.task == "ime":
+        require(inputs.corpora, "task=ime builds its first pass from corpora.files. Give surface/reading text there.")
+        inputs.training_sources[-1].require_text("domain.train")
+    else:
+        require(options.first_pass == "background", "method.first_pass needs task=ime: a recogniser's is given.")
+
+
+def read(inputs: Inputs, options: RerankOptions, reader: Reader) -> Dataset | RecogniserLists:
+    """Read a recogniser's lists or, with `task=ime`, the dataset from which our input method makes its lists."""
+    if inputs.settings.task == "ime":
+        return reader.dataset(inputs)
+    lists = {}
+    for name in ("train", "dev", "test"):
+        if source := getattr(inputs, name):
+            references = getattr(options, f"{name}_references")
+            lists[name] = read_nbest(source, references, options.nbest_format, options.acoustic_scale)
+            require_references(lists[name])
+    corpora = [source if source.kind == "stored" else reader.whole(source) for source in inputs.corpora]
+    return RecogniserLists(inputs.settings, lists, corpora, [source.name for source in inputs.corpora])
+
+
+def train(data: Dataset | RecogniserLists, options: Any, workspace: "Workspace") -> "Result":
     """Make the lists and the models whose scores are features, then train and measure the reranker."""
+    from .conversion import conversion_lists
+    from .reranking_training import TrainingLists, adapt_reranker, feature_model
+
     if isinstance(data, Dataset):
         adapted = options.first_pass == "linear"
-        lists = conversion_lists(
-            data, workspace, adapted, adapted if options.characters is None else options.characters
-        )
+        characters = adapted if options.characters is None else options.characters
+        lists = conversion_lists(data, workspace, adapted, characters)
     else:
         with workspace.stage("estimate"):
             models = [feature_model(source, data.settings, workspace.device) for source in data.corpora]
         lists = TrainingLists(data.lists, models, data.names)
-    return adapt_reranker(lists, data.settings.text, options, workspace, trainer)
+    return adapt_reranker(lists, data.settings.text, options, workspace, options.candidates)

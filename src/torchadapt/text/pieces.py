@@ -86,9 +86,6 @@ class Text:
     def num_documents(self) -> int:
         return sum(int(np.count_nonzero(piece.opens[:])) for _, piece in self._every_piece())
 
-    def word_counts(self) -> np.ndarray:
-        return self.counts
-
     def sentences(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield, for each piece, the length of each sentence and whether it opens a document."""
         return ((piece.lengths[:], piece.opens[:]) for _, piece in self._every_piece())
