@@ -22,9 +22,8 @@ class _Collector(logging.Handler):
 def collecting(notes: list[str]) -> Iterator[None]:
     """Also add each warning to `notes`, once."""
     # Python prints a warning by itself only while there is no handler.
-    handlers: list[logging.Handler] = [_Collector(notes)]
-    if logging.lastResort and not log.hasHandlers():
-        handlers.append(logging.lastResort)
+    printers = [logging.lastResort] if logging.lastResort and not log.hasHandlers() else []
+    handlers = [_Collector(notes), *printers]
     for handler in handlers:
         log.addHandler(handler)
     try:

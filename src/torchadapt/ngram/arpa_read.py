@@ -19,7 +19,6 @@ MAX_ORDER = 64
 _DATA = re.compile(rb"^[ \t]*\\data\\[ \t\r]*\n", re.MULTILINE)
 _MARKER = re.compile(rb"\\(?:(\d{1,9})-grams:|end\\)[ \t\r]*\n")
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})")
-_END = -1
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,9 @@ def _pieces(file: TextFile) -> Iterator[tuple[int, bytes, int]]:
                 continue
             yield order, data[start:begin], line
             line += data.count(b"\n", start, marker.end())
-            following = int(marker[1]) if marker[1] else _END
-            if following == _END:
+            if not marker[1]:  # This marker is \end\.
                 return
+            following = int(marker[1])
             if not order < following <= MAX_ORDER:
                 message = f"a section of order {following} is out of place. Orders must rise, up to {MAX_ORDER}."
                 raise InputError.at(file.name, line - 1, message)

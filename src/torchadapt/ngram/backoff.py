@@ -112,10 +112,9 @@ class BackoffModel(LanguageModel, LoadsBeforeChange):
     def load_buffers(self) -> None:
         """Bring the buffers and the index into memory, if any of their columns is on disk."""
         if any(isinstance(values, Spilled) for values in (*self.buffers(), *self._index.word, *self._index.history)):
-            in_memory = self.loaded()
-            self._index = in_memory._index
-            for name, values in in_memory.named_buffers(remove_duplicate=False):
-                setattr(self, name, values)
+            self._index = self.index.loaded()
+            for name, values in list(self.named_buffers(remove_duplicate=False)):
+                setattr(self, name, loaded(values))
 
     def forward(self, tokens: Tensor) -> Tensor:
         return back_off(self.index.match(tokens), self.log_probs, self.backoffs)

@@ -23,7 +23,7 @@ from ..scale.columns import (
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import gathered, tally
 from ..scale.threads import tensor_map, threads_for
-from ..tensors.ops import spans, take, true_rows
+from ..tensors.ops import spans, take, true_rows, unsorted
 from ..text.vocabulary import BOS
 from .hashing import HashedKeys
 
@@ -66,8 +66,7 @@ def search(keys: Tensor, queries: Tensor, in_order: bool = False) -> Tensor:
         rows = lower_bounds(keys, queries)
     else:  # Sorted queries stay in the cache.
         ordered, places = queries.sort()
-        found = lower_bounds(keys, ordered)
-        rows = torch.empty_like(found).index_copy_(0, places, found)
+        rows = unsorted(lower_bounds(keys, ordered), places)
     rows = rows.clamp_(max=len(keys) - 1).to(row_type(len(keys)))
     return rows.masked_fill_(take(keys, rows) != queries, -1)
 
@@ -107,9 +106,6 @@ class NgramIndex:
     def forget_keys(self) -> None:
         """Free what `find` has prepared."""
         self._keys, self._hashed = {}, {}
-
-    def __setstate__(self, state: dict) -> None:
-        vars(self).update({"budget": UNLIMITED, "_hashed": {}} | state)  # A pickle may lack these two.
 
     def copy(self, order: int, device: torch.device | None = None) -> "NgramIndex":
         """Return the index up to `order`, on `device` if one is given."""
@@ -303,4 +299,4 @@ def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
         return keys.clone(), torch.arange(len(keys), dtype=torch.int32, device=keys.device)
     ordered, places = keys.sort()
     distinct, rows = torch.unique_consecutive(ordered, return_inverse=True)
-    return distinct, torch.empty_like(keys, dtype=torch.int32).index_copy_(0, places, rows.int())
+    return distinct, unsorted(rows.int(), places)

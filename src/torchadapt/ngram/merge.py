@@ -12,7 +12,7 @@ from ..scale.memory import Budget
 from ..scale.routing import lookups
 from ..scale.spool import SpillFile
 from ..scale.threads import tensor_map, threads_for
-from ..tensors.ops import changes, sorted_places, take, true_rows
+from ..tensors.ops import changes, sorted_places, take, true_rows, unsorted
 from .index import NgramIndex
 
 RANGE_ROWS = 1 << 19
@@ -35,7 +35,7 @@ def merge_range(request: tuple[OrderColumns, bool]) -> tuple[OrderColumns, Tenso
     order = sorted_places(keys)
     changed = changes(take(keys, order))
     firsts = take(order, true_rows(changed))
-    places = torch.empty_like(order).index_copy_(0, order, changed.cumsum(0).sub_(1))
+    places = unsorted(changed.cumsum(0).sub_(1), order)
     merged = {
         name: take(values, firsts) if name in _KEYS else values.new_zeros(len(firsts)).index_add_(0, places, values)
         for name, values in columns.items()
@@ -82,13 +82,11 @@ def merge_order(
     ranges = list(zip(*([slice(*pair) for pair in pairwise(cuts)] for cuts in edges), strict=True))
 
     def piece(number: int, name: str, rows: slice) -> Tensor:
+        """Read a source's column, with the rows of the order below renumbered as in their union."""
         if name == "suffix" and suffixes:
             return suffixes[number](rows)
-        return (
-            take(below[number], sources[number][name][rows])
-            if name == "history" and below
-            else sources[number][name][rows]
-        )
+        values = sources[number][name][rows]
+        return take(below[number], values) if name == "history" and below else values
 
     def request(source_rows: Sequence[slice]) -> tuple[OrderColumns, bool]:
         runs = {

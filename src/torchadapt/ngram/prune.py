@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..base.errors import InputError
+from ..base.errors import require
 from ..tensors.ops import narrow, segment_sum, take, wide, wide_sum
 from ..text.vocabulary import BOS, EOS
 from .backoff import BackoffModel
@@ -82,10 +82,10 @@ def prune(
 
     An n-gram is worth as much as the best that needs it as a context or suffix, so those stay.
     """
-    if size is not None and size < model.sizes[0]:
-        raise InputError(
-            f"prune.size={size} is below the {model.sizes[0]} unigrams, which all stay. Raise it, or set vocab=."
-        )
+    require(
+        size is None or size >= model.sizes[0],
+        f"prune.size={size} is below the {model.sizes[0]} unigrams, which all stay. Raise it, or set vocab=.",
+    )
     if model.order == 1 or (not threshold and sum(model.sizes) <= (size or torch.inf)):
         return model
     table = table_of(model)
@@ -93,12 +93,9 @@ def prune(
     if observed is not None:
         share = _OBSERVED_SHARE * len(observed) / (len(observed) + 10_000)
         for order_weights, rows in zip(weights, index.match(observed), strict=False):
-            met = (
-                segment_sum((rows >= 0).float(), rows.clamp(min=0), len(order_weights))
-                if len(order_weights)
-                else order_weights
-            )
-            order_weights.lerp_(met / len(observed), share)
+            if len(order_weights):
+                met = segment_sum((rows >= 0).float(), rows.clamp(min=0), len(order_weights))
+                order_weights.lerp_(met / len(observed), share)
     worth = {n: _costs(table, n, weights[n - 1]) for n in index.orders[1:]}
     for n in reversed(index.orders[2:]):
         for rows in (index.history[n], index.suffix(n)):
@@ -110,7 +107,7 @@ def prune(
     kept = table.select(
         [index.word[0] >= 0, index.word[1] >= 0, *keep.split([len(values) for values in worth.values()])]
     )
-    probabilities, backoffs = kept["probability"], [kept["backoff"][0]]
+    probabilities, backoffs = kept["probability"], kept["backoff"][:-1]
     for n in index.orders[1:]:
 
         def refit(block: Block, n: int = n) -> tuple[Tensor, Tensor]:
@@ -118,6 +115,5 @@ def prune(
                 block, probabilities[n][block.rows], take(probabilities[n - 1], kept.index.suffix(n)[block.rows])
             )
 
-        probabilities[n], backoff = kept.index.blockwise(n, refit)
-        backoffs.append(backoff)
+        probabilities[n], backoffs[n - 1] = kept.index.blockwise(n, refit)
     return BackoffModel.from_probabilities(model.vocabulary, model.text, kept.index, probabilities, backoffs)

@@ -20,8 +20,6 @@ _FORMAT = "torchadapt cache"
 _SETTLED_SECONDS = 2  # The coarsest clock of a file system ticks this slowly.
 _SMALL_FILE = 1 << 20  # Such a file is read as fast as an entry about it.
 
-Found = tuple[Any, dict[str, Region]]
-
 
 def key_of(*parts: Any) -> str:
     """Hash `parts` into a key. They may be bytes, or any values that JSON can hold."""
@@ -44,7 +42,7 @@ class Cache:
     def _path(self, kind: str, key: str) -> Path:
         return self.folder / f"{kind}-{key}.safetensors"
 
-    def get(self, kind: str, key: str) -> Found | None:
+    def get(self, kind: str, key: str) -> tuple[Any, dict[str, Region]] | None:
         """Return an entry's description and arrays, or None if it is absent or damaged."""
         path = self._path(kind, key)
         try:

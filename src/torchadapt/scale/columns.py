@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import torch
 from torch import Tensor
 
-from ..tensors.ops import to_numpy
+from ..tensors.ops import to_numpy, unsorted
 from ..tensors.torch_internals import NO_TORCH_FUNCTION, make_wrapper_subclass, tree_map_only, works_in_place
 from .array_file import Entry
 from .memory import Budget
@@ -79,8 +79,7 @@ class Spilled(Tensor):
             return self[low : high + 1].index_select(0, index - low)
         ordered, places = index.sort()
         sizes = torch.unique_consecutive(ordered // window, return_counts=True)[1].tolist()
-        values = torch.cat([self.index_select(0, rows) for rows in ordered.split(sizes)])
-        return torch.empty_like(values).index_copy_(0, places, values)
+        return unsorted(torch.cat([self.index_select(0, rows) for rows in ordered.split(sizes)]), places)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise RuntimeError("A tensor on disk cannot be changed in place. Clone it, or load its model with .to(device).")

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..base.errors import InputError, log
+from ..base.errors import log, require
 
 if TYPE_CHECKING:
     import torch
@@ -24,8 +24,7 @@ def parse_size(size: int | str) -> int:
     """Turn a size such as 2G, 1.5GiB or 500M into bytes. The units are powers of 1,024."""
     found = _SIZE.fullmatch(str(size).strip().upper())
     value = int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")) if found else 0
-    if value < 1 << 20:
-        raise InputError(f"memory={size} is not valid. Give a size with its unit, such as 2G or 800M.")
+    require(value >= 1 << 20, f"memory={size} is not valid. Give a size with its unit, such as 2G or 800M.")
     return value
 
 

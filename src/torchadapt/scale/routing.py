@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..tensors.ops import take
+from ..tensors.ops import take, unsorted
 from .columns import Column, Spilled, blocks_of, in_blocks, loaded, row_type, slices
 from .memory import Budget
 from .spool import SpillFile
@@ -48,12 +48,9 @@ def _routed(budget: Budget, route: _Route, source: Tensor, file: SpillFile | Non
             found.put(start, take(values, rows))
         del values
     ordered = found.finish()
-
-    def unsort(block: slice) -> list[Tensor]:
-        values = ordered[block]
-        return [torch.empty_like(values).index_copy_(0, route.places[block].long(), values)]
-
-    return in_blocks(budget, route.places, unsort, file)[0]
+    return in_blocks(budget, route.places, lambda block: [unsorted(ordered[block], route.places[block].long())], file)[
+        0
+    ]
 
 
 def gathered(budget: Budget, source: Tensor, rows: Tensor, file: SpillFile | None = None) -> Tensor:

@@ -5,7 +5,7 @@ from functools import cache
 
 import torch
 
-from ..base.errors import InputError
+from ..base.errors import InputError, require
 
 
 def choose_device(name: str | torch.device) -> torch.device:
@@ -14,13 +14,15 @@ def choose_device(name: str | torch.device) -> torch.device:
         return name
     if name == "auto":
         return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    if not re.fullmatch(r"cpu|mps|cuda(:(0|[1-9]\d?))?", str(name)):
-        raise InputError(f"device={name} is not known. Use auto, cpu, cuda, cuda:N or mps.")
+    require(
+        re.fullmatch(r"cpu|mps|cuda(:(0|[1-9]\d?))?", str(name)),
+        f"device={name} is not known. Use auto, cpu, cuda, cuda:N or mps.",
+    )
     device = torch.device(name)
     if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
         raise InputError(f"device={name}: PyTorch sees {torch.cuda.device_count()} CUDA devices here. Use device=cpu.")
-    if device.type == "mps" and not torch.backends.mps.is_available():
-        raise InputError("device=mps: PyTorch sees no Apple GPU here. Use device=cpu.")
+    if device.type == "mps":
+        require(torch.backends.mps.is_available(), "device=mps: PyTorch sees no Apple GPU here. Use device=cpu.")
     return device
 
 

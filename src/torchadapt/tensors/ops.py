@@ -33,6 +33,11 @@ def take(values: Tensor, rows: Tensor) -> Tensor:
     return values.index_select(0, rows)
 
 
+def unsorted(values: Tensor, places: Tensor) -> Tensor:
+    """Undo a sort: put each of `values` [N] at its entry of `places` [N], which are the indices that the sort gave."""
+    return torch.empty_like(values).index_copy_(0, places, values)
+
+
 def true_rows(mask: Tensor) -> Tensor:
     """Return the positions where `mask` [N] is true, as int64."""
     if mask.device.type == "cpu" and mask.dtype == torch.bool:  # NumPy is five times as fast here.
