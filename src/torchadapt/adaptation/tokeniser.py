@@ -17,9 +17,9 @@ def _trained_on(sources: Sequence[Source], settings: Settings) -> bytes:
     for source in (source for source in sources if source.kind == "text"):
         for chunk in source.chunks(settings.text):
             tally.add(chunk.corpus)
-    if not tally:
-        raise InputError("There is no text to train a tokeniser on. Give text, or subwords.model.")
     words, counts = tally.result()
+    if not len(words):
+        raise InputError("There is no text to train a tokeniser on. Give text, or subwords.model.")
     return train_tokeniser(words.to_pylist(), counts.tolist(), settings.subwords.size or 10**5, settings.subwords.type)
 
 

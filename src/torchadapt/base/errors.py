@@ -1,21 +1,23 @@
 """This module has the error for everything that the user can mend, and the log for what they should know."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+from functools import cache
 
 log = logging.getLogger("torchadapt")
 
 
-class _Collector(logging.Handler):
-    def __init__(self, notes: list[str]) -> None:
-        super().__init__(logging.WARNING)
-        self.notes = notes
+class Notes(logging.Handler):
+    """This handler passes each distinct message of `level` or above to `tell`, once."""
+
+    def __init__(self, level: int, tell: Callable[[str], None]) -> None:
+        super().__init__(level)
+        self._tell_once = cache(tell)  # The cache answers for a message that comes again.
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.notes:
-            self.notes.append(message)
+        self._tell_once(record.getMessage())
 
 
 @contextmanager
@@ -23,7 +25,7 @@ def collecting(notes: list[str]) -> Iterator[None]:
     """Also add each warning to `notes`, once."""
     # Python prints a warning by itself only while there is no handler.
     printers = [logging.lastResort] if logging.lastResort and not log.hasHandlers() else []
-    handlers = [_Collector(notes), *printers]
+    handlers = [Notes(logging.WARNING, notes.append), *printers]
     for handler in handlers:
         log.addHandler(handler)
     try:

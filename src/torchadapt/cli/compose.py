@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
@@ -35,8 +35,7 @@ class CommandLine:
 
 def resolved(config: DictConfig) -> Config:
     """Give the config as plain values, with its interpolations filled in."""
-    values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    return values
+    return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
 
 
 def _start_hydra(command: str, config_path: str | None, config_dir: str | None) -> Hydra:

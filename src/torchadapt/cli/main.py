@@ -13,7 +13,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, NoReturn
 
-from ..base.errors import InputError, log
+from ..base.errors import InputError, Notes, log
 from ..base.version import __version__
 from .help import COMMANDS, OVERVIEW
 from .process import prepare_process
@@ -40,9 +40,9 @@ def main(arguments: Sequence[str]) -> int:
     if command == "help" or {"--help", "-h"} & set(arguments or ["-h"]):
         print(COMMANDS.get(command, OVERVIEW), end="")
         return 0
-    from .terminal import Notes, say
+    from .terminal import say
 
-    notes = Notes()
+    notes = Notes(logging.INFO, lambda message: say(f"note: {message}"))
     log.addHandler(notes)
     level_before = log.level
     log.setLevel(logging.INFO)

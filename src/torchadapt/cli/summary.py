@@ -3,12 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from ..run.figures import error_rates, oov_rate
 from .terminal import plain, print_table
-
-
-def _oov_rate(figures: dict[str, Any]) -> str:
-    """Format the share of words that are OOV. Sentence ends are tokens, but no words."""
-    return f"{figures['oov'] / max(figures['tokens'] - figures['sentences'], 1):.2%}"
 
 
 def _shown(key: str, value: Any) -> str:
@@ -25,7 +21,7 @@ def print_figures(figures: dict[str, Any]) -> None:
     """Print the figures of an evaluation, and those of its comparison if it has one."""
     model_figures = {key: value for key, value in figures.items() if key != "comparison"}
     if "oov" in figures:
-        model_figures["OOV rate"] = _oov_rate(figures)
+        model_figures["OOV rate"] = f"{oov_rate(figures):.2%}"
     for title, fields in (("figure", model_figures), ("comparison", figures.get("comparison"))):
         if fields:
             print_table(
@@ -36,18 +32,13 @@ def print_figures(figures: dict[str, Any]) -> None:
 def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     """Print what a run measured, what it chose, and which files it wrote into `folder`."""
     if texts := [name for name in ("dev", "test") if "error_rate" in metrics.get(name, ())]:
-        prefixes = {"baseline": "baseline_", "first pass": "first_pass_", metrics["method"]: "", "oracle": "oracle_"}
-        rows = [
-            [label, *(f"{metrics[text][f'{prefix}error_rate']:.2%}" for text in texts)]
-            for label, prefix in prefixes.items()
-            if all(metrics[text].get(f"{prefix}error_rate") is not None for text in texts)
-        ]
+        rows = [[label, *(f"{rate:.2%}" for rate in rates)] for label, rates in error_rates(metrics, texts).items()]
         print_table([f"{metrics[texts[0]]['unit']} errors", *texts], rows)
     if texts := [name for name in ("dev", "test") if "perplexity" in metrics.get(name, ())]:
         models = metrics["baselines"] | {metrics["method"]: metrics}
         rows = [[name, *(f"{figures[text]['perplexity']:.2f}" for text in texts)] for name, figures in models.items()]
         header = ["perplexity", *("held out" if metrics[text].get("held_out") else text for text in texts)]
-        print_table(header, [*rows, ["OOV rate", *(_oov_rate(metrics[text]) for text in texts)]])
+        print_table(header, [*rows, ["OOV rate", *(f"{oov_rate(metrics[text]):.2%}" for text in texts)]])
     parameters = metrics["parameters"]
     if candidates := parameters.get("candidates"):
         rows = [

@@ -1,6 +1,5 @@
 """This module shows progress and notes on standard error, and results on standard output."""
 
-import logging
 import sys
 import time
 from collections.abc import Container, Sequence
@@ -24,19 +23,6 @@ def plain(text: object) -> str:
 def say(message: object) -> None:
     """Print a message on standard error."""
     print(plain(message), file=sys.stderr)
-
-
-class Notes(logging.Handler):
-    """This handler prints each of the library's notes once."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.INFO)
-        self.said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.said:
-            self.said.add(message)
-            say(f"note: {message}")
 
 
 class Status(Observer):

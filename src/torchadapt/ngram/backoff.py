@@ -145,9 +145,8 @@ class BackoffModel(LanguageModel, LoadsBeforeChange):
         return Listing(name, self.vocabulary.array, sections)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
-        parts: dict[str, Tensor | StoredModel] = dict(index_state(self.index))
-        parts.update({name: values.float() for name, values in self.named_buffers() if name != "_anchor"})
-        return {"order": self.order}, parts
+        buffers = {name: values.float() for name, values in self.named_buffers() if name != "_anchor"}
+        return {"order": self.order}, {**index_state(self.index), **buffers}
 
     @classmethod
     def from_state(

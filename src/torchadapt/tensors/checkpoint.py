@@ -1,6 +1,7 @@
 """With a checkpoint, an interrupted run goes on where it was."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,13 +42,10 @@ class Checkpoints:
         """Return the tensors and numbers saved under `name`, or None if there is no checkpoint that counts."""
         if not (path := self._path(name)) or not path.exists():
             return None
-        try:
-            with safe_open(path, "pt") as file:
-                metadata = file.metadata()
-                if (metadata["format_version"], metadata["fingerprint"]) == (FORMAT_VERSION, self.fingerprint):
-                    log.warning(f"Resuming from the checkpoint in {path.parent}.")
-                    return {key: file.get_tensor(key).clone() for key in file.keys()}, json.loads(metadata["numbers"])  # noqa: SIM118
-        except (SafetensorError, KeyError, TypeError):
-            pass
+        with suppress(SafetensorError, KeyError, TypeError), safe_open(path, "pt") as file:
+            metadata = file.metadata()
+            if (metadata["format_version"], metadata["fingerprint"]) == (FORMAT_VERSION, self.fingerprint):
+                log.warning(f"Resuming from the checkpoint in {path.parent}.")
+                return {key: file.get_tensor(key).clone() for key in file.keys()}, json.loads(metadata["numbers"])  # noqa: SIM118
         log.warning(f"The checkpoint in {path.parent} is damaged, or of other input or settings. Starting afresh.")
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.errors import log
 from .corpus import Corpus
-from .split import places
+from .split import offsets, places
 
 _LONG_SENTENCE = 6  # Shorter sentences recur in any text.
 _SIEVE_SIZE = 1 << 20
@@ -14,8 +14,7 @@ _SIEVE_SIZE = 1 << 20
 
 def _sums(codes: np.ndarray, text: Corpus) -> np.ndarray:
     """Return the sum of the codes of each sentence's words, which may wrap around."""
-    running = np.zeros(text.num_words + 1, np.int64)
-    np.cumsum(codes.take(text.ids), out=running[1:])
+    running = offsets(codes.take(text.ids))
     return np.diff(running.take(text.bounds))
 
 

@@ -4,7 +4,7 @@ import lzma
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
@@ -51,8 +51,7 @@ class TextFile:
     @cached_property
     def _spool(self) -> IO[bytes]:
         spool = tempfile.TemporaryFile()  # noqa: SIM115 (It lives as long as this object.)
-        with ExitStack() as stack:
-            source = sys.stdin.buffer if self._is_stdin else stack.enter_context(self.path.open("rb"))
+        with nullcontext(sys.stdin.buffer) if self._is_stdin else self.path.open("rb") as source:
             unbroken = 0
             while data := source.read(CHUNK_BYTES):
                 unbroken = 0 if b"\n" in data or b"\r" in data else unbroken + len(data)

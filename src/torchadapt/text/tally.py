@@ -19,9 +19,6 @@ class WordTally:
         self._words, self._counts, self._numbered = [strings([])], [np.zeros(0, np.int64)], numbered
         self._waiting = 0
 
-    def __bool__(self) -> bool:
-        return len(self._words[0]) + self._waiting > 0
-
     def add(self, corpus: Corpus) -> None:
         self._words.append(corpus.words)
         self._counts.append(corpus.word_counts())

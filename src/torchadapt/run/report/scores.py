@@ -1,5 +1,6 @@
 """The headline and these sections say how good the model is, beside its baselines and the other candidates."""
 
+from ..figures import error_rates, oov_rate
 from .blocks import Row, Section, Table, format_number, format_percent
 from .finished_run import Fields, FinishedRun
 
@@ -39,12 +40,10 @@ def headline(run: FinishedRun) -> str:
 
 
 def _error_rate_table(run: FinishedRun, splits: list[str]) -> Table:
-    prefixes = {"baseline": "baseline_", "first pass": "first_pass_", run.metrics["method"]: "", "oracle": "oracle_"}
-    rows = []
-    for label, prefix in prefixes.items():
-        rates = [run.metrics[split].get(f"{prefix}error_rate") for split in splits]
-        if None not in rates:
-            rows.append(Row([label, *map(format_percent, rates)], rates[-1], "" if prefix else "emphasised"))
+    rows = [
+        Row([label, *map(format_percent, rates)], rates[-1], "emphasised" if label == run.metrics["method"] else "")
+        for label, rates in error_rates(run.metrics, splits).items()
+    ]
     return Table([f"{run.metrics[splits[0]]['unit']} errors", *map(run.split_label, splits)], rows)
 
 
@@ -56,8 +55,7 @@ def _perplexity_table(run: FinishedRun, splits: list[str]) -> Table:
     columns = [run.metrics[split] for split in splits]
     if all("perplexity_per_word" in column for column in columns):
         rows.append(Row([f"{method}, per word", *(format_number(column["perplexity_per_word"]) for column in columns)]))
-    oov_rates = [column["oov"] / max(column["tokens"] - column["sentences"], 1) for column in columns]
-    rows.append(Row(["OOV rate", *map(format_percent, oov_rates)]))
+    rows.append(Row(["OOV rate", *(format_percent(oov_rate(column)) for column in columns)]))
     return Table(["perplexity", *map(run.split_label, splits)], rows)
 
 
