@@ -8,7 +8,8 @@ import pytest
 from hydra.core.plugins import Plugins
 
 from torchadapt.cli.patches import hydra
-from torchadapt.cli.patches.launchers import collecting_ray_handles, collecting_submitit_handles, observed
+from torchadapt.cli.patches.attributes import observed, replaced
+from torchadapt.cli.patches.launchers import collecting_ray_handles, collecting_submitit_handles
 from torchadapt.cli.patches.ray import private_ray
 
 
@@ -22,7 +23,7 @@ def test_a_patch_is_undone_after_an_error_and_refuses_a_missing_name():
         assert owner.function(-2) == 2
         owner.function("no number")
     assert owner.function is abs and results == [2]
-    with pytest.raises(AttributeError), observed(owner, "gone", results.append):
+    with pytest.raises(AttributeError), replaced(owner, "gone", None):
         pass
 
 

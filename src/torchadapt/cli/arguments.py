@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from ..base.errors import InputError
+from ..base.errors import InputError, require
 from ..base.escape import quote_for_hydra
 from ..base.path_keys import is_path_key
 
@@ -78,8 +78,7 @@ def for_hydra(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         elif argument.startswith("-") or not (equals or argument.startswith("~")):
             raise InputError(f"{argument} is not of the form key=value. See --help for an example.")
         elif is_path_key(name := key.lstrip("+")):
-            if not value:
-                raise InputError(f"{key}= has no value. Give a path, or leave the key out.")
+            require(value, f"{key}= has no value. Give a path, or leave the key out.")
             choices = _split_at_commas(value) if is_sweep and name != "out" else [value]
             overrides.append(f"{key}={','.join(_path_value(name, choice) for choice in choices)}")
         else:

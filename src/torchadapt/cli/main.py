@@ -13,7 +13,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, NoReturn
 
-from ..base.errors import InputError, Notes, log
+from ..base.errors import InputError, Notes, log, require
 from ..base.version import __version__
 from .help import COMMANDS, OVERVIEW
 from .process import prepare_process
@@ -47,8 +47,7 @@ def main(arguments: Sequence[str]) -> int:
     level_before = log.level
     log.setLevel(logging.INFO)
     try:
-        if command not in COMMANDS:
-            raise InputError(f"Unknown command {command}. Use one of: {', '.join(COMMANDS)}.")
+        require(command in COMMANDS, f"Unknown command {command}. Use one of: {', '.join(COMMANDS)}.")
         from .compose import run_command
 
         name = "train" if command == "demo" else command

@@ -10,17 +10,15 @@ from ..adaptation.dataset import Dataset
 from ..adaptation.inputs import Inputs
 from ..base.errors import require
 from ..maxent.graph import Graph, domain_names
-from ..maxent.options import MaxentOptions
+from ..maxent.options import MaxentOptions as Options
 from ..text.source import find_files
 
 if TYPE_CHECKING:
     from ..adaptation.fitting import Fitted
     from ..adaptation.workspace import Workspace
 
-Options = MaxentOptions
 
-
-def check(inputs: Inputs, options: MaxentOptions) -> None:
+def check(inputs: Inputs, options: Options) -> None:
     if inputs.train:
         inputs.train.require_text("domain.train of method=maxent")
     names = domain_names([source.name for source in inputs.corpora if source.kind == "text"], inputs.train is not None)
@@ -35,7 +33,7 @@ def check(inputs: Inputs, options: MaxentOptions) -> None:
         find_files(options.classes)
 
 
-def train(dataset: Dataset, options: MaxentOptions, workspace: "Workspace") -> "Fitted":
+def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
     """Train the model if there is room for it. Its prior is searched on the first split of the dataset."""
     from ..adaptation.fitting import Fitted
     from ..maxent.classes import write_classes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ..adaptation.inputs import Inputs
 from ..adaptation.reading import Reader
 from ..base.errors import require
-from ..selection.options import SelectionOptions
+from ..selection.options import SelectionOptions as Options
 from ..selection.pool import Pool
 from ..text.vocabulary import Vocabulary
 from .selection_data import SelectionData
@@ -14,17 +14,15 @@ if TYPE_CHECKING:
     from ..adaptation.fitting import Fitted
     from ..adaptation.workspace import Workspace
 
-Options = SelectionOptions
 
-
-def check(inputs: Inputs, options: SelectionOptions) -> None:
+def check(inputs: Inputs, options: Options) -> None:
     require(inputs.corpora, "method=selection needs a pool of text to select from. Give corpora.files.")
     for source in inputs.training_sources:
         source.require_text("method=selection")
     inputs.require_tuning_text("method=selection")
 
 
-def read(inputs: Inputs, options: SelectionOptions, reader: Reader) -> SelectionData:
+def read(inputs: Inputs, options: Options, reader: Reader) -> SelectionData:
     """Read the domain's texts, and scan the pool in units."""
     text, unit = inputs.settings.text, None if options.unit == "document" else options.unit
     train, dev, test = (source.read(text) if source else None for source in (inputs.train, inputs.dev, inputs.test))
@@ -38,7 +36,7 @@ def read(inputs: Inputs, options: SelectionOptions, reader: Reader) -> Selection
     return SelectionData(inputs.settings, pool, domain, vocabulary, dev, test)
 
 
-def train(data: SelectionData, options: SelectionOptions, workspace: "Workspace") -> "Fitted":
+def train(data: SelectionData, options: Options, workspace: "Workspace") -> "Fitted":
     """Rank the pool, choose the share to keep, and estimate a model of it."""
     from .selection_search import Selector
 

@@ -9,7 +9,8 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from unittest.mock import patch
+
+from .attributes import replaced
 
 _TOKEN = secrets.token_hex(32)  # The process has one token, since Ray remembers the first that it sees.
 
@@ -20,7 +21,8 @@ def private_ray(loopback: bool = True, dashboard: bool = False) -> Iterator[None
 
     Its API server is left out unless the `dashboard` is wanted. Afterwards the whole environment is as it was before.
     """
-    with patch.dict(os.environ):
+    environment_before = dict(os.environ)
+    try:
         os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
         if loopback:
             os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
@@ -30,7 +32,10 @@ def private_ray(loopback: bool = True, dashboard: bool = False) -> Iterator[None
 
         start_server = services.start_api_server if dashboard else lambda *_, **__: ("", None)
         with (
-            patch.object(services, "start_api_server", start_server),
-            patch.object(ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER and not loopback),
+            replaced(services, "start_api_server", start_server),
+            replaced(ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER and not loopback),
         ):
             yield
+    finally:
+        os.environ.clear()
+        os.environ.update(environment_before)

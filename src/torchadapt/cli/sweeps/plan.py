@@ -9,7 +9,7 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from ...base.errors import InputError
+from ...base.errors import InputError, require
 from ..compose import NO_LITTER, CommandLine, Config, resolved
 from ..explain import CONFIG_ERRORS, explain, is_about_a_name
 from ..patches.hydra import BasicSweeper
@@ -56,8 +56,7 @@ def _grid(command_line: CommandLine) -> list[PlannedJob]:
         if override.key_or_group.startswith(("hydra/sweeper", "hydra.sweeper.params")) and override.value() != "basic":
             raise InputError(f"{override.key_or_group} is not supported. Give the values as key=a,b or key=range(1,5).")
     (grid,) = BasicSweeper.split_arguments([override for override in parsed if not override.is_hydra_override()], None)
-    if not grid:
-        raise InputError("The sweep has no jobs: a range or a glob is empty. Give each key a value.")
+    require(grid, "The sweep has no jobs: a range or a glob is empty. Give each key a value.")
     swept_places = [place for place, column in enumerate(zip(*grid, strict=True)) if len(set(column)) > 1]
     jobs = []
     for overrides in grid:
