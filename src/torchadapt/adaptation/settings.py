@@ -6,6 +6,7 @@ from typing import Any, Literal
 from ..base.errors import InputError, require
 from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
+from ..text.case import language_of
 from ..text.settings import FileSettings, TextSettings
 
 
@@ -59,6 +60,9 @@ class Settings:
     device: Any = "auto"
     seed: int = 0
     lowercase: bool = False
+    uppercase: bool = False
+    language: str | bool | None = None
+    characters: bool = False
     strip_punctuation: bool = False
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
@@ -77,6 +81,12 @@ class Settings:
             self.task == "lm" or not (self.subwords or self.strip_punctuation),
             "task=ime keeps its words as they are. Leave subwords.* and strip_punctuation out.",
         )
+        require(not (self.lowercase and self.uppercase), "Give lowercase=true or uppercase=true, not both.")
+        require(
+            not self.characters or (self.task == "lm" and not self.subwords),
+            "characters=true sets the units by itself. Leave subwords.* and task=ime out.",
+        )
+        language_of(self.language)
         if self.memory is not None:
             parse_size(self.memory)
         cutoffs = list(self.cutoffs or [])
@@ -96,6 +106,9 @@ class Settings:
             verbatim=self.verbatim,
             readings=self.task == "ime",
             lowercase=self.lowercase,
+            uppercase=self.uppercase,
+            language=language_of(self.language),
+            characters=self.characters,
             strip_punctuation=self.strip_punctuation,
             nemo=self.subwords.encoding == "nemo",
             tokeniser=self._tokeniser,

@@ -13,6 +13,9 @@ closed_vocab: false  # true: no <unk>
 cutoffs: null        # per order, drop n-grams seen at most so often: [0,0,1]
 verbatim: false      # true: change no character, and split on ASCII separators only
 lowercase: false
+uppercase: false
+language: null       # whose rules of case apply, such as tr; null: en
+characters: false    # true: the units are plain characters, as for Chinese
 strip_punctuation: false
 subwords:
   model: null        # a sentencepiece model, such as the acoustic model's own

@@ -53,6 +53,9 @@ class TextSettings:
     strip_punctuation: bool = False
     nemo: bool = False
     tokeniser: bytes | None = field(default=None, repr=False)
+    uppercase: bool = False
+    language: str = "en"
+    characters: bool = False
 
     @property
     def line_steps(self) -> list[Callable[[bytes], bytes]]:
