@@ -117,8 +117,9 @@ def test_a_mixture(run):
         "Time",
         "Repeat this run",
     ]
-    assert f"Test perplexity {metrics['test']['perplexity']:.2f}" in page.parts["h1"][0]
-    background, weight = metrics["baselines"]["background"]["test"]["perplexity"], metrics["parameters"]["weights"][0]
+    shared = metrics["shared_words"]["test"]
+    assert f"Test perplexity {shared['perplexity']:.2f} on words that both know" in page.parts["h1"][0]
+    background, weight = shared["background_perplexity"], metrics["parameters"]["weights"][0]
     assert {f"{background:,.2f}", f"{weight:.3f}", "model.arpa"} <= set(page.parts["td"])
     assert "only-in-test" in page.parts["bdi"]
 

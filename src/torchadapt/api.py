@@ -12,6 +12,7 @@ from .adaptation.inputs import Inputs
 from .adaptation.reading import Reader
 from .adaptation.settings import Settings
 from .adaptation.tokeniser import with_tokeniser
+from .base.alarms import collected_alarms
 from .base.errors import InputError, require
 from .base.files import write_whole
 from .base.observer import Observer, Stages
@@ -87,7 +88,7 @@ def adapt(
     def read() -> Any:
         return driver.read(inputs, method_options, reader) if hasattr(driver, "read") else reader.dataset(inputs)
 
-    with ExitStack() as connections:
+    with ExitStack() as connections, collected_alarms() as warnings:
         with stage("read"):
             reading, device = _read_while_torch_loads(read, inputs.settings.device)
             from .adaptation.result import measured, pruned
@@ -103,7 +104,7 @@ def adapt(
             from .methods.conversion import with_error_rates
 
             result = with_error_rates(result, data if isinstance(data, Dataset) else reader.dataset(inputs), workspace)
-    about = {"format_version": METRICS_VERSION, "version": __version__, "method": method}
+    about = {"format_version": METRICS_VERSION, "version": __version__, "method": method, "warnings": warnings}
     result.metrics = about | result.metrics | {"seconds": stage.seconds}
     return result
 

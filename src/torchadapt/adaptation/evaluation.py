@@ -6,19 +6,24 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..base.alarms import alarm, collected_alarms
 from ..base.errors import InputError
 from ..metrics.error_rate import Unit
-from ..metrics.perplexity import perplexity, sentence_scores, spelt_words
+from ..metrics.perplexity import Perplexity, perplexity, sentence_scores, spelt_words
 from ..metrics.significance import compare_log_probabilities, compare_transcripts
 from ..models.base import LanguageModel
+from ..ngram.backoff import BackoffModel
 from ..rerank.evaluate import Transcription
 from ..rerank.lists import NbestLists
 from ..rerank.model import Reranker
 from ..rerank.read import require_references
 from ..tensors.ops import to_numpy
-from ..text.mismatch import note_oov
+from ..text.corpus import Corpus
+from ..text.mismatch import check_units
 from ..text.settings import TextSettings
 from ..text.source import Source
+from ..text.split import places
+from .checks import check_error_unit, check_text
 
 FIRST_PASS = "first_pass"
 
@@ -33,6 +38,11 @@ class ListOptions:
     unit: Unit | None = None
     output: str | os.PathLike | None = None
     output_format: Literal["kaldi", "trn"] | None = None
+
+
+def _with_warnings(fields: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    """Put any warnings first. Without them, the fields stay exactly those of `test` in `metrics.json`."""
+    return {"warnings": warnings} | fields if warnings else fields
 
 
 def transcribe(model: Any, given: NbestLists | Source) -> Transcription:
@@ -76,19 +86,55 @@ def error_figures(
     elif other is not None:
         theirs = transcription.first_pass if other == FIRST_PASS else transcribe(other, given).best
         fields["comparison"] = compare_transcripts(transcription.best, theirs, transcription.references, unit)
-    return fields, transcription
+    if comparison := fields.get("comparison"):
+        rates = {
+            "error_rate": fields["error_rate"],
+            "other_error_rate": fields["error_rate"] - comparison["difference"],
+        }
+        fields["comparison"] = rates | comparison
+    with collected_alarms() as warnings:
+        check_error_unit(transcription.references, unit)
+    return _with_warnings(fields, warnings), transcription
+
+
+def _checked_fields(model: LanguageModel, corpus: Corpus) -> dict[str, Any]:
+    """Measure the model on a text, and raise an alarm if the figures cannot be right."""
+    if isinstance(model, BackoffModel) and model.sum_fault:
+        alarm(f"{model.sum_fault} So its perplexity is not a true one. train scales a model in corpora.files to one.")
+    fields = perplexity(model, corpus).fields(spelt_words(corpus, model.text))
+    check_text(model, corpus, fields["oov"])
+    return fields
+
+
+def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus) -> dict[str, Any]:
+    """Give both models' figures on the tokens that both know, the tests on those, and the other's own figures."""
+    first, second, tokens = (to_numpy(values).astype(np.float64) for values in sentence_scores([model, other], corpus))
+    shared_tokens, own = int(tokens.sum()), _checked_fields(other, corpus)
+    in_both = int((places(model.vocabulary.array, other.vocabulary.array) >= 0).sum())
+    only_here, only_there = len(model.vocabulary) - in_both, len(other.vocabulary) - in_both
+    if only_here or only_there:
+        alarm(
+            f"The vocabularies differ: {only_here:,} words are only in model=, and {only_there:,} only in compare=. "
+            "The models' own perplexities cannot be compared: go by those on the shared words, and the OOV rates."
+        )
+    return {
+        "shared_perplexity": Perplexity(first.sum().item(), tokens=shared_tokens).value,
+        "other_shared_perplexity": Perplexity(second.sum().item(), tokens=shared_tokens).value,
+        "shared_tokens": shared_tokens,
+        "other_perplexity": own["perplexity"],
+        "other_oov": own["oov"],
+        "same_vocabulary": not only_here and not only_there,
+    } | compare_log_probabilities(first, second, tokens)
 
 
 def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict[str, Any]:
     """Measure the model on a text, and compare it with any `other` model on the tokens that both know."""
     corpus = source.read(model.text)
-    fields = perplexity(model, corpus).fields(spelt_words(corpus, model.text))
-    note_oov(source.name, fields["oov"], corpus.num_words)
-    if other is not None:
-        if not isinstance(other, LanguageModel) or other.text != model.text:
-            raise InputError("compare: on a text, give a language model with the same text settings as model=.")
-        first, second, tokens = (
-            to_numpy(values).astype(np.float64) for values in sentence_scores([model, other], corpus)
-        )
-        fields["comparison"] = compare_log_probabilities(first, second, tokens)
-    return fields
+    with collected_alarms() as warnings:
+        check_units({corpus.name: (corpus.words, corpus.word_counts())}, model.text)
+        fields = _checked_fields(model, corpus)
+        if other is not None:
+            if not isinstance(other, LanguageModel) or other.text != model.text:
+                raise InputError("compare: on a text, give a language model with the same text settings as model=.")
+            fields["comparison"] = _comparison(model, other, corpus)
+    return _with_warnings(fields, warnings)

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import torch
+from torch import Tensor
+
 from ..base.errors import log
 from ..base.files import Writer
 from ..estimation.components import Components
@@ -11,7 +14,7 @@ from ..estimation.partitions import is_among
 from ..estimation.smoothers import KneserNey, Smoother
 from ..metrics.perplexity import Perplexity
 from ..mixing.recipe import Recipe
-from ..mixing.tuning import measure, tune
+from ..mixing.tuning import tune
 from ..mixing.weights import CountUse, Interpolation
 from ..models.base import LanguageModel
 from ..ngram.kneser_ney import note_fallback
@@ -30,6 +33,7 @@ class Fitted:
     """A method hands this back: its language model, and the dataset on which that and the baselines are measured.
 
     `held_out` is the figure on text that was held out of `domain.train`, before that text was counted in again.
+    `held_out_scores` [T] are the log10 probabilities behind it, for the tokens of one fold after another.
     `is_linear` says that the model is itself the baseline `linear`, and `with_pooled` asks for the baseline `pooled`.
     `baselines`, if given, replace the usual ones. `files` has a writer for each further file of the run folder.
     """
@@ -42,6 +46,7 @@ class Fitted:
     with_pooled: bool = False
     baselines: dict[str, Figures] | None = None
     files: dict[str, Writer] = field(default_factory=dict)
+    held_out_scores: Tensor | None = None
 
 
 def build(dataset: Dataset, recipe: Recipe, workspace: Workspace, size: int | None = None) -> Mixture:
@@ -84,11 +89,16 @@ def estimate(dataset: Dataset, mixture: Mixture, workspace: Workspace) -> Fitted
     """Apply a tuned mixture to all training text."""
     component_tables = workspace.counts.component_tables(dataset)
     was_tuned_on_folds = _has_parameters(mixture) and dataset.folds
-    held_out = measure(mixture, workspace.counts.dev_views(dataset)) if was_tuned_on_folds else None
+    held_out, scores = None, None
+    if was_tuned_on_folds:
+        views = workspace.counts.dev_views(dataset)
+        with torch.no_grad():
+            scores = torch.cat([mixture.score(view) for view in views])
+        held_out = Perplexity.of(scores, torch.cat([view.tokens for view in views]), dataset.vocabulary.closed)
     for table, smoother in zip(component_tables, mixture.smoothers, strict=True):
         if isinstance(smoother, KneserNey):
             note_fallback(table, smoother.shifts.shape[1])
     with workspace.stage("estimate"):
         model = mixture.model(Components(component_tables, dataset.vocabulary), dataset.settings.text)
     names = [part.name for part in (*dataset.components, dataset.derived) if part]
-    return Fitted(dataset, model, {"components": names} | mixture.describe(), held_out)
+    return Fitted(dataset, model, {"components": names} | mixture.describe(), held_out, held_out_scores=scores)

@@ -78,6 +78,12 @@ def text_highlights(
     return highlights
 
 
+def commonest_words(vocabulary: Vocabulary, tokens: Tensor) -> list[dict[str, Any]]:
+    """List the commonest of `tokens` [T], with their counts."""
+    counts = np.bincount(to_numpy(tokens))
+    return [{"text": vocabulary.array[i].as_py(), "count": int(counts[i])} for i in _largest(counts).tolist()]
+
+
 def reranker_highlights(model: "Reranker", transcription: "Transcription", unit: Unit) -> dict[str, Any]:
     """Find the strongest n-gram features, and the utterances whose errors fell and rose most from the first pass."""
     first, best, references = transcription.first_pass, transcription.best, transcription.references

@@ -11,12 +11,14 @@ from ..scale.cache import Cache
 from ..scale.memory import LIBRARIES, Budget, shown
 from ..text.cached import cached_text
 from ..text.corpus import Corpus
+from ..text.mismatch import check_sources
 from ..text.overlap import Overlap
 from ..text.pieces import Text
 from ..text.source import Source
 from .dataset import Dataset
 from .inputs import Inputs
 from .settings import Settings
+from .vocabulary import frequencies
 
 
 def _stored_listing(source: Source) -> Listing:
@@ -81,5 +83,9 @@ class Reader:
         for component in components:
             if isinstance(component, Text | Corpus) and (dev or test):
                 list(ordered_map(overlap.see, component.chunks() if isinstance(component, Text) else [component]))
-        overlap.report()
-        return Dataset.of(self.settings, components, len(inputs.corpora), dev, test)
+        if overlap.report(dev):
+            dev = None
+        dataset = Dataset.of(self.settings, components, len(inputs.corpora), dev, test)
+        words = {component.name: frequencies(component) for component in dataset.components}
+        check_sources(words, self.settings.text, [model.name for model in dataset.models])
+        return dataset

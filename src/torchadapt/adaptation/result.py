@@ -6,15 +6,17 @@ from typing import Any
 import torch
 
 from ..base.files import Writer
-from ..metrics.perplexity import perplexity, spelt_words
+from ..estimation.mixture import Mixture
+from ..metrics.perplexity import counted, perplexity, spelt_words
 from ..models.base import SCORE_TOKENS, StoredModel
 from ..ngram.backoff import BackoffModel
 from ..ngram.prune import prune
-from ..text.mismatch import note_oov
 from .baselines import baselines
+from .checks import check_held_out, check_order, check_text, check_vocabulary
 from .dataset import Dataset
-from .fitting import Figures, Fitted, background_mixture
-from .highlights import text_highlights
+from .fitting import Figures, Fitted
+from .highlights import commonest_words, text_highlights
+from .scored import ScoredText, scored_texts
 from .workspace import Workspace
 
 _PRUNING_BYTES = 80  # Pruning takes this much for each n-gram.
@@ -45,7 +47,7 @@ def pruned(fitted: Fitted, workspace: Workspace) -> Fitted:
         in_domain = [workspace.counts.tokens(dataset, text) for text in (dataset.domain, dataset.dev) if text]
         model = prune(fitted.model, wanted.size, wanted.threshold, torch.cat(in_domain) if in_domain else None)
     parameters = fitted.parameters | {"pruned_from": sum(fitted.model.sizes)}
-    # A held-out figure would be that of the model before pruning.
+    # A held-out figure would be that of the model before pruning. Its scores stay, for the words that gained.
     return replace(fitted, model=model, parameters=parameters, held_out=None, is_linear=False)
 
 
@@ -59,43 +61,65 @@ def _metric_fields(dataset: Dataset, figures: Figures, held_out: bool) -> dict[s
     return fields
 
 
-@torch.no_grad()
-def _highlights(fitted: Fitted, workspace: Workspace) -> dict[str, Any]:
-    """Find what the report says about single words."""
-    dataset, model, counts = fitted.dataset, fitted.model, workspace.counts
-    name, corpus = ("test", dataset.test) if dataset.test else ("dev", dataset.dev)
-    if not corpus:
+def _highlights(fitted: Fitted, texts: dict[str, ScoredText]) -> dict[str, Any]:
+    """Find what the report says about single words, in the test text or else in the dev or held-out text."""
+    if not texts:
         return {}
-    if corpus.num_words > SCORE_TOKENS:  # The start of a long text tells as much as all of it.
-        corpus = corpus.select(corpus.bounds[:-1] < SCORE_TOKENS)
-        view = counts.view(dataset, corpus)
-    else:
-        view = (counts.test_views(dataset) if dataset.test else counts.dev_views(dataset))[0]
-    size = dataset.background_size
-    before = background_mixture(dataset, workspace).score(view.first(size)) if size else None
-    highlights = text_highlights(dataset.vocabulary, corpus, view.tokens, model(view.tokens), before, model.order)
-    return highlights | {"text": name}
+    name = "test" if "test" in texts else "dev"
+    text = texts[name]
+    corpus = text.corpus.select(text.corpus.bounds[:-1] < SCORE_TOKENS)  # The start of a long text tells enough.
+    start = slice(corpus.num_words + 2 * corpus.num_sentences)
+    vocabulary, before = fitted.dataset.vocabulary, None
+    highlights: dict[str, Any] = {"text": name if name == "test" or fitted.dataset.dev else "held-out"}
+    if text.before is not None and text.is_shared is not None:
+        # The background has no score of its own for a word that it lacks, so such words are counted and gain no bits.
+        before = torch.where(text.is_shared, text.before, text.scores)[start]
+        highlights["new"] = commonest_words(vocabulary, text.tokens[counted(text.tokens) & ~text.is_shared])
+    order = fitted.model.order
+    return highlights | text_highlights(vocabulary, corpus, text.tokens[start], text.scores[start], before, order)
+
+
+def _source_fields(fitted: Fitted, linear: Mixture | None) -> dict[str, Any]:
+    """Credit the user's sources: by the model's weights if it mixes just those, and else by the linear baseline's."""
+    dataset, parameters = fitted.dataset, fitted.parameters
+    names = [component.name for component in dataset.components]
+    if len(names) < 2:
+        return {}
+    if parameters.get("components") == names and "weights" in parameters:
+        return {"sources": {"names": names, "weights": parameters["weights"], "of": "model"}}
+    if linear and dataset.has_tuning_text:
+        return {"sources": {"names": names, "weights": linear.describe()["weights"], "of": "linear"}}
+    return {}
 
 
 def measured(fitted: Fitted, workspace: Workspace) -> Result:
     """Measure the model and its baselines, and gather the further files of the run folder."""
     dataset, model, held_out = fitted.dataset, fitted.model, fitted.held_out is not None
     with workspace.stage("evaluate"):
+        check_vocabulary(dataset)
+        texts = scored_texts(fitted, workspace)
         figures = {"dev": fitted.held_out} if fitted.held_out else {}
         for name, text in (("dev", dataset.dev), ("test", dataset.test)):
             if text:
                 figures[name] = perplexity(model, text)
-                note_oov(text.name, figures[name].oov, text.num_words)
-        by_baseline = baselines(fitted, workspace) if fitted.baselines is None else fitted.baselines
+                check_text(model, text, figures[name].oov)
+        if fitted.held_out:
+            check_held_out(fitted.held_out)
+        check_order(model)
+        shared = {name: texts[name].shared_fields() for name in figures if dataset.background_size}
+        by_baseline, linear = baselines(fitted, workspace) if fitted.baselines is None else (fitted.baselines, None)
         if fitted.is_linear and figures:
             by_baseline["linear"] = figures
-        highlights = _highlights(fitted, workspace)
+        highlights = _highlights(fitted, texts)
     metrics = _metric_fields(dataset, figures, held_out) | {
         "baselines": {name: _metric_fields(dataset, by_baseline[name], held_out) for name in by_baseline},
         "parameters": fitted.parameters,
         "order": model.order,
         "vocabulary": len(model.vocabulary) - model.vocabulary.closed,
     }
+    metrics |= _source_fields(fitted, linear)
+    if shared:
+        metrics["shared_words"] = shared
     if isinstance(model, BackoffModel):
         metrics["ngrams"] = model.sizes
     files: dict[str, Writer] = {}

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 Input = TypeVar("Input")
@@ -37,7 +38,7 @@ def ordered_map(function: Callable[[Input], Output], items: Iterable[Input]) -> 
 
 
 def in_background(function: Callable[[], Output]) -> Future[Output]:
-    """Start `function` on a thread that does not hold up the program's exit."""
+    """Start `function` on a thread that does not hold up the program's exit. It sees the caller's context."""
     future: Future[Output] = Future()
 
     def work() -> None:
@@ -46,5 +47,5 @@ def in_background(function: Callable[[], Output]) -> Future[Output]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=[work], daemon=True).start()
     return future

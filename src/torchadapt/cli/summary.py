@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..run.figures import error_rates, oov_rate
+from ..run.figures import error_rates, fair_baselines, oov_rate, perplexity_title, shared_word_rows
 from .terminal import plain, print_table
 
 
@@ -17,9 +17,40 @@ def _shown(key: str, value: Any) -> str:
     return f"{value:.2f}" if 10 < value < 1e9 else f"{value:.4g}"
 
 
+def _print_warnings(figures: dict[str, Any]) -> None:
+    for warning in figures.get("warnings", ()):
+        print(plain(f"Warning: {warning}\n"))
+
+
+def _split_label(metrics: dict[str, Any], split: str) -> str:
+    return "held out" if metrics[split].get("held_out") else split
+
+
+def _print_shared_words(metrics: dict[str, Any]) -> None:
+    header = [title for split in metrics["shared_words"] for title in (_split_label(metrics, split), "OOV")]
+    rows = [
+        [name, *(cell for value, rate in figures for cell in (f"{value:.2f}", f"{rate:.2%}"))]
+        for name, figures in shared_word_rows(metrics).items()
+    ]
+    print_table(["perplexity on words both know", *header], rows)
+
+
+def _print_both_models(figures: dict[str, Any]) -> None:
+    comparison = figures["comparison"]
+    other = figures | {"oov": comparison["other_oov"], "perplexity": comparison["other_perplexity"]}
+    rows = [
+        [name, f"{comparison[f'{prefix}shared_perplexity']:.2f}", f"{oov_rate(own):.2%}", f"{own['perplexity']:.2f}"]
+        for name, prefix, own in (("model", "", figures), ("compare", "other_", other))
+    ]
+    print_table(["perplexity", "on words both know", "OOV", "on its own words"], rows)
+
+
 def print_figures(figures: dict[str, Any]) -> None:
-    """Print the figures of an evaluation, and those of its comparison if it has one."""
-    model_figures = {key: value for key, value in figures.items() if key != "comparison"}
+    """Print the warnings and figures of an evaluation, and those of its comparison if it has one."""
+    _print_warnings(figures)
+    if "shared_perplexity" in figures.get("comparison", ()):
+        _print_both_models(figures)
+    model_figures = {key: value for key, value in figures.items() if key not in ("warnings", "comparison")}
     if "oov" in figures:
         model_figures["OOV rate"] = f"{oov_rate(figures):.2%}"
     for title, fields in (("figure", model_figures), ("comparison", figures.get("comparison"))):
@@ -31,13 +62,16 @@ def print_figures(figures: dict[str, Any]) -> None:
 
 def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     """Print what a run measured, what it chose, and which files it wrote into `folder`."""
+    _print_warnings(metrics)
     if texts := [name for name in ("dev", "test") if "error_rate" in metrics.get(name, ())]:
         rows = [[label, *(f"{rate:.2%}" for rate in rates)] for label, rates in error_rates(metrics, texts).items()]
         print_table([f"{metrics[texts[0]]['unit']} errors", *texts], rows)
+    if "shared_words" in metrics:
+        _print_shared_words(metrics)
     if texts := [name for name in ("dev", "test") if "perplexity" in metrics.get(name, ())]:
-        models = metrics["baselines"] | {metrics["method"]: metrics}
+        models = fair_baselines(metrics) | {metrics["method"]: metrics}
         rows = [[name, *(f"{figures[text]['perplexity']:.2f}" for text in texts)] for name, figures in models.items()]
-        header = ["perplexity", *("held out" if metrics[text].get("held_out") else text for text in texts)]
+        header = [perplexity_title(metrics), *(_split_label(metrics, text) for text in texts)]
         print_table(header, [*rows, ["OOV rate", *(f"{oov_rate(metrics[text]):.2%}" for text in texts)]])
     parameters = metrics["parameters"]
     if candidates := parameters.get("candidates"):
@@ -46,9 +80,10 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
             for candidate in candidates
         ]
         print_table(["candidate", "on unseen text", ""], rows)
-    if len(parameters.get("weights", [])) > 1:
-        weights = zip(parameters["components"], parameters["weights"], strict=True)
-        print_table(["component", "weight"], [[name, f"{weight:.3f}"] for name, weight in weights])
+    if sources := metrics.get("sources"):
+        weights = zip(sources["names"], sources["weights"], strict=True)
+        title = "weight" if sources["of"] == "model" else "weight in a linear mix"
+        print_table(["source", title], [[name, f"{weight:.3f}"] for name, weight in weights])
     for reason in parameters.get("skipped", []):
         print(f"Left out {reason}")
     if "selected_words" in parameters:

@@ -169,8 +169,11 @@ class Search:
         weights = weights_from_scores(all_scores.index_select(1, counted(tokens).nonzero()[:, 0]))
         model = MixedModel([fitted.model, *(adapted.model for adapted in trained.values())], weights)
         parameters = fitted.parameters | {"components": [name, *trained], "weights": weights}
-        held_out = None if dataset.dev else Perplexity.of(model.mix(all_scores), tokens, dataset.vocabulary.closed)
-        return Fitted(dataset, model, parameters, held_out)
+        if dataset.dev:
+            return Fitted(dataset, model, parameters)
+        mixed = model.mix(all_scores)
+        held_out = Perplexity.of(mixed, tokens, dataset.vocabulary.closed)
+        return Fitted(dataset, model, parameters, held_out, held_out_scores=mixed)
 
     def run(self, with_classes: bool) -> Fitted:
         """Choose a back-off model and tune it on all tuning text. Then add class models, if they are wanted."""

@@ -50,7 +50,8 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
     adapted = adapt_maxent(Trainer(dataset, options, workspace), split)
     fitted = Fitted(dataset, adapted.model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)
     if split and adapted.tuned is not adapted.model:
-        fitted.held_out = Perplexity.of(adapted.tuned(split.dev), split.dev)
+        fitted.held_out_scores = adapted.tuned(split.dev)
+        fitted.held_out = Perplexity.of(fitted.held_out_scores, split.dev)
         fitted.dataset = replace(dataset, folds=dataset.folds[:1])  # The baselines are measured on the same fold.
     if adapted.classes:
         word_counts = np.asarray(sum(to_numpy(table["count"][1]) for table in text_counts))

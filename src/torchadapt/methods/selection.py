@@ -7,6 +7,8 @@ from ..adaptation.reading import Reader
 from ..base.errors import require
 from ..selection.options import SelectionOptions as Options
 from ..selection.pool import Pool
+from ..text.mismatch import check_sources
+from ..text.overlap import Overlap
 from ..text.vocabulary import Vocabulary
 from .selection_data import SelectionData
 
@@ -32,7 +34,14 @@ def read(inputs: Inputs, options: Options, reader: Reader) -> SelectionData:
         Pool(inputs.corpora, text, unit, reader.observer, reader.budget),
         Vocabulary.union([domain.words]),
     )
-    pool.scan(vocabulary, [dev, test])
+    overlap = Overlap([dev, test])
+    pool.scan(vocabulary, overlap)
+    if train and options.add_domain:
+        overlap.see(train)
+    whole = pool.whole
+    check_sources({whole.name: (whole.words, whole.counts), domain.name: (domain.words, domain.word_counts())}, text)
+    if overlap.report(dev):
+        dev = None
     return SelectionData(inputs.settings, pool, domain, vocabulary, dev, test)
 
 

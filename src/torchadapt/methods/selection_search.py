@@ -24,6 +24,15 @@ SMALL_POOL = 1_000_000  # A pool of up to so many words is measured whole as a b
 
 
 @dataclass(frozen=True)
+class Trial:
+    """A trial ranks the pool against the in-domain text `seen`, and is judged on `unseen`."""
+
+    ranking: Ranking
+    seen: Corpus
+    unseen: Corpus
+
+
+@dataclass(frozen=True)
 class Selector:
     """In the methods, `keep` is a mask of the pool's units, and `domain` is the text that they were scored against."""
 
@@ -66,34 +75,46 @@ class Selector:
                 break
         return curve
 
-    def _choose(self) -> tuple[Ranking, float, list[dict[str, float]]]:
-        """Return the ranking, the share to keep, and the curve on which that share was chosen."""
-        domain = self.data.domain
-        if self.options.fraction is not None:
-            return self.rank(domain, self.options.fraction), self.options.fraction, []
-        seen, unseen = domain, self.data.dev
+    @property
+    def _counts_dev(self) -> bool:
+        """This tells whether the dev text enters the model, which can then not be measured on it."""
+        return self.options.add_domain and self.data.dev is self.data.domain
+
+    def _trial(self, least: float) -> Trial | None:
+        """Rank against the domain's text, less a fold unless there is other dev text. One sentence has no fold."""
+        seen, unseen = self.data.domain, self.data.dev
         if unseen is None or unseen is seen:
             if not (masks := held_out_masks(seen, self.data.settings.seed)):
-                raise InputError("One in-domain sentence is too few to choose a share on. Give method.fraction.")
+                return None
             seen, unseen = seen.select(~masks[0]), seen.select(masks[0])
-        ranking = self.rank(seen, SHARES[0])
-        with self.workspace.stage("curve"):
-            curve = self._curve(ranking, seen, unseen)
-        fraction = min(curve, key=lambda point: point["perplexity"])["fraction"]
-        return ranking if seen is domain else self.rank(domain, fraction), fraction, curve
+        return Trial(self.rank(seen, least), seen, unseen)
 
-    def _baselines(self, fraction: float) -> dict[str, Figures]:
+    def _choose(self) -> tuple[Trial | None, float, list[dict[str, float]]]:
+        """Return any trial that was needed, the share to keep, and the curve on which that share was chosen."""
+        fraction = self.options.fraction
+        if fraction is not None:
+            return self._trial(fraction) if self._counts_dev else None, fraction, []
+        if not (trial := self._trial(SHARES[0])):
+            raise InputError("One in-domain sentence is too few to choose a share on. Give method.fraction.")
+        with self.workspace.stage("curve"):
+            curve = self._curve(trial.ranking, trial.seen, trial.unseen)
+        return trial, min(curve, key=lambda point: point["perplexity"])["fraction"], curve
+
+    def _baselines(self, fraction: float, domain: Corpus, dev: Corpus | None) -> dict[str, Figures]:
         """Measure a random selection of the same size and, if it is wanted, the whole pool."""
         data, units, wanted = self.data, self.data.pool.units, self.options.pool_baseline
+        if not dev and not data.test:
+            return {}
         masks = {"random": random_ranking(units, data.settings.seed).best(fraction)}
         if wanted or (wanted is None and units.words.sum() <= SMALL_POOL):
             masks["background"] = np.ones(len(units), bool)
         with self.workspace.stage("evaluate"):
-            return {name: self._figures(keep, data.domain, data.dev) for name, keep in masks.items()}
+            return {name: self._figures(keep, domain, dev) for name, keep in masks.items()}
 
     def run(self) -> Fitted:
         """Select the text, and estimate its model."""
-        data, (ranking, fraction, curve) = self.data, self._choose()
+        data, (trial, fraction, curve) = self.data, self._choose()
+        ranking = trial.ranking if trial and trial.seen is data.domain else self.rank(data.domain, fraction)
         units, keep, selected = data.pool.units, ranking.best(fraction), SelectedText()
         with self.workspace.stage("extract"):
             selected.add(data.pool.chosen(keep))
@@ -105,9 +126,16 @@ class Selector:
             "selected_words": int(units.words[keep].sum()),
             "pool_words": int(units.words.sum()),
         }
+        dev, held_out = None if self._counts_dev else data.dev, None
+        baselines = self._baselines(fraction, data.domain, dev)
+        if self._counts_dev and trial:
+            held_out = self._figures(trial.ranking.best(fraction), trial.seen, trial.unseen)["dev"]
+            for name, figures in self._baselines(fraction, trial.seen, trial.unseen).items():
+                baselines[name] = {"dev": figures["dev"]} | baselines.get(name, {})
         return replace(
-            fit(self.dataset(keep, data.domain, data.dev), Recipe(), self.workspace),
+            fit(self.dataset(keep, data.domain, dev), Recipe(), self.workspace),
+            held_out=held_out,
             parameters=parameters,
-            baselines=self._baselines(fraction) if data.dev or data.test else {},
+            baselines=baselines,
             files=selected.files() | {"units.tsv": partial(write_units, ranking, keep)},
         )

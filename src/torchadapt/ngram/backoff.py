@@ -47,6 +47,8 @@ class BackoffModel(LanguageModel, LoadsBeforeChange):
     """
 
     kind = "backoff"
+    sum_fault: str | None = None
+    """If the ARPA file that the model was read from does not sum to one, this says how."""
 
     def __init__(
         self,

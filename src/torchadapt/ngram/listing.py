@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..base.alarms import alarm
 from ..base.errors import InputError, log
 from ..tensors.ops import take, to_device, true_rows
 from ..text.settings import TextSettings
@@ -12,6 +13,7 @@ from .arpa_read import LOG_ZERO, Listing, Section
 from .backoff import LOG_UNKNOWN, BackoffModel
 from .index import NgramIndex, distinct_keys
 from .normalise import normalise
+from .sums import sum_fault
 from .table import NgramTable
 
 # This caps back-offs, and the added contexts that are scored through them, since float32 ends at 1e38.
@@ -87,7 +89,9 @@ def model_of(listing: Listing, text: TextSettings, device: torch.device) -> Back
     ids = vocabulary.ids(listing.words)
     index, log_probs, backoffs, listed = _arrange(listing, ids, len(vocabulary), len(listing.sections), device)
     vocabulary.closed = not bool(listed[1][UNK])
-    return BackoffModel(vocabulary, text, index, log_probs, backoffs)
+    model = BackoffModel(vocabulary, text, index, log_probs, backoffs)
+    model.sum_fault = sum_fault(listing, index, log_probs, backoffs)
+    return model
 
 
 def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: torch.device) -> NgramTable:
@@ -102,6 +106,8 @@ def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: t
     if vocabulary.closed:
         ids[ids == UNK] = -1
     index, log_probs, log_backoffs, listed = _arrange(listing, ids, len(vocabulary), order, device)
+    if fault := sum_fault(listing, index, log_probs, log_backoffs):
+        alarm(f"{fault} It is scaled to one here, so it scores otherwise than in a decoder. Check how it was made.")
     probabilities = [10 ** values.clamp(max=_LOG_CEILING) for values in log_probs]
     backoffs = [10 ** values.clamp(LOG_ZERO, _LOG_CEILING) for values in log_backoffs]
     unigrams = listing.sections[0]

@@ -16,3 +16,26 @@ def error_rates(metrics: Mapping[str, Any], splits: Sequence[str]) -> dict[str, 
         label: [metrics[split].get(f"{prefix}error_rate") for split in splits] for label, prefix in prefixes.items()
     }
     return {label: rates for label, rates in by_label.items() if None not in rates}
+
+
+def shared_word_rows(metrics: Mapping[str, Any]) -> dict[str, list[tuple[float, float]]]:
+    """Return, for the background and the model, the perplexity on shared words and the OOV rate of each split."""
+    by_split = metrics["shared_words"].values()
+    return {
+        label: [(figures[f"{prefix}perplexity"], figures[f"{prefix}oov_rate"]) for figures in by_split]
+        for label, prefix in (("background", "background_"), (metrics["method"], ""))
+    }
+
+
+def fair_baselines(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the metrics of the baselines that can be held against the model on all its words.
+
+    The background cannot, since it lacks some: `shared_words` has its figure. Nor is a method its own baseline.
+    """
+    left_out = {metrics["method"], *(["background"] if "shared_words" in metrics else [])}
+    return {name: figures for name, figures in metrics["baselines"].items() if name not in left_out}
+
+
+def perplexity_title(metrics: Mapping[str, Any]) -> str:
+    """Name the perplexities of the model and its `fair_baselines`."""
+    return "perplexity on the model's words" if "shared_words" in metrics else "perplexity"

@@ -73,14 +73,13 @@ class Pool:
         units = _Numbering(self.size)
         return ((chunk, units(chunk.corpus.opens)) for source in self.sources for chunk in source.chunks(self.text))
 
-    def scan(self, vocabulary: Vocabulary, held_out: Sequence[Corpus | None] = ()) -> None:
-        """Find the units and the words, and keep the text, also as ids of `vocabulary`."""
-        self.whole = Text.of("the pool", self._scanned(vocabulary, held_out), self.budget)
+    def scan(self, vocabulary: Vocabulary, overlap: Overlap) -> None:
+        """Find the units and the words, and keep the text, also as ids of `vocabulary`. `overlap` sees all of it."""
+        self.whole = Text.of("the pool", self._scanned(vocabulary, overlap), self.budget)
 
-    def _scanned(self, vocabulary: Vocabulary, held_out: Sequence[Corpus | None]) -> Iterator[Corpus]:
+    def _scanned(self, vocabulary: Vocabulary, overlap: Overlap) -> Iterator[Corpus]:
         """Yield the text chunk by chunk, keep its tokens on the way, and set `units` at the end."""
         files: dict[str, int] = {}
-        overlap = Overlap(held_out)
         origins, sizes, last_unit, words = [], [], -1, 0
         waiting: list[tuple[np.ndarray, np.ndarray]] = []
         for chunk, units in self.chunks():
@@ -102,7 +101,6 @@ class Pool:
         if not origins:
             raise InputError.at(self.sources[0].name, None, "is empty: it holds no words. Give text to select from.")
         self._keep(waiting)
-        overlap.report()
         # A unit that spans chunks has a column of sizes from each of them.
         unit, sentences, lengths = np.concatenate(sizes, 1)
         totals = (np.bincount(unit.astype(int), counts).astype(int) for counts in (sentences, lengths))

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..base.errors import log
+from ..base.alarms import alarm
 from .corpus import Corpus
 from .split import offsets, places
 
 _LONG_SENTENCE = 6  # Shorter sentences recur in any text.
+_MANY_SENTENCES = 10  # So many short sentences do not all recur by chance.
 _SIEVE_SIZE = 1 << 20
 
 
@@ -41,13 +42,15 @@ class Overlap:
             hashes = hashes[self._sieve[hashes & (_SIEVE_SIZE - 1)]]
             self._seen[np.isin(self._hashes, hashes)] = True
 
-    def report(self) -> None:
-        """Warn about each held-out text of which too much was seen."""
-        ends = np.cumsum([text.num_sentences for text in self._texts], dtype=int)
+    def report(self, dev: Corpus | None) -> bool:
+        """Raise an alarm for each held-out text of which too much was seen, and tell whether `dev` is training text."""
+        ends, dev_is_counted = np.cumsum([text.num_sentences for text in self._texts], dtype=int), False
         for text, seen in zip(self._texts, np.split(self._seen, ends), strict=False):
             long = text.lengths >= _LONG_SENTENCE
-            if seen[long].sum() > 0.05 * long.sum() or seen.mean() > 0.5:
-                log.warning(
-                    f"{text.name}: {seen.mean():.0%} of its sentences are also in the training text, so its figures "
-                    "will be too good. Take them out of one of the two."
-                )
+            finding = f"{text.name}: {seen.mean():.0%} of its sentences are also in the training text"
+            if text is dev and seen.all() and (long.any() or len(seen) >= _MANY_SENTENCES):
+                dev_is_counted = True
+                alarm(f"{finding}, so the run goes on without it as dev text. Give other text as domain.dev, or none.")
+            elif seen[long].sum() > 0.05 * long.sum() or seen.mean() > 0.5:
+                alarm(f"{finding}, so its figures will be too good. Take them out of one of the two.")
+        return dev_is_counted

@@ -10,7 +10,7 @@ from .command import command_section
 from .costs import sizes_section, time_section
 from .finished_run import FinishedRun
 from .reranking import features_section, hypotheses_section
-from .scores import candidates_section, headline, result_section
+from .scores import candidates_section, headline, result_section, subheading
 from .tuning import selection_section, sources_section, tuning_section
 from .words import gains_section, oov_section
 
@@ -42,7 +42,9 @@ def write_report(run: FinishedRun) -> None:
     page = _TEMPLATES.get_template("page.html.jinja").render(
         version=run.metrics["version"],
         method=run.metrics["method"],
+        warnings=run.metrics.get("warnings", []),
         headline=headline(run),
+        subheading=subheading(run),
         sections={title: list(section(run)) for title, section in SECTIONS.items()},
     )
     (run.folder / "report.html").write_bytes(page.encode("utf-8", "backslashreplace"))

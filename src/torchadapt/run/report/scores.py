@@ -1,8 +1,8 @@
 """The headline and these sections say how good the model is, beside its baselines and the other candidates."""
 
-from ..figures import error_rates, oov_rate
+from ..figures import error_rates, fair_baselines, oov_rate, perplexity_title, shared_word_rows
 from .blocks import Row, Section, Table, format_number, format_percent
-from .finished_run import Fields, FinishedRun
+from .finished_run import FinishedRun
 
 _MEANINGS = {
     "background": "the background sources alone",
@@ -12,19 +12,18 @@ _MEANINGS = {
 }
 
 
-def _baselines(run: FinishedRun) -> dict[str, Fields]:
-    """Return the metrics of each baseline, except one that is the run's method itself."""
-    return {name: metrics for name, metrics in run.metrics["baselines"].items() if name != run.metrics["method"]}
-
-
 def headline(run: FinishedRun) -> str:
     """State the run's main figure, and how it compares with a baseline."""
     if splits := run.splits_with("error_rate"):
         figures = run.metrics[splits[-1]]
         value, baseline_value = figures["error_rate"], figures.get("baseline_error_rate")
         figure, baseline = f"{figures['unit']} error rate {format_percent(value)}", "the baseline"
+    elif splits := list(run.metrics.get("shared_words", ())):
+        figures = run.metrics["shared_words"][splits[-1]]
+        value, baseline_value = figures["perplexity"], figures["background_perplexity"]
+        figure, baseline = f"perplexity {format_number(value)} on words that both know", "the background model"
     elif splits := run.splits_with("perplexity"):
-        baselines = _baselines(run)
+        baselines = fair_baselines(run.metrics)
         name = "background" if "background" in baselines else next(iter(baselines), "")
         value = run.metrics[splits[-1]]["perplexity"]
         baseline_value = baselines.get(name, {}).get(splits[-1], {}).get("perplexity")
@@ -39,6 +38,30 @@ def headline(run: FinishedRun) -> str:
     return f"{statement}: {abs(change):.1%} {'below' if change < 0 else 'above'} {baseline}"
 
 
+def subheading(run: FinishedRun) -> str:
+    """Give the OOV rates that belong beside the figure on shared words."""
+    if "shared_words" not in run.metrics:
+        return ""
+    *_, figures = run.metrics["shared_words"].values()
+    return (
+        f"The background lacks {format_percent(figures['background_oov_rate'])} of that text's words, "
+        f"and the model {format_percent(figures['oov_rate'])}."
+    )
+
+
+def _shared_words_table(run: FinishedRun) -> Table:
+    rows = [
+        Row(
+            [name, *(cell for value, rate in figures for cell in (format_number(value), format_percent(rate)))],
+            size=figures[-1][0],
+            style="emphasised" if name == run.metrics["method"] else "",
+        )
+        for name, figures in shared_word_rows(run.metrics).items()
+    ]
+    header = [title for split in run.metrics["shared_words"] for title in (run.split_label(split), "OOV")]
+    return Table(["model", *header], rows, "Perplexity on words that both know")
+
+
 def _error_rate_table(run: FinishedRun, splits: list[str]) -> Table:
     rows = [
         Row([label, *map(format_percent, rates)], rates[-1], "emphasised" if label == run.metrics["method"] else "")
@@ -49,14 +72,14 @@ def _error_rate_table(run: FinishedRun, splits: list[str]) -> Table:
 
 def _perplexity_table(run: FinishedRun, splits: list[str]) -> Table:
     method, rows = run.metrics["method"], []
-    for name, metrics in (_baselines(run) | {method: run.metrics}).items():
+    for name, metrics in (fair_baselines(run.metrics) | {method: run.metrics}).items():
         values = [metrics.get(split, {}).get("perplexity") for split in splits]
         rows.append(Row([name, *map(format_number, values)], values[-1], "emphasised" if name == method else ""))
     columns = [run.metrics[split] for split in splits]
     if all("perplexity_per_word" in column for column in columns):
         rows.append(Row([f"{method}, per word", *(format_number(column["perplexity_per_word"]) for column in columns)]))
     rows.append(Row(["OOV rate", *(format_percent(oov_rate(column)) for column in columns)]))
-    return Table(["perplexity", *map(run.split_label, splits)], rows)
+    return Table(["model", *map(run.split_label, splits)], rows, perplexity_title(run.metrics).capitalize())
 
 
 def result_section(run: FinishedRun) -> Section:
@@ -65,8 +88,11 @@ def result_section(run: FinishedRun) -> Section:
         yield _error_rate_table(run, error_splits)
         yield "The oracle takes the best hypothesis of each list."
     if perplexity_splits := run.splits_with("perplexity"):
+        if "shared_words" in run.metrics:
+            yield _shared_words_table(run)
         yield _perplexity_table(run, perplexity_splits)
-        meanings = [f"“{name}” is {_MEANINGS[name]}." for name in _baselines(run) if name in _MEANINGS]
+        names = [name for name in run.metrics["baselines"] if name != run.metrics["method"]]
+        meanings = [f"“{name}” is {_MEANINGS[name]}." for name in names if name in _MEANINGS]
         yield " ".join(["Lower is better. Perplexities leave out OOV words.", *meanings])
     if not error_splits and not perplexity_splits:
         yield "There was no text to measure on. Give domain.dev or domain.test."

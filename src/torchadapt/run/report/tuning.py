@@ -60,13 +60,15 @@ def selection_section(run: FinishedRun) -> Section:
 
 
 def sources_section(run: FinishedRun) -> Section:
-    """Show the weights of a mixture, the priors of max-ent models, or the dense weights of a reranker."""
-    names, weights = run.parameters.get("components", []), run.parameters.get("weights", [])
-    if names and len(weights) == len(names):
-        rows = [Row([name, f"{weight:.3f}"], weight) for name, weight in zip(names, weights, strict=True)]
-        yield Table(["source", "weight"], rows)
-        if "history_theta" in run.parameters:
+    """Show the weights of the user's sources, the priors of max-ent models, or the dense weights of a reranker."""
+    if sources := run.metrics.get("sources"):
+        weights = zip(sources["names"], sources["weights"], strict=True)
+        yield Table(["source", "weight"], [Row([name, f"{weight:.3f}"], weight) for name, weight in weights])
+        if sources["of"] == "linear":
+            yield "The model has no single weight for each source. These are their weights in the tuned linear mixture."
+        elif "history_theta" in run.parameters:
             yield "The weights depend on the history. These are those of an average one."
+    names = run.parameters.get("components", [])
     models = [("", run.parameters), *zip(names, run.parameters.get("models", []), strict=False)]
     if priors := [
         table

@@ -23,12 +23,18 @@ def gains_section(run: FinishedRun) -> Section:
         for direction in ("gained", "lost")
         if run.highlights.get(key, {}).get(direction)
     ]
+    if new := run.highlights.get("new"):
+        rows = [Row([word["text"], f"{word['count']:,}"], word["count"], "good") for word in new]
+        tables.append(Table(["word", "count"], rows, "Words that the background lacks, and the model has"))
     if tables:
         yield from tables
         yield (
             f"Bits saved against the background model, summed over the {run.highlighted_split} text. "
             "Those of an n-gram are for its last word."
         )
+        if run.highlights.get("text") == "held-out":
+            unpruned = ", and before pruning" if "pruned_from" in run.parameters else ""
+            yield f"That text is a part of domain.train, scored by the model as it is without that part{unpruned}."
 
 
 def oov_section(run: FinishedRun) -> Section:
