@@ -4,14 +4,18 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .adaptation.dataset import Dataset
+from .adaptation.ignored import changed_keys, note_ignored, note_keys_beyond
 from .adaptation.inputs import Inputs
 from .adaptation.reading import Reader
-from .adaptation.settings import Settings
-from .adaptation.tokeniser import with_tokeniser
+from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
+from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
+from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
 from .base.alarms import collected_alarms
 from .base.errors import InputError, require
 from .base.files import write_whole
@@ -20,10 +24,12 @@ from .base.options import checked
 from .base.parallel import in_background
 from .base.version import __version__
 from .methods import registry
+from .methods.ignored_keys import note_ignored_keys
 from .ngram.arpa_read import read_arpa
 from .text.corpus import Corpus
 from .text.sample import equal_samples
-from .text.source import STORED_MODEL, Entry, Source
+from .text.settings import TextSettings
+from .text.source import STORED_MODEL, Entry, Source, require_text_field
 
 if TYPE_CHECKING:
     import torch
@@ -34,6 +40,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 METRICS_VERSION = 1
+
+# These keys say how text is read for a finished model.
+_MODEL_KEYS = ["task", *TEXT_KEYS, "subwords.model", "subwords.encoding"]
 
 
 def _read_while_torch_loads(read: Callable[[], T], device: Any) -> "tuple[Future[T], torch.device]":
@@ -48,16 +57,13 @@ def _read_while_torch_loads(read: Callable[[], T], device: Any) -> "tuple[Future
     return reading, choose_device(device)
 
 
-def read_settings(values: Mapping[str, Any]) -> Settings:
-    """Check the keys that all methods share."""
-    return checked(Settings, values)
-
-
 def read_corpus(source: Entry, **settings: Any) -> Corpus:
     """Read a file, folder or glob of text. `settings` are the keys on reading, such as `verbatim` and `encoding`."""
     given = read_settings(settings)
     require(not given.subwords, "read_corpus gives words. Give subwords to adapt, which applies them.")
-    return Source(source, given.files).read(given.text)
+    note_keys_beyond("read_corpus", given, ["task", *TEXT_KEYS, *FILE_KEYS])
+    require_text_field([found := Source(source, given.files)])
+    return found.read(given.text)
 
 
 def adapt(
@@ -79,9 +85,13 @@ def adapt(
     """
     driver, method_options = registry.module(method), registry.options(method, options)
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
-    inputs, stage = Inputs.of(entries, (train, dev, test), read_settings(settings)), Stages(observer or Observer())
-    driver.check(inputs, method_options)
+    given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
     trains_on_lists = getattr(method_options, "trains_on_lists", False)
+    inputs = with_run_settings(Inputs.of(entries, (train, dev, test), given), trains_on_lists)
+    driver.check(inputs, method_options)
+    note_ignored_keys(method, inputs, method_options)
+    domain_is_text = not trains_on_lists or inputs.settings.task == "ime"
+    require_text_field([*inputs.corpora, *([inputs.train, inputs.dev, inputs.test] if domain_is_text else [])])
     inputs = with_tokeniser(inputs, inputs.corpora if trains_on_lists else inputs.training_sources, stage)
     reader = Reader.of(inputs.settings, stage.observer)
 
@@ -109,26 +119,50 @@ def adapt(
     return result
 
 
-def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:
-    """Open a run folder, a stored model or anybody's ARPA file.
-
-    An ARPA file has no text settings: it takes those of the run folder that it lies in, else `settings`.
-    """
-    given = read_settings(settings)
+def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: TextSettings | None = None) -> Any:
+    """Open a model. A language model reads text by its own settings, or else by `plain`, with the `given` keys."""
     if Path(path).is_dir() and not (Path(path) / STORED_MODEL).exists():
         raise InputError.at(path, None, f"has no {STORED_MODEL}. Give a finished run's folder, or a model file.")
     source = Source(path, given.files)
     file = source.files[0]
     is_stored = source.kind == "stored"
     listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_arpa(file), device)
-    from .adaptation.store import read_stored, stored_text_settings
+    from .adaptation.store import read_stored
     from .ngram.listing import model_of
 
     if (ngrams := listing.result()) is None:
-        return read_stored(file.path, chosen)
-    beside = file.path.with_name(STORED_MODEL) if file.path.name == "model.arpa" and not settings else None
-    text = stored_text_settings(beside) if beside and beside.is_file() else given.text
-    return model_of(ngrams, text, chosen)
+        return _with_keys(read_stored(file.path, chosen), given)
+    return model_of(ngrams, text_for_model(own_text(source) or plain or TextSettings(), given), chosen)
+
+
+def _with_keys(model: Any, given: Settings) -> Any:
+    """Return a language model that reads text as the keys ask. It shares its tensors with `model`, which stays."""
+    from .models.base import LanguageModel
+
+    if isinstance(model, LanguageModel) and (text := text_for_model(model.text, given)) != model.text:
+        model = copy(model)
+        model.text = text
+    return model
+
+
+def _as_applied(given: Settings, model: Any) -> Settings:
+    """Return the keys with the model's case, since `language` has an effect wherever that is set."""
+    if model is None or given.text.uses_language:
+        return given
+    return replace(given, lowercase=model.text.lowercase, uppercase=model.text.uppercase)
+
+
+def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:
+    """Open a run folder, a stored model or anybody's ARPA file. `settings` are the keys on text, and `encoding`.
+
+    They add to the model's own text settings. An ARPA file has those of the run folder that it lies in, or none.
+    """
+    given = with_named_tokeniser(read_settings(settings))
+    model = _load(path, device, given)
+    unapplied = " ".join(key for key in TEXT_KEYS if getattr(given.text, key) != getattr(model.text, key))
+    rule = unapplied, model.kind == "reranker", "a reranker keeps its text settings. Give the key to evaluate"
+    note_keys_beyond("load", _as_applied(given, model), [*_MODEL_KEYS, "encoding"], [rule])
+    return model
 
 
 def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
@@ -162,26 +196,52 @@ def _rival(compare: Any, model: Any, settings: Settings, of_lists: bool) -> Any:
         return compare
     if of_lists and Source(compare).kind == "text":
         return read_transcripts(os.fspath(compare), settings.files)
-    return load(compare, model.device if model else "cpu")
+    return _load(compare, model.device if model else "cpu", settings, model.text.in_words if model else None)
+
+
+def _note_evaluate_keys(model: Any, given: Settings, options: Any, of_lists: bool) -> None:
+    """Write a note for each key that `evaluate` would ignore, with this model, on lists or on a text."""
+    counts_errors = of_lists or model.text.readings
+    own_rules = [
+        ("references nbest_format acoustic_scale", not of_lists, "it is for N-best lists, given as nbest="),
+        ("unit output output_format", not counts_errors, "a text has no hypotheses. Give nbest="),
+        ("output_format", not options.output, "there is no output="),
+    ]
+    note_ignored(changed_keys(options, type(options)()), own_rules)
+    is_elsewhere = model is not None and not str(model.device).startswith(str(given.device))
+    rules = [
+        ("text_field", of_lists, "N-best lists have fields of their own"),
+        ("characters subwords.model subwords.encoding", of_lists, "errors are counted in words, or as unit= says"),
+        ("device", is_elsewhere, "the model is on another device. Give device to load"),
+    ]
+    repeated = ["order"] if given.order == getattr(model, "order", None) else []
+    note_keys_beyond("evaluate", _as_applied(given, model), [*_MODEL_KEYS, *FILE_KEYS, "device", *repeated], rules)
 
 
 def evaluate(
     model: Any, text: Entry | None = None, *, nbest: Entry | None = None, compare: Any = None, **settings: Any
 ) -> dict[str, Any]:
-    """Return the fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys."""
+    """Return the fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys.
+
+    `model` is a model, its path, or None for the first pass of the lists.
+    """
     from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
     from .models.base import LanguageModel
     from .rerank.read import read_nbest
     from .rerank.transcripts import write_transcripts
 
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
-    given, entry = read_settings(settings), text if nbest is None else nbest
+    given, entry = with_named_tokeniser(read_settings(settings)), text if nbest is None else nbest
     if entry is None or (nbest is not None and text is not None):
         raise InputError("Give either a text or N-best lists to evaluate on.")
-    source, other = Source(entry, given.files), _rival(compare, model, given, nbest is not None)
+    require(model is not None or nbest is not None, "Give a model to evaluate on a text.")
+    model = _load(model, given.device, given) if isinstance(model, str | os.PathLike) else _with_keys(model, given)
+    source, other = Source(entry, given.files), _with_keys(_rival(compare, model, given, nbest is not None), given)
+    _note_evaluate_keys(model, given, options, nbest is not None)
     fields: dict[str, Any] = {}
     if nbest is None:
         source.require_text("evaluate")
+        require_text_field([source])
         if isinstance(model, LanguageModel):
             fields = perplexity_figures(model, source, None if model.text.readings else other)
         if not model.text.readings:
@@ -192,12 +252,13 @@ def evaluate(
         if nbest is None
         else read_nbest(source, options.references, options.nbest_format, options.acoustic_scale)
     )
-    errors, transcription = error_figures(model, lists, other, options.unit)
+    compared_as = text_for_errors(model.text if model else TextSettings(), given)
+    errors, transcription = error_figures(model, lists, other, options.unit, compared_as)
     if options.output:
         path = Path(options.output).expanduser()
         with write_whole(path) as file:
             format = options.output_format or ("trn" if path.suffix.lower() == ".trn" else "kaldi")
-            write_transcripts(transcription.lists.ids, transcription.best, format, file)
+            write_transcripts(transcription.lists.ids, transcription.written, format, file)
     return fields | errors
 
 
@@ -212,14 +273,16 @@ def similarity(
     """Return what `torchadapt similarity json=true` prints. `train` is one more corpus, by which the others rank."""
     require(len(corpora) + (train is not None) > 1, "similarity compares two or more texts. Give corpora.files=[a,b].")
     require(isinstance(words, int) and words > 0, f"words={words} is not valid. Give a whole number above 0.")
-    given, stage = read_settings(settings), Stages(observer or Observer())
-    sources = Inputs.of(corpora, (train, None, None), given).training_sources
+    given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
+    inputs = Inputs.of(corpora, (train, None, None), given)
+    sources = inputs.training_sources
     for source in sources:
         source.require_text("similarity")
+    note_keys_beyond("similarity", given, [*_MODEL_KEYS, *FILE_KEYS, "subwords", "order", "device", "seed"])
+    require_text_field(sources)
+    text = with_tokeniser(inputs, sources, stage).settings.text
     with stage("read"):
-        reading, device = _read_while_torch_loads(
-            lambda: equal_samples(sources, given.text, words, given.seed), given.device
-        )
+        reading, device = _read_while_torch_loads(lambda: equal_samples(sources, text, words, given.seed), given.device)
         samples = reading.result()
     from .metrics.similarity import similarity as compare
 

@@ -1,7 +1,7 @@
 """A model is judged here on a text or on N-best lists, alone or against another."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..models.base import LanguageModel
 from ..ngram.backoff import BackoffModel
 from ..rerank.evaluate import Transcription
 from ..rerank.lists import NbestLists
-from ..rerank.model import Reranker
+from ..rerank.model import Reranker, compared
 from ..rerank.read import require_references
 from ..tensors.ops import to_numpy
 from ..text.corpus import Corpus
@@ -61,10 +61,13 @@ def transcribe(model: Any, given: NbestLists | Source) -> Transcription:
 
 
 def error_figures(
-    model: Any, given: NbestLists | Source, other: Any, unit: Unit | None
+    model: Any, given: NbestLists | Source, other: Any, unit: Unit | None, text: TextSettings
 ) -> tuple[dict[str, Any], Transcription]:
-    """Count the model's errors, and compare it with `other`: a model, `FIRST_PASS`, transcripts by id, or None."""
-    transcription = transcribe(model, given)
+    """Count the model's errors, and compare it with `other`: a model, `FIRST_PASS`, transcripts by id, or None.
+
+    References, hypotheses and the other's transcripts all go through the settings `text`.
+    """
+    transcription = replace(transcribe(model, given), text=text)
     unit = unit or (
         model.unit if isinstance(model, Reranker) else "character" if transcription.text.readings else "word"
     )
@@ -80,11 +83,10 @@ def error_figures(
             raise InputError(
                 f"compare: {len(lacking)} utterances have no transcript there, such as {lacking[0]}. Add them."
             )
-        fields["comparison"] = compare_transcripts(
-            transcription.best, [other[name] for name in transcription.lists.ids], transcription.references, unit
-        )
+        theirs = compared([other[name] for name in transcription.lists.ids], text)
+        fields["comparison"] = compare_transcripts(transcription.best, theirs, transcription.references, unit)
     elif other is not None:
-        theirs = transcription.first_pass if other == FIRST_PASS else transcribe(other, given).best
+        theirs = transcription.first_pass if other == FIRST_PASS else compared(transcribe(other, given).written, text)
         fields["comparison"] = compare_transcripts(transcription.best, theirs, transcription.references, unit)
     if comparison := fields.get("comparison"):
         rates = {

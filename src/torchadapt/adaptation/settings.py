@@ -1,9 +1,11 @@
 """These are the settings that all methods share."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Self
 
 from ..base.errors import InputError, require
+from ..base.options import checked
 from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
 from ..text.case import language_of
@@ -37,7 +39,6 @@ class Subwords:
     def __post_init__(self) -> None:
         require(not (self.model and self.size), "Give subwords.model or subwords.size, not both.")
         require(self.size is None or 0 < self.size <= 10**6, "subwords.size must be from 1 to 1,000,000.")
-        require(self or self.encoding == "pieces", "subwords.encoding needs a tokeniser. Give subwords.model.")
 
     def __bool__(self) -> bool:
         return bool(self.model or self.size or self.type == "char")
@@ -45,7 +46,10 @@ class Subwords:
 
 @dataclass(frozen=True)
 class Settings:
-    """The keys are described in `conf/train.yaml`."""
+    """The keys are described in `conf/train.yaml`.
+
+    A key on text that was left unset has its default here. `given_fields` tells it from one that was set to that.
+    """
 
     task: Literal["lm", "ime"] = "lm"
     order: int = 3
@@ -70,6 +74,7 @@ class Settings:
     cache: str | None = None
     cluster: str | None = None
     _tokeniser: bytes | None = field(default=None, repr=False)
+    _given_fields: frozenset[str] = field(default=frozenset(), repr=False)
 
     def __post_init__(self) -> None:
         require(1 <= self.order <= MAX_ORDER, f"order={self.order} is not valid. Give 1 to {MAX_ORDER}.")
@@ -77,13 +82,14 @@ class Settings:
             not isinstance(self.vocab, int) or self.vocab > 0, f"vocab={self.vocab}: give a size above 0 or a file."
         )
         require(0 <= self.seed < 2**63, f"seed={self.seed} is not valid. Give a whole number from 0 up.")
+        has_subwords = self.subwords or self._tokeniser
         require(
-            self.task == "lm" or not (self.subwords or self.strip_punctuation),
+            self.task == "lm" or not (has_subwords or self.strip_punctuation),
             "task=ime keeps its words as they are. Leave subwords.* and strip_punctuation out.",
         )
         require(not (self.lowercase and self.uppercase), "Give lowercase=true or uppercase=true, not both.")
         require(
-            not self.characters or (self.task == "lm" and not self.subwords),
+            not self.characters or (self.task == "lm" and not has_subwords),
             "characters=true sets the units by itself. Leave subwords.* and task=ime out.",
         )
         language_of(self.language)
@@ -102,18 +108,42 @@ class Settings:
 
     @property
     def text(self) -> TextSettings:
-        return TextSettings(
-            verbatim=self.verbatim,
-            readings=self.task == "ime",
-            lowercase=self.lowercase,
-            uppercase=self.uppercase,
-            language=language_of(self.language),
-            characters=self.characters,
-            strip_punctuation=self.strip_punctuation,
-            nemo=self.subwords.encoding == "nemo",
-            tokeniser=self._tokeniser,
+        values = {key: getattr(self, key) for key in TEXT_KEYS}
+        values["language"] = language_of(self.language)
+        nemo = self.subwords.encoding == "nemo"
+        return TextSettings(**values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser)
+
+    def with_text(self, text: TextSettings) -> Self:
+        """Return these settings with the keys that give `text`."""
+        return replace(
+            self,
+            **{key: getattr(text, key) for key in TEXT_KEYS},
+            task="ime" if text.readings else "lm",
+            subwords=replace(self.subwords, encoding="nemo" if text.nemo else "pieces"),
+            _tokeniser=text.tokeniser,
         )
+
+    @property
+    def given_fields(self) -> frozenset[str]:
+        """These are the fields of `text` whose keys were not left unset."""
+        return self._given_fields
 
     @property
     def files(self) -> FileSettings:
         return FileSettings(self.encoding, self.text_field, self.utterance_ids, self.plain_text)
+
+
+TEXT_KEYS = [key.name for key in fields(Settings) if key.name in {setting.name for setting in fields(TextSettings)}]
+"""These keys each set the field of `TextSettings` that has the same name."""
+
+FILE_KEYS = [key.name for key in fields(FileSettings)]
+
+
+def read_settings(values: Mapping[str, Any]) -> Settings:
+    """Check the keys that all methods share. None leaves a key on text unset, so that a run can bring its own."""
+    keys = {key: value for key, value in values.items() if value is not None or key not in ("task", *TEXT_KEYS)}
+    given = {key for key in TEXT_KEYS if key in keys} | ({"readings"} if "task" in keys else set())
+    if isinstance(subwords := keys.get("subwords"), Mapping):
+        keys["subwords"] = {key: value for key, value in subwords.items() if value is not None or key != "encoding"}
+        given |= {"nemo"} if "encoding" in keys["subwords"] else set()
+    return replace(checked(Settings, keys), _given_fields=frozenset(given))

@@ -28,7 +28,8 @@ def _batches(config: Config) -> Iterator[list[str]]:
 
 def execute(config: Config) -> None:
     """Print the best conversions of each line, between tabs."""
-    from ..api import load, read_settings
+    from ..adaptation.settings import read_settings
+    from ..api import load
     from ..base.errors import require
     from ..text.source import find_files
     from .terminal import plain

@@ -10,7 +10,6 @@ def execute(config: Config) -> None:
     """Check the paths before anything slow starts, then load the model and print its figures."""
     from .. import api
     from ..base.errors import require
-    from ..base.observer import Observer, Stages
     from ..text.source import find_files
     from .summary import print_figures
 
@@ -21,13 +20,7 @@ def execute(config: Config) -> None:
     find_files(nbest or text)
     would_overwrite = not config.pop("overwrite") and os.path.isfile(os.path.expanduser(config["output"] or ""))
     require(not would_overwrite, f"{config['output']} exists already. Choose another output=, or overwrite=true.")
-    verbatim, device = config.pop("verbatim"), config.pop("device")
-    stage = Stages(Observer())
-    with stage("load"):
-        settings = {} if verbatim is None else {"verbatim": verbatim}
-        model = api.load(model_path, device, **settings) if model_path else None
-    with stage("evaluate"):
-        figures = api.evaluate(model, text, nbest=nbest, **config)
+    figures = api.evaluate(model_path, text, nbest=nbest, **config)
     if as_json:
         print(json.dumps(figures))
     else:

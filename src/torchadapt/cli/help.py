@@ -30,7 +30,8 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   vocab          a file of words, or a number of words (default: all)
   prune.size     at most so many n-grams
   subwords.size  train subword units; subwords.model takes a recogniser's own
-  lowercase, strip_punctuation, verbatim, closed_vocab: true or false
+  lowercase, uppercase, strip_punctuation, characters, verbatim: true or false
+                 (default: as a run in corpora.files has them, else false)
   text_field     the JSON field or table column that holds the text
   device         auto, cpu, cuda, cuda:N, mps
   memory         a budget such as 2G; cache=FOLDER keeps counts for later runs
@@ -50,8 +51,10 @@ torchadapt evaluate model=run text=heldout.txt
             nbest_format=, unit= and output=FILE for the best hypotheses
   compare   another model, transcripts or first_pass: adds significance tests
   json      true: print only one JSON object
-  verbatim  true: change no character (a run folder knows its own setting)
   device    auto, cpu, cuda, cuda:N, mps
+
+  lowercase, uppercase, strip_punctuation, characters, verbatim, subwords.model
+  are as for train, also for error rates. A run brings its own.
 """,
     "similarity": """\
 torchadapt similarity 'corpora.files=[news.txt,talks.txt]' domain.train=mine.txt
@@ -62,6 +65,8 @@ torchadapt similarity 'corpora.files=[news.txt,talks.txt]' domain.train=mine.txt
   order          3
   json           true: print only one JSON object
   out            the folder for the heat map (default: a new one under runs/)
+
+  lowercase, strip_punctuation and the other keys on text are as for train.
 """,
     "convert": """\
 torchadapt convert model=run text=kana.txt

@@ -41,9 +41,10 @@ def execute(config: Config) -> None:
     from ..api import similarity
     from ..maxent.graph import domain_names
     from ..run.folder import RunFolder
-    from ..run.train import as_list
+    from ..run.train import as_list, note_unused_sources
     from .terminal import Status, plain
 
+    note_unused_sources(config, ["train"])
     corpora, domain = list(map(str, as_list(config.pop("corpora")["files"]))), config.pop("domain")["train"]
     as_json, out, overwrite = (config.pop(key) for key in ("json", "out", "overwrite"))
     with RunFolder(out, "similarity", overwrite) as folder, closing(Status()) as status:

@@ -10,7 +10,16 @@ output_format: null   # kaldi or trn; null: by the file's name
 compare: null         # another model, a file of transcripts, or first_pass
 json: false           # true: print only one JSON object
 overwrite: false      # true: replace `output`
-verbatim: null        # for an ARPA file on its own; a stored model knows
+task: null            # this and the keys on text are as for train; null: the model's own
+verbatim: null
+lowercase: null
+uppercase: null
+language: null
+characters: null
+strip_punctuation: null
+subwords:
+  model: null
+  encoding: null
 encoding: null
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id

@@ -6,7 +6,16 @@ defaults:
 order: 3
 words: 1000000  # the largest sample
 json: false     # true: print only one JSON object
-verbatim: false
+verbatim: null  # the keys on text are as for train
+lowercase: null
+uppercase: null
+language: null
+characters: null
+strip_punctuation: null
+subwords:
+  model: null
+  size: null
+  type: unigram
 encoding: null
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id

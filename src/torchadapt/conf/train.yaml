@@ -4,24 +4,24 @@ defaults:
   - corpora: default
   - domain: default
 
-format_version: 1    # of a run's config.yaml
+format_version: 2    # of a run's config.yaml
 
-task: lm             # ime: words are surface/reading, and models are judged by their conversion errors
+task: null           # lm, or ime: words are surface/reading, and models are judged by their conversion errors
 order: 3
 vocab: null          # a file with a word a line, or a number of words; null: all words of the training sources
 closed_vocab: false  # true: no <unk>
 cutoffs: null        # per order, drop n-grams seen at most so often: [0,0,1]
-verbatim: false      # true: change no character, and split on ASCII separators only
-lowercase: false
-uppercase: false
+verbatim: null       # true: change no character, and split on ASCII separators only
+lowercase: null      # a key on text that is null takes the value of a run among the sources, else it is off
+uppercase: null
 language: null       # whose rules of case apply, such as tr; null: en
-characters: false    # true: the units are plain characters, as for Chinese
-strip_punctuation: false
+characters: null     # true: the units are plain characters, as for Chinese
+strip_punctuation: null
 subwords:
   model: null        # a sentencepiece model, such as the acoustic model's own
   size: null         # or the number of pieces to train
   type: unigram      # unigram, bpe or char
-  encoding: pieces   # of the ARPA file's tokens: pieces or nemo
+  encoding: null     # of the ARPA file's tokens: pieces or nemo; null: pieces
 prune:
   size: null         # at most so many n-grams
   threshold: null    # or drop those worth fewer nats, such as 1e-8

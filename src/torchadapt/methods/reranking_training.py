@@ -1,6 +1,7 @@
 """A reranker is trained and measured here, once its lists have been read or made."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from ..adaptation.highlights import reranker_highlights
 from ..adaptation.result import Result
+from ..adaptation.run_settings import text_beside
 from ..adaptation.settings import Settings
 from ..adaptation.store import read_stored
 from ..adaptation.workspace import Workspace
@@ -54,7 +56,7 @@ def feature_model(source: Corpus | Listing | Source, settings: Settings, device:
     if isinstance(source, Corpus):
         return model_of_text(source, settings.text, settings.order, device)
     if isinstance(source, Listing):
-        return model_of(source, settings.text, device)
+        return model_of(source, text_beside(Path(source.name)) or settings.text, device)
     model = read_stored(source.files[0].path, device)
     if not isinstance(model, LanguageModel):
         raise InputError.at(source.name, None, "holds a reranker. Give text or a language model in corpora.files.")

@@ -8,12 +8,12 @@ import numpy as np
 from ..metrics.error_rate import Unit, error_fields
 from ..text.settings import TextSettings
 from .lists import NbestLists
-from .model import hypothesis_errors, shown
+from .model import compared, hypothesis_errors, shown
 
 
 @dataclass(frozen=True)
 class Transcription:
-    """A transcription gives the best hypothesis of each of `lists` as people read it.
+    """A transcription gives the best hypothesis of each of `lists` as its errors are counted, under `text`.
 
     `chosen` [U] holds the places of those hypotheses in `lists.texts`.
     """
@@ -26,16 +26,21 @@ class Transcription:
         return shown([self.lists.texts[place] for place in places], self.text)
 
     @property
-    def best(self) -> list[str]:
+    def written(self) -> list[str]:
+        """These are the best hypotheses as the recogniser spelt them."""
         return self._texts(self.chosen)
 
     @property
+    def best(self) -> list[str]:
+        return compared(self.written, self.text)
+
+    @property
     def first_pass(self) -> list[str]:
-        return self._texts(self.lists.bounds[:-1])
+        return compared(self._texts(self.lists.bounds[:-1]), self.text)
 
     @property
     def references(self) -> list[str]:
-        return shown([reference or "" for reference in self.lists.references], self.text)
+        return compared(shown([reference or "" for reference in self.lists.references], self.text), self.text)
 
     def fields(self, unit: Unit, errors: np.ndarray | None = None, baseline: list[str] | None = None) -> dict[str, Any]:
         """Return the error rates and counts as fields of the metrics.

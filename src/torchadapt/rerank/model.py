@@ -1,6 +1,7 @@
 """This module holds the linear reranker (Yuan, Gao and Suzuki, 2005, equation 7)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from ..models.base import LanguageModel, StoredModel
 from ..ngram.backoff import BackoffModel, aligned, index_from_state, index_state
 from ..ngram.index import NgramIndex
 from ..tensors.ops import to_device, to_numpy
+from ..text.normalise import normalised
 from ..text.reader import corpus_of_sentences
 from ..text.readings import surface_of
 from ..text.settings import TextSettings
@@ -22,14 +24,22 @@ from .lists import NbestLists
 
 
 def shown(texts: Sequence[str], settings: TextSettings) -> list[str]:
-    """Return hypotheses or references as they are compared and written, which is without their readings."""
+    """Return hypotheses or references as they are written, which is without their readings."""
     return list(map(surface_of, texts)) if settings.readings else list(texts)
+
+
+def compared(texts: Sequence[str], settings: TextSettings) -> list[str]:
+    """Return transcripts, which have no readings, as their errors are counted: in words, under the text settings."""
+    in_words = replace(settings.in_words, readings=False, verbatim=settings.verbatim or settings.readings)
+    return normalised(texts, in_words)
 
 
 def hypothesis_errors(lists: NbestLists, settings: TextSettings, unit: Unit) -> np.ndarray:
     """Return the edit distance of each hypothesis from the reference of its list."""
-    references = np.array(shown([reference or "" for reference in lists.references], settings), object)
-    return distances(shown(lists.texts, settings), np.repeat(references, lists.lengths).tolist(), unit)
+    hypotheses, references = (
+        compared(shown([text or "" for text in texts], settings), settings) for texts in (lists.texts, lists.references)
+    )
+    return distances(hypotheses, np.repeat(np.array(references, object), lists.lengths).tolist(), unit)
 
 
 class Reranker(StoredModel):

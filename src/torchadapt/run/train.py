@@ -2,13 +2,14 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from ..adaptation.ignored import note_ignored
 from ..api import adapt, save
 from ..base.errors import InputError, log
 from ..base.escape import escape_interpolations
@@ -20,6 +21,7 @@ from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
 from ..text.stream import STDIN
 from .board import Board, final_figures, flat_items
+from .config import upgraded
 from .curves import Curves
 from .folder import METRICS, RunFolder
 from .report.finished_run import FinishedRun
@@ -27,7 +29,6 @@ from .report.finished_run import FinishedRun
 if TYPE_CHECKING:
     from ..adaptation.result import Result
 
-CONFIG_VERSION = 1
 DOMAIN = ("train", "dev", "test")
 _NOT_SETTINGS = ("format_version", "method", "corpora", "domain", "out", "overwrite")
 
@@ -37,6 +38,14 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def note_unused_sources(config: Mapping[str, Any], domain_keys: Sequence[str]) -> None:
+    """Write a note for each key of `corpora` but `files`, and of `domain` but `domain_keys`, that has a value."""
+    used = ["corpora.files", *(f"domain.{key}" for key in domain_keys)]
+    given = {f"{group}.{key}": value for group in ("corpora", "domain") for key, value in config[group].items()}
+    unused = {key: value for key, value in given.items() if value is not None and key not in used}
+    note_ignored(unused, [(" ".join(unused), True, f"only {', '.join(used)} are read")])
 
 
 def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
@@ -72,7 +81,7 @@ def _portable(value: Any, key: str = "", escape: bool = True) -> Any:
 
 def repeatable(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return what a run's `config.yaml` holds: a config that repeats the run into a new folder."""
-    return _portable(dict(config) | {"out": None, "overwrite": False})
+    return _portable(upgraded(config) | {"out": None, "overwrite": False})
 
 
 def _write_result(result: "Result", folder: Path) -> None:
@@ -93,8 +102,8 @@ def train(
 
     A job of a sweep is given the `hyperparameters` to log, and leaves it to the sweep to describe them.
     """
-    if config.get("format_version", CONFIG_VERSION) != CONFIG_VERSION:
-        raise InputError(f"The config has format version {config['format_version']}. Upgrade torchadapt.")
+    config = upgraded(config)
+    note_unused_sources(config, DOMAIN)
     options = dict(config["method"])
     method = options.pop("name")
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}

@@ -60,19 +60,24 @@ def _has_ids(file: TextFile, least: int) -> bool:
     return len(set(firsts)) == len(firsts) >= least and all(re.search(rb"[\d_-]", first) for first in firsts)
 
 
-def _records(file: TextFile, settings: FileSettings) -> Iterator[Record] | None:
+def _records(file: TextFile, settings: FileSettings, only_field: bool = False) -> Iterator[Record] | None:
     """Return the records of a JSON file or a table, or None for plain text."""
     field, is_named_json = settings.text_field, bool({".json", ".jsonl", ".ndjson"} & set(file.suffixes))
     if re.match(rb'\s*\[\s*(\{\s*["}]|"[^"]*"\s*[,\]]|\]\s*\Z)', file.head) or (
         ".json" in file.suffixes and file.first_line[:1] == b"["
     ):
-        return json_records(file, json_array(file), field)
+        return json_records(file, json_array(file), field, only_field)
     if is_named_json or re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', file.head):
-        return json_records(file, json_lines(file), field)
+        return json_records(file, json_lines(file), field, only_field)
     if settings.plain_text or (settings.utterance_ids and _has_ids(file, 1)):
         return None
     dialect = table_dialect(file, field)
-    return table_records(file, dialect, field) if dialect else None
+    return table_records(file, dialect, field, only_field) if dialect else None
+
+
+def has_text_field(file: TextFile, settings: FileSettings) -> bool:
+    """Tell whether text stands under `text_field`. Plain text has none, and records that lack it are refused."""
+    return any(_records(file, settings, only_field=True) or ())
 
 
 def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:

@@ -67,8 +67,10 @@ def _is_too_deep(row: dict[str, Any]) -> bool:
     return True
 
 
-def json_records(file: TextFile, rows: Iterable[tuple[int, Any]], field: str | None) -> Iterator[Record]:
-    """Yield the rows' records, with the text from `field` or else from `text`. Rows without text are passed over."""
+def json_records(
+    file: TextFile, rows: Iterable[tuple[int, Any]], field: str | None, only_field: bool = False
+) -> Iterator[Record]:
+    """Yield the records of the rows that have text: in `field` or else, unless `only_field`, in `text`."""
     keys: dict[str, None] = {}
     found, lacking = False, []
     for line, row in rows:
@@ -78,7 +80,7 @@ def json_records(file: TextFile, rows: Iterable[tuple[int, Any]], field: str | N
             raise InputError.at(file.name, line, 'expected an object such as {"text": "..."}. Mend this row.')
         if _is_too_deep(row):
             raise InputError.at(file.name, line, _TOO_DEEP)
-        text = row.pop(field if field in row else "text", None)
+        text = row.pop(field if only_field or field in row else "text", None)
         if isinstance(text, list) and all(isinstance(sentence, str) for sentence in text):
             text = "\n".join(text)
         if isinstance(text, dict | list):
@@ -109,10 +111,11 @@ def _rows(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Any:
     return csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE, strict=True)
 
 
-def _text_column(row: list[str], field: str | None) -> int | None:
+def _text_column(row: list[str], field: str | None, only_field: bool = False) -> int | None:
     """Return the place of the cell that names the text's column, or None if the row is no such header."""
     names = [cell.strip().lower() for cell in row]
-    return next((names.index(name) for name in ((field or "text").lower(), *TEXT_COLUMNS) if name in names), None)
+    wanted = (field or "text").lower(), *(() if only_field else TEXT_COLUMNS)
+    return next((names.index(name) for name in wanted if name in names), None)
 
 
 def _has_ids_beside_prose(rows: list[list[str]], delimiter: str) -> bool:
@@ -147,7 +150,9 @@ def table_dialect(file: TextFile, field: str | None) -> tuple[str, bool] | None:
     return shaped or _DIALECT_OF_SUFFIX.get(named)
 
 
-def table_records(file: TextFile, dialect: tuple[str, bool], field: str | None) -> Iterator[Record]:
+def table_records(
+    file: TextFile, dialect: tuple[str, bool], field: str | None, only_field: bool = False
+) -> Iterator[Record]:
     """Yield a record for each row below the header.
 
     The header is the first row that names the text's column. A title may stand above it.
@@ -155,7 +160,7 @@ def table_records(file: TextFile, dialect: tuple[str, bool], field: str | None) 
     reader = _rows((line + "\n" for data, _ in file.chunks() for line in data.decode().split("\n")[:-1]), *dialect)
     try:
         for header in islice((row for row in reader if any(row)), 10):
-            if (column := _text_column(header, field)) is not None:
+            if (column := _text_column(header, field, only_field)) is not None:
                 break
         else:
             raise InputError.at(

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, reduce
 from typing import Any, Self
 
@@ -80,6 +80,16 @@ class TextSettings:
     @property
     def subwords(self) -> Tokeniser | None:
         return tokeniser(self.tokeniser, self.nemo) if self.tokeniser is not None else None
+
+    @property
+    def in_words(self) -> Self:
+        """These are the same settings without the steps that cut words into smaller units."""
+        return replace(self, spelt=False, characters=False, nemo=False, tokeniser=None)
+
+    @property
+    def uses_language(self) -> bool:
+        """This tells whether any step depends on `language`."""
+        return self.lowercase or self.uppercase
 
     @property
     def respells(self) -> bool:

@@ -3,15 +3,15 @@
 import glob
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from ..base.errors import InputError
+from ..base.errors import InputError, log
 from ..scale.memory import Budget
 from .corpus import Corpus, at_least_one, join_corpora
-from .formats import Batch, batches, record_batches
+from .formats import Batch, batches, has_text_field, record_batches
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
@@ -119,3 +119,21 @@ class Source:
                 yield chunk.corpus
 
         return Text.of(self.name, at_least_one(self.name, with_progress()), budget)
+
+
+def require_text_field(sources: Iterable[Source | None]) -> None:
+    """Refuse a `text_field` that no file of a command has. If one has it, the others may use their usual field."""
+    named = [source for source in sources if source and source.settings.text_field]
+    refusals = []
+    # The last sources are the small ones, and a file without the field is read to its end.
+    for source in (source for source in reversed(named) if source.kind == "text"):
+        for file in source.files:
+            try:
+                if has_text_field(file, source.settings):
+                    return
+            except InputError as refusal:
+                refusals.append(refusal)
+    if refusals:
+        raise refusals[0]
+    if named:
+        log.warning(f"text_field={named[0].settings.text_field} has no effect: no text is in JSON or in a table.")

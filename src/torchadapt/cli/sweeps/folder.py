@@ -16,6 +16,7 @@ from ...base.files import write_whole
 from ...base.version import __version__
 from ...run.board import Board, final_figures, flat_items
 from ...run.claim import Claim, unwritable
+from ...run.config import upgraded
 from ...run.folder import METRICS
 from ...run.train import as_list, repeatable
 from .records import JobRecord, ranked
@@ -31,13 +32,14 @@ def _store(path: Path, text: str) -> None:
 
 
 def _comparable(config: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Give a config's values by dotted key, with every string treated as a path.
+    """Give the values that a config sets, by dotted key, with every string treated as a path.
 
     The first release also stored some names as absolute paths, such as the parent of `domain` in `method.parents`.
     """
     return {
         key: [os.path.abspath(os.path.expanduser(item)) if isinstance(item, str) else item for item in as_list(value)]
-        for key, value in flat_items(config)
+        for key, value in flat_items(upgraded(config))
+        if value is not None
     }
 
 

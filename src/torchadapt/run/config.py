@@ -1,0 +1,24 @@
+"""A run's config has a format version, and one of an earlier version is brought up to date here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..base.errors import InputError
+
+CONFIG_VERSION = 2
+
+# Version 1 could not leave these keys unset, and wrote these values in their place.
+_UNSET_IN_VERSION_1 = {"task": "lm", "verbatim": False, "lowercase": False, "strip_punctuation": False}
+
+
+def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the config as the current version would state it. Refuse one of a later version."""
+    version = config.get("format_version", CONFIG_VERSION)
+    if version not in (1, CONFIG_VERSION):
+        raise InputError(f"The config has format version {version}. Upgrade torchadapt.")
+    current = {**config, "format_version": CONFIG_VERSION}
+    if version == 1:
+        current |= {key: None for key, value in _UNSET_IN_VERSION_1.items() if config.get(key) == value}
+        if isinstance(subwords := config.get("subwords"), Mapping) and subwords.get("encoding") == "pieces":
+            current["subwords"] = {**subwords, "encoding": None}
+    return current
