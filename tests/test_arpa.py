@@ -157,8 +157,8 @@ def test_malformed_entries_name_the_line(tmp_path, monkeypatch, old, new, line, 
     [
         (TOY.replace("\\data\\\n", ""), "\\data\\"),
         (TOY.replace("\\end\\\n", ""), "\\end\\"),
-        (TOY.replace(BOS, "c"), BOS),
-        (TOY.replace(EOS, "c"), EOS),
+        (TOY.replace(BOS, "c", 1), BOS),
+        (TOY.replace(EOS, "c", 1), EOS),
         (b"mmap lm http://kheafield.com/code format version 5\n\0\xff\xfe", "KenLM"),
         ("iARPA\n\n" + TOY, "IRSTLM"),
         (b"blmt 3 5 4 2\n\0\xff", "IRSTLM"),
@@ -200,9 +200,9 @@ def test_samples_adapt_to_a_normalised_model(task, tmp_path, name):
     assert_normalised(exported(result.model, tmp_path))
 
 
-def test_sample_without_bos_is_refused():
-    with pytest.raises(ta.InputError, match=BOS):
-        ta.load(shared("arpa/kaldi_missing_bos.arpa"))
+def test_sample_without_bos_gets_a_note(caplog):
+    ta.load(shared("arpa/kaldi_missing_bos.arpa"))
+    assert "lack <s>" in caplog.text
 
 
 def test_every_sample_is_tested():

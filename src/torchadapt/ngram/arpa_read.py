@@ -133,14 +133,58 @@ def _header(name: str, data: bytes, line: int) -> Iterator[tuple[int, int]]:
 
 
 def _unigram_words(name: str, parts: list[tuple[pa.Array, Section]]) -> pa.Array:
-    """Return the distinct words of the unigrams, which must include both sentence marks."""
+    """Return the distinct words of the unigrams."""
     listed = pa.concat_arrays([strings([]), *(words.take(column(part.ngrams[:, 0])) for words, part in parts)])
-    words = encode(listed)[0]
-    for mark, place in zip(("<s>", "</s>"), places(strings(["<s>", "</s>"]), words), strict=True):
-        if place < 0:
-            line = int(np.concatenate([[1], *(part.lines for _, part in parts)]).max())
-            raise InputError.at(name, line, f"the unigrams end without {mark}. Add it, or build the model with it.")
-    return words
+    if not len(listed):
+        raise InputError.at(name, 1, "the model has no unigrams. Copy or make it again.")
+    return encode(listed)[0]
+
+
+def _rows_of(word: str, words: pa.Array, unigrams: Section) -> np.ndarray:
+    return np.flatnonzero(unigrams.ngrams[:, 0] == places(strings([word]), words)[0])
+
+
+def _without_copied_end(name: str, words: pa.Array, unigrams: Section) -> Section:
+    """Drop any `</s>` that was made by copying the entry of `<s>`, as a well-known tutorial advises.
+
+    The only `</s>` may have the values of `<s>` by right. It is a copy only if it has all probability, beside words.
+    """
+    begins, ends = (_rows_of(mark, words, unigrams) for mark in ("<s>", "</s>"))
+    if not len(begins):
+        return unigrams
+    log_probs, backoffs = unigrams.log_probs, unigrams.backoffs
+    copies = ends[(log_probs[ends] == log_probs[begins[0]]) & (backoffs[ends] == backoffs[begins[0]])]
+    others = np.delete(log_probs, np.append(begins, ends))
+    takes_all = log_probs[begins[0]] == 0 and LOG_ZERO < others.max(initial=LOG_ZERO) < 0
+    if len(copies) == len(ends) and not takes_all:
+        copies = copies[1:]
+    if not len(copies):
+        return unigrams
+    log.warning(f"{name}, line {unigrams.lines[copies[0]]}: this </s> is a copy of <s>, and is passed over.")
+    return Section(*(np.delete(values, copies, 0) for values in (unigrams.ngrams, log_probs, backoffs, unigrams.lines)))
+
+
+def _with_marks(name: str, words: pa.Array, unigrams: Section) -> tuple[pa.Array, Section]:
+    """Add any sentence mark that the unigrams lack. As under KenLM's `build_binary -s`, `</s>` scores as `<unk>`."""
+    unknown = np.concatenate([_rows_of(word, words, unigrams) for word in ("<unk>", "<UNK>")])
+    end = (
+        (unigrams.log_probs[unknown[0]], "is scored as an unknown word") if len(unknown) else (LOG_ZERO, "never comes")
+    )
+    for mark, log_prob, effect in (
+        ("<s>", LOG_ZERO, "A sentence starts without context"),
+        ("</s>", end[0], f"In this model the end of a sentence {end[1]}"),
+    ):
+        if len(_rows_of(mark, words, unigrams)):
+            continue
+        log.warning(f"{name}: the unigrams lack {mark}, which is added. {effect}.")
+        words = encode(pa.concat_arrays([words, strings([mark])]))[0]
+        unigrams = Section(
+            np.append(unigrams.ngrams, places(strings([mark]), words)[:, None], 0),
+            np.append(unigrams.log_probs, np.float32(log_prob)),
+            np.append(unigrams.backoffs, np.float32(0)),
+            np.append(unigrams.lines, unigrams.lines[-1]),
+        )
+    return words, unigrams
 
 
 def _section(name: str, order: int, parts: list[tuple[pa.Array, Section]], words: pa.Array) -> Section:
@@ -186,6 +230,7 @@ def read_arpa(file: TextFile) -> Listing:
     for n, section in enumerate(sections, 1):
         if claimed.get(n, 0) != len(section.lines):
             log.warning(f"{name}: the header counts {claimed.get(n, 0)} {n}-grams, but {len(section.lines)} follow.")
+    words, sections[0] = _with_marks(name, words, _without_copied_end(name, words, sections[0]))
     lower_case_unk, upper_case_unk = places(strings(["<unk>", "<UNK>"]), words)
     if lower_case_unk < 0 <= upper_case_unk:
         words = pa.concat_arrays([words[:upper_case_unk], strings(["<unk>"]), words[upper_case_unk + 1 :]])

@@ -7,6 +7,7 @@ from typing import IO, Literal
 import numpy as np
 
 from ..base.errors import InputError, quote
+from ..text.formats import require_references
 from ..text.settings import FileSettings
 from ..text.source import Source
 from .formats.lines import source_lines, split_kaldi, tidy
@@ -80,6 +81,8 @@ class Transcripts:
     def __init__(self, path: str, settings: FileSettings) -> None:
         source = Source(path, settings)
         self.name, self.files = source.name, source.files
+        for file in self.files:
+            require_references(file, settings)
         self.rows = [(file.name, line, text) for file, line, text in source_lines(source)]
         if not self.rows:
             raise InputError.at(self.name, None, "is empty. Give lines such as `id words` or `words (id)`.")

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 
 from ..base.errors import collecting, log
 from ..scale.array_file import flat
 from ..scale.cache import Cache, key_of
+from .encoding import GUESS_REMEDY
+from .formats import format_of
 from .pieces import Piece, Text
 from .settings import TextSettings
 from .source import Source
@@ -15,24 +18,35 @@ from .split import contents, cut, suffixed, trimmed
 from .stream import STDIN
 
 _FIELDS = [field.name for field in fields(Piece)]
+_GUESS_REVISION = 1
 
 
 def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
     """Return the text's cache key, or None for a pipe or a corpus in memory.
 
-    The suffixes count, since they can decide a file's format.
+    The suffixes count, since they can decide a file's format. So do the formats whose reader has been revised, which
+    keeps out what an earlier reader made of such files.
     """
     digests = [None if str(file.path) == STDIN else cache.digest(file.path) for file in source.files]
     if not digests or None in digests:
         return None
     text_settings = settings.header() | {"tokeniser": settings.tokeniser}
-    return key_of(digests, [file.suffixes for file in source.files], asdict(source.settings), text_settings)
+    parts = [digests, [file.suffixes for file in source.files], asdict(source.settings), text_settings]
+    formats = [format_of(file, source.settings) for file in source.files]
+    if any(format.revision for format in formats):
+        parts.append([(format.name, format.revision) for format in formats])
+    return key_of(*parts)
+
+
+def _rests_on_old_guess(about: dict[str, Any]) -> bool:
+    """Tell whether an entry's encoding was guessed by rules that took less evidence than today's."""
+    return about.get("guess") != _GUESS_REVISION and any(GUESS_REMEDY in note for note in about["notes"])
 
 
 def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Callable[[], Text]) -> Text:
     """Take the text from the cache and repeat its warnings, or call `read` and put the text there."""
     key = _key(cache, source, settings)
-    if key and (found := cache.get("text", key)):
+    if key and (found := cache.get("text", key)) and not _rests_on_old_guess(found[0]):
         about, arrays = found
         for note in about["notes"]:
             log.warning(note)
@@ -51,7 +65,7 @@ def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Call
         cache.put(
             "text",
             key,
-            {"pieces": len(text.pieces), "notes": notes},
+            {"pieces": len(text.pieces), "notes": notes, "guess": _GUESS_REVISION},
             entries | {"words": flat(words), "counts": flat(text.counts)},
         )
     return text

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..base.errors import InputError, log, quote
+from .formats import require_vocabulary
 from .settings import FileSettings, TextSettings
 from .source import Source
 from .split import column, places, strings
@@ -19,6 +20,7 @@ def read_word_list(path: str, settings: TextSettings, files: FileSettings) -> pa
     """Read the first word of each line, so that a lexicon or a symbol table will do."""
     lists = []
     for file in Source(path, files).files:
+        require_vocabulary(file, files)
         for data, _ in file.chunks():
             lines = settings.split(data)
             starts = np.append(0, lines.ends[:-1])

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..base import limits
 from ..base.errors import InputError
 from ..base.parallel import ordered_map
-from .formats import Batch, record_batches
+from .batch import Batch, record_batches
 from .parse import Metadata, documents_of, words_of
 from .settings import TextSettings
 from .split import Lines, column, encode, offsets, span_positions

@@ -7,7 +7,9 @@ from itertools import islice
 import pyarrow as pa
 
 from ..base.errors import InputError, log
-from .guess import NAMES, guess_encoding, sample_of, suggest_encoding
+from .guess import NAMES, guess_encoding, sample_of, suggest_encodings
+
+GUESS_REMEDY = "If that is wrong, set encoding=."
 
 _FEW_STRAYS = 20
 _STRAY = re.compile("[\udc80-\udcff]")
@@ -58,7 +60,7 @@ class Decoder:
             self.encoding = "utf-8"
             self._wide_decoder = codecs.getincrementaldecoder(self.wide)()
             if encoding is None and not head.startswith(tuple(_BYTE_ORDER_MARKS)):
-                self._note(f"{name}: read as {self.wide}. If that is wrong, set encoding=.")
+                self._note(f"{name}: read as {self.wide}. {GUESS_REMEDY}")
 
     def preview(self) -> bytes:
         """Return the start of the file as UTF-8, with any bytes in doubt replaced."""
@@ -101,9 +103,9 @@ class Decoder:
                 self.name,
                 line + _STRAY.split(data.decode("utf-8", "surrogateescape"), maxsplit=1)[0].count("\n"),
                 "is not UTF-8, and its encoding is in doubt. Name it, for example as "
-                f"encoding={suggest_encoding(sample)}, or save the file as UTF-8.",
+                f"{suggest_encodings(sample)}, or save the file as UTF-8.",
             )
-        self._note(f"{self.name}: read as {NAMES[guess]} ({guess}). If that is wrong, set encoding=.")
+        self._note(f"{self.name}: read as {NAMES[guess]} ({guess}). {GUESS_REMEDY}")
         return guess
 
     def to_utf8(self, data: bytes, line: int) -> bytes:

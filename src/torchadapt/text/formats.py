@@ -1,110 +1,208 @@
-"""Each format of text file is turned into batches of plain lines."""
+"""One ordered table says which format a file of text has, and how that is read or why it is refused."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from ..base.errors import InputError, log
-from . import stream
-from .records import Record, json_array, json_lines, json_records, table_dialect, table_records
+from . import listings, markup, textgrid, transcripts
+from .batch import Batch, record_batches
+from .head import Head, Test
+from .records import json_array, json_lines, json_records
 from .settings import FileSettings
-from .split import offsets
+from .signatures import SIGNATURES, Signature
 from .stream import TextFile
+from .tables import table_records
+
+Reader = Callable[[Head], Iterator[Batch]]
 
 _DOCUMENT_TAG = re.compile(rb"^[ \t]*</?DOC( [^\n]*)?>[ \t\r]*$", re.MULTILINE)
-
 _FIRST_FIELD = re.compile(rb"^[ \t]*[^ \t\r\n]+", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Batch:
-    """A batch holds UTF-8 lines, from line `line` of a file on.
+class Format:
+    """A format has a name for messages, a test, and a reader, which may be a refusal.
 
-    The text of `records[i]` begins at line `starts[i]` of `data`. Plain text has no records.
+    `note` is said when the format is read. `under_plain_text` formats are tried even with `plain_text=true`.
+    `as_vocabulary` and `as_references` say that such a file may be given as that, and `has_fields` that
+    `text_field` applies. `revision` enters the cache's key unless it is 0: raise it when the reader's result changes.
     """
 
-    file: str
-    data: bytes
-    line: int = 1
-    records: list[Record] | None = None
-    starts: np.ndarray | None = None
-
-    @classmethod
-    def of_records(cls, file: str, records: list[Record]) -> "Batch":
-        starts = offsets(np.array([text.count("\n") + 1 for _, text, _ in records], np.int64))[:-1]
-        try:
-            data = "".join(text + "\n" for _, text, _ in records).encode()
-        except UnicodeEncodeError as error:
-            line = records[np.searchsorted(starts, error.object.count("\n", 0, error.start), "right") - 1][0]
-            raise InputError.at(file, line, "the text holds half of a surrogate pair. Mend that escape.") from None
-        return cls(file, data, 1, records, starts)
-
-    def record_of(self, lines: np.ndarray) -> np.ndarray:
-        """Return the record that each of these lines of `data`, counted from 0, belongs to."""
-        assert self.starts is not None
-        return np.searchsorted(self.starts, lines, "right") - 1
-
-    def file_lines(self, lines: np.ndarray) -> np.ndarray:
-        """Return where these lines of `data`, counted from 0, stand in the file."""
-        if self.records is None:
-            return lines + self.line
-        return np.array([line for line, _, _ in self.records], np.int64)[self.record_of(lines)]
+    name: str
+    test: Test
+    read: Reader
+    note: str = ""
+    under_plain_text: bool = False
+    as_vocabulary: bool = False
+    as_references: bool = False
+    has_fields: bool = False
+    revision: int = 1
 
 
-def _has_ids(file: TextFile, least: int) -> bool:
-    """Tell whether there are `least` lines, which start with distinct words that have a digit, `-` or `_`."""
-    firsts = [line.split()[0] for line in file.head.split(b"\n")[:200] if line.strip()]
-    firsts = firsts[:-1] if len(firsts) > 20 else firsts  # The head may end in mid-word.
-    return len(set(firsts)) == len(firsts) >= least and all(re.search(rb"[\d_-]", first) for first in firsts)
+def _refused(name: str, test: Test, remedy: str, as_vocabulary: bool = False, as_references: bool = False) -> Format:
+    def refuse(head: Head) -> Iterator[Batch]:
+        message = f"is {name}, not plain text. {remedy}. If it is prose after all, set plain_text=true."
+        raise InputError.at(head.file.name, None, message)
+
+    return Format(name, test, refuse, as_vocabulary=as_vocabulary, as_references=as_references)
 
 
-def _records(file: TextFile, settings: FileSettings, only_field: bool = False) -> Iterator[Record] | None:
-    """Return the records of a JSON file or a table, or None for plain text."""
-    field, is_named_json = settings.text_field, bool({".json", ".jsonl", ".ndjson"} & set(file.suffixes))
-    if re.match(rb'\s*\[\s*(\{\s*["}]|"[^"]*"\s*[,\]]|\]\s*\Z)', file.head) or (
+def _of_signature(signature: Signature) -> Format:
+    def refuse(head: Head) -> Iterator[Batch]:
+        raise signature.refusal(head.file.name)
+
+    def test(head: Head) -> bool:
+        return signature.matches(head.file.raw_head, head.file.plain_text)
+
+    return Format(signature.name, test, refuse, under_plain_text=True)
+
+
+def _is_json_array(head: Head) -> bool:
+    file = head.file
+    return bool(re.match(rb'\s*\[\s*(\{\s*["}]|"[^"]*"\s*[,\]]|\]\s*\Z)', file.head)) or (
         ".json" in file.suffixes and file.first_line[:1] == b"["
-    ):
-        return json_records(file, json_array(file), field, only_field)
-    if is_named_json or re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', file.head):
-        return json_records(file, json_lines(file), field, only_field)
-    if settings.plain_text or (settings.utterance_ids and _has_ids(file, 1)):
-        return None
-    dialect = table_dialect(file, field)
-    return table_records(file, dialect, field, only_field) if dialect else None
+    )
 
 
-def has_text_field(file: TextFile, settings: FileSettings) -> bool:
-    """Tell whether text stands under `text_field`. Plain text has none, and records that lack it are refused."""
-    return any(_records(file, settings, only_field=True) or ())
+def _is_json_lines(head: Head) -> bool:
+    is_named = bool({".json", ".jsonl", ".ndjson"} & set(head.file.suffixes))
+    return is_named or bool(re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', head.file.head))
 
 
-def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
-    """Group records into batches of about the size of a file's chunks."""
-    group: list[Record] = []
-    size = 0
-    for record in records:
-        group.append(record)
-        size += len(record[1]) + 64
-        if size >= stream.CHUNK_BYTES:
-            yield Batch.of_records(file, group)
-            group, size = [], 0
-    if group:
-        yield Batch.of_records(file, group)
+def _read_json(rows: Callable[[TextFile], Iterable[tuple[int, object]]], head: Head) -> Iterator[Batch]:
+    records = json_records(head.file, rows(head.file), head.settings.text_field, head.only_field)
+    return record_batches(head.file.name, records)
 
 
-def batches(file: TextFile, settings: FileSettings) -> Iterator[Batch]:
-    """Yield the text of a file in any format, without utterance ids and `<DOC>` tags."""
-    if records := _records(file, settings):
-        yield from record_batches(file.name, records)
-        return
-    strip_ids = settings.utterance_ids and _has_ids(file, 1)
+def _read_table(head: Head) -> Iterator[Batch]:
+    assert head.table is not None
+    records = table_records(head.file, head.table[0], head.settings.text_field, head.only_field)
+    return record_batches(head.file.name, records)
+
+
+def _has_named_ids(head: Head) -> bool:
+    return bool(head.settings.utterance_ids) and transcripts.may_have_ids(head, 1)
+
+
+def _read_lines(head: Head) -> Iterator[Batch]:
+    """Yield the lines without `<DOC>` tags, and without their first words if the user said that those are ids."""
+    file, settings, strip_ids = head.file, head.settings, _has_named_ids(head)
     if settings.utterance_ids and not strip_ids:
         log.warning(f"{file.name}: its lines do not start with utterance ids, so all of its words are read.")
-    elif not strip_ids and not settings.plain_text and _has_ids(file, 10):
+    elif not strip_ids and not settings.plain_text and transcripts.may_have_ids(head, 10):
         log.warning(f"{file.name}: its lines seem to start with utterance ids. utterance_ids=true drops them.")
     for data, line in file.chunks():
         if strip_ids:
             data = _FIRST_FIELD.sub(b"", data).replace(b"\n ", b"\n").removeprefix(b" ")
         yield Batch(file.name, _DOCUMENT_TAG.sub(b"", data) if b"<" in data and b"DOC" in data else data, line)
+
+
+_SPOKEN_LINES = "Save the spoken lines alone, a sentence a line"
+_EXTRACT = "Extract its text, a sentence a line"
+_EXPAND = "Write out the sentences that it allows, one a line"
+_COUNTED_TEXT = "Give the text that was counted, or an ARPA model of it"
+_GIVE_AS_VOCAB = "Give it as vocab=, and sentences as the text"
+_NO_IDS, _NO_TIMES = "without its ids", "without its times and labels"
+
+_json = partial(Format, under_plain_text=True, as_references=True, has_fields=True, revision=0)
+_table = partial(Format, read=_read_table, as_vocabulary=True, as_references=True, has_fields=True)
+_word_list = partial(_refused, as_vocabulary=True, as_references=True)
+
+FORMATS = (
+    *map(_of_signature, SIGNATURES),
+    _json("a JSON array", _is_json_array, partial(_read_json, json_array)),
+    _json("JSON", _is_json_lines, partial(_read_json, json_lines)),
+    # These formats announce themselves.
+    _refused("a WebVTT subtitle file", markup.is_webvtt, _SPOKEN_LINES),
+    _refused("an SRT subtitle file", markup.is_srt, _SPOKEN_LINES),
+    _refused("an ASS subtitle file", markup.is_ass, _SPOKEN_LINES),
+    _refused("a subtitle file", markup.is_other_subtitles, _SPOKEN_LINES),
+    _refused("a CHAT transcript", markup.is_chat, _SPOKEN_LINES),
+    _refused("a JSGF grammar", markup.is_jsgf, _EXPAND),
+    _refused("an SRGS grammar (GRXML or ABNF)", markup.is_srgs, _EXPAND),
+    _refused("WikiExtractor's output", markup.is_wikiextractor, "Extract it with --json, or drop the <doc> lines"),
+    _refused("HTML", markup.is_html, _EXTRACT),
+    _refused("XML", markup.is_xml, _EXTRACT),
+    _refused("LaTeX", markup.is_latex, "Extract its text, for example with `pandoc --to plain --wrap none`"),
+    Format("a TextGrid", textgrid.is_textgrid, textgrid.read_textgrid, "from its tiers of phrases, or else of words"),
+    _table("a table", lambda head: head.table and head.table[1] and not _has_named_ids(head)),
+    # These are known by the shape of their lines, and the stricter shapes come first.
+    _refused("an RTTM file of speaker turns", listings.is_rttm, _SPOKEN_LINES),
+    _refused("a Kaldi table without words", listings.is_kaldi_table, "Give only the data folder's file `text`"),
+    Format("CTM", transcripts.is_ctm, transcripts.read_ctm, _NO_TIMES),
+    Format("STM", transcripts.is_stm, transcripts.read_stm, _NO_TIMES),
+    Format("a transcript with times", transcripts.is_timed, transcripts.read_timed, "without those"),
+    Format("a list in LJSpeech's layout", transcripts.text_cell, transcripts.read_cells, "from its last text column"),
+    Format("a Festival prompt list", transcripts.is_festival, transcripts.read_festival, _NO_IDS),
+    Format("a trn or Sphinx transcript", transcripts.is_trn, transcripts.read_trn, _NO_IDS, as_references=True),
+    Format("Kaldi text", _has_named_ids, _read_lines, as_vocabulary=True, as_references=True, revision=0),
+    _refused("a CoNLL file, with a tagged word a line", listings.is_conll, _EXTRACT, as_references=True),
+    Format(
+        "Kaldi text",
+        transcripts.is_kaldi,
+        transcripts.read_kaldi,
+        "without its ids, as with utterance_ids=true",
+        as_references=True,
+    ),
+    _word_list("a symbol table", listings.is_symbol_table, _GIVE_AS_VOCAB),
+    _refused("a count file", listings.has_counts_otherwise, _COUNTED_TEXT, as_references=True),
+    _word_list("a count file", listings.has_counts_last, _COUNTED_TEXT),
+    _word_list("a pronunciation lexicon", listings.is_lexicon, _GIVE_AS_VOCAB),
+    _table("a table", lambda head: head.table),
+)
+"""The first format whose test passes is the file's. A file that passes none is plain text."""
+
+PLAIN_TEXT = Format("plain text", bool, _read_lines, as_vocabulary=True, as_references=True, revision=0)
+
+
+def _format_of(head: Head) -> Format:
+    tried = (format for format in FORMATS if format.under_plain_text or not head.settings.plain_text)
+    return next((format for format in tried if format.test(head)), PLAIN_TEXT)
+
+
+def format_of(file: TextFile, settings: FileSettings) -> Format:
+    """Return the format that `file` is read or refused as."""
+    return _format_of(Head(file, settings))
+
+
+def batches(files: Iterable[TextFile], settings: FileSettings) -> Iterator[Batch]:
+    """Yield the text of files in any format. A format's note is said for the first file that has it."""
+    noted = set()
+    for file in files:
+        head = Head(file, settings)
+        format = _format_of(head)
+        if format.note and format.name not in noted:
+            noted.add(format.name)
+            log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
+        yield from format.read(head)
+
+
+def has_text_field(file: TextFile, settings: FileSettings) -> bool:
+    """Tell whether text stands under `text_field`. Plain text has none, and records that lack it are refused."""
+    head = Head(file, settings, only_field=True)
+    format = _format_of(head)
+    return format.has_fields and any(format.read(head))
+
+
+def require_vocabulary(file: TextFile, settings: FileSettings) -> None:
+    """Refuse a file whose lines do not start with the words of a vocabulary."""
+    file.refuse_by_signature()
+    head = Head(file, settings)
+    format = _format_of(head)
+    fits = format.as_vocabulary
+    if fits and format.has_fields:  # A table will do if white space ends its first cells, and those are no ids.
+        firsts = [line.split()[0] for line in head.lines[1:]]
+        fits = not head.matches(r"\S+[,;|]\S", 0.5) and not transcripts.are_ids(firsts)
+    if not fits and not settings.plain_text:
+        message = f"is {format.name}, whose lines do not start with words. Give a vocabulary with one word a line."
+        raise InputError.at(file.name, None, message)
+
+
+def require_references(file: TextFile, settings: FileSettings) -> None:
+    """Refuse a file whose times or markup would be taken for the words of references."""
+    file.refuse_by_signature()
+    if not (format := format_of(file, settings)).as_references:
+        message = f"is {format.name}, which cannot serve as references. Give lines such as `id words` or `words (id)`."
+        raise InputError.at(file.name, None, message)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from .formats import Batch
+from .batch import Batch
 from .settings import TextSettings
 from .split import Lines, places, refuse_long_words, strings
 

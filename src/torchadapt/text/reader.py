@@ -7,8 +7,8 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.parallel import ordered_map
+from .batch import Batch
 from .corpus import Corpus, corpus_of_batch
-from .formats import Batch
 from .parse import words_of
 from .settings import TextSettings
 

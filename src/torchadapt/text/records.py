@@ -1,22 +1,16 @@
-"""These functions read the text within records: JSON Lines, JSON arrays, and tables."""
+"""These functions read the text within JSON Lines and JSON arrays."""
 
-import csv
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
 from ..base import limits
 from ..base.errors import InputError, log, quote
+from .batch import Record
 from .stream import TextFile
 
-Record = tuple[int, str, Mapping[str, Any]]
-"""A record is a document: its line in the file, its text and its metadata."""
-
-TEXT_COLUMNS = ("text", "sentence", "transcript", "transcription")
-_DELIMITERS = "\t,;|"
-_DIALECT_OF_SUFFIX = {".csv": (",", True), ".tsv": ("\t", True)}
 _SPACES = re.compile(r"[\s,]*")
 _TOO_DEEP = f"the JSON is nested more than {limits.JSON_DEPTH} deep, or has an overlong number. Mend it."
 
@@ -104,82 +98,3 @@ def json_records(
         log.warning(
             f"{file.name}: {len(lacking)} rows have no text and are passed over, the first at line {lacking[0]}."
         )
-
-
-def _rows(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Any:
-    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
-    return csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE, strict=True)
-
-
-def _text_column(row: list[str], field: str | None, only_field: bool = False) -> int | None:
-    """Return the place of the cell that names the text's column, or None if the row is no such header."""
-    names = [cell.strip().lower() for cell in row]
-    wanted = (field or "text").lower(), *(() if only_field else TEXT_COLUMNS)
-    return next((names.index(name) for name in wanted if name in names), None)
-
-
-def _has_ids_beside_prose(rows: list[list[str]], delimiter: str) -> bool:
-    """Tell whether one column has no spaces and another mostly has. A space after a delimiter suggests punctuation."""
-    spaced_cells = [sum(" " in cell.strip() for cell in column) for column in zip(*rows, strict=True)]
-    tight = delimiter == "\t" or not any(cell.startswith(" ") for row in rows for cell in row)
-    return tight and min(spaced_cells) == 0 and 2 * max(spaced_cells) > len(rows)
-
-
-def table_dialect(file: TextFile, field: str | None) -> tuple[str, bool] | None:
-    """Return the delimiter and whether cells are quoted, if the file is a table by its name or by its shape."""
-    lines = [line + "\n" for line in file.head.decode().split("\n")[:-1] or [file.head.decode()] if line.strip()][:50]
-    named = next((suffix for suffix in file.suffixes if suffix in _DIALECT_OF_SUFFIX), "")
-    shaped = None
-    for delimiter in (mark for mark in _DELIMITERS if any(mark in line for line in lines)):
-        quoted, rows = True, []
-        try:
-            rows.extend(_rows(lines, delimiter))
-        except csv.Error as error:
-            if "end of data" not in str(error) or delimiter == "\t":  # Otherwise the sample only ends within a cell.
-                quoted, rows = False, [line.rstrip("\n").split(delimiter) for line in lines]
-        header = next(
-            (place for place, row in enumerate(rows[: 10 if named else 1]) if _text_column(row, field) is not None),
-            None,
-        )
-        body = rows[header or 0 :]
-        even = len({len(row) for row in body}) == 1 and len(body[0]) > 1
-        if header is not None and len(body[0]) > 1 and (named or (even and len(body) > 1)):
-            return delimiter, quoted
-        if even and len(body) >= 3 and _has_ids_beside_prose(body, delimiter):
-            shaped = delimiter, quoted
-    return shaped or _DIALECT_OF_SUFFIX.get(named)
-
-
-def table_records(
-    file: TextFile, dialect: tuple[str, bool], field: str | None, only_field: bool = False
-) -> Iterator[Record]:
-    """Yield a record for each row below the header.
-
-    The header is the first row that names the text's column. A title may stand above it.
-    """
-    reader = _rows((line + "\n" for data, _ in file.chunks() for line in data.decode().split("\n")[:-1]), *dialect)
-    try:
-        for header in islice((row for row in reader if any(row)), 10):
-            if (column := _text_column(header, field, only_field)) is not None:
-                break
-        else:
-            raise InputError.at(
-                file.name,
-                1,
-                f"is a table without a column {field or 'text'}; it starts {quote(file.first_line.decode())}. Name the "
-                "column as text_field=, or set utterance_ids=true for ids before text, or plain_text=true.",
-            )
-        for row in reader:
-            if any(row[len(header) :]):
-                raise csv.Error(f"{len(row)} cells under {len(header)} columns")
-            if column < len(row):
-                cells = {
-                    name: cell or None
-                    for place, (name, cell) in enumerate(zip(header, row, strict=False))
-                    if place != column
-                }
-                yield reader.line_num, row[column], cells
-    except csv.Error as error:
-        raise InputError.at(
-            file.name, reader.line_num, f"the table is malformed ({error}). Put quotes around the cell."
-        ) from None

@@ -10,11 +10,13 @@ from typing import Literal
 
 from ..base.errors import InputError, log
 from ..scale.memory import Budget
+from .batch import Batch, record_batches
 from .corpus import Corpus, at_least_one, join_corpora
-from .formats import Batch, batches, has_text_field, record_batches
+from .formats import batches, has_text_field
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
+from .signatures import links_to_annex
 from .stream import STDIN, TextFile
 
 STORED_MODEL = "model.safetensors"
@@ -28,7 +30,7 @@ def _files_in(path: Path) -> list[Path]:
         return [path]
     if (path / STORED_MODEL).is_file():
         return [path / STORED_MODEL]
-    found = (file for file in sorted(path.rglob("*")) if file.is_file())
+    found = (file for file in sorted(path.rglob("*")) if file.is_file() or links_to_annex(file))
     return [file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts)]
 
 
@@ -49,6 +51,7 @@ def find_files(entry: str) -> list[Path]:
 
 def _kind(file: TextFile) -> Kind:
     if ".safetensors" in file.suffixes or (file.raw_head[4:10] == b'\0\0\0\0{"'):
+        file.refuse_by_signature()
         return "stored"
     is_arpa = re.search(rb"^[ \t]*\\data\\\s*^\s*ngram\s", file.head, re.MULTILINE) or re.search(
         rb"^\\1-grams:\s*^\s*-?\d", file.head, re.MULTILINE
@@ -63,7 +66,8 @@ class Source:
         self.settings = settings or FileSettings()
         self.corpus = entry if isinstance(entry, Corpus) else None
         self.name = entry.name if isinstance(entry, Corpus) else os.fspath(entry)
-        self.files = [] if self.corpus else [TextFile(path, self.settings.encoding) for path in find_files(self.name)]
+        paths = [] if self.corpus else find_files(self.name)
+        self.files = [TextFile(path, self.settings.encoding, bool(self.settings.plain_text)) for path in paths]
         if self.name == STDIN:
             self.name = self.files[0].name
 
@@ -92,8 +96,7 @@ class Source:
                 (place + 1, text, {key: values[place] for key, values in fields}) for place, text in enumerate(texts)
             )
             yield from record_batches(self.name, records)
-        for file in self.files:
-            yield from batches(file, self.settings)
+        yield from batches(self.files, self.settings)
 
     def chunks(self, settings: TextSettings) -> Iterator[Chunk]:
         """Read the text chunk by chunk, from its start."""

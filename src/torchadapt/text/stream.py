@@ -14,6 +14,7 @@ import numpy as np
 from ..base import limits
 from ..base.errors import InputError
 from .encoding import Decoder
+from .signatures import ANNEX, SIGNATURES, links_to_annex
 
 CHUNK_BYTES = 1 << 22
 HEAD_BYTES = 1 << 18
@@ -23,29 +24,19 @@ _COMPRESSED = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "z
     b"BZh%d%s" % (level, block): "bz2" for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8P\x90")
 }
 _CONTROLS = bytes([*range(9), *range(14, 27)])
-_NOT_TEXT = {
-    b"mmap lm ": "a KenLM binary model. Give the ARPA file that it was built from",
-    b"Trie Language Model": "a Sphinx binary model. Give the ARPA file that it was built from",
-    b"\x11\x00\x00\x00Darpa Trigram LM": "a Sphinx DMP model. Give the ARPA file that it was built from",
-    b"blmt ": "an IRSTLM binary model. Convert it with `compile-lm --text=yes`",
-    b"Qblmt ": "an IRSTLM binary model. Convert it with `compile-lm --text=yes`",
-    b"iARPA\n": "IRSTLM's intermediate iARPA format. Convert it with `compile-lm --text=yes`",
-    b"qARPA ": "IRSTLM's quantised qARPA format. Convert it with `compile-lm --text=yes`",
-    b"%PDF-": "a PDF file. Extract its text first, for example with pdftotext",
-    b"PK\x03\x04": "a zip archive, such as a Word, Excel or PyTorch file. Unpack it, or save it as plain text",
-    b"\xd0\xcf\x11\xe0": "a Word or Excel file. Save it as plain text",
-    b"{\\rtf": "an RTF document. Save it as plain text",
-}
 
 
 class TextFile:
-    """This input file can be read any number of times. A pipe is first copied to a temporary file."""
+    """This input file can be read any number of times. A pipe is first copied to a temporary file.
 
-    def __init__(self, path: str | Path, encoding: str | None = None) -> None:
+    With `plain_text`, even a pointer or an error page that stands in for a file is read.
+    """
+
+    def __init__(self, path: str | Path, encoding: str | None = None, plain_text: bool = False) -> None:
         self.path = Path(path)
         self._is_stdin = str(path) == STDIN
         self.name = "standard input" if self._is_stdin else str(path)
-        self.encoding = encoding
+        self.encoding, self.plain_text = encoding, plain_text
         self._announced = False
 
     @cached_property
@@ -76,6 +67,8 @@ class TextFile:
                 regular = not self._is_stdin and self.path.is_file()
                 file = stack.enter_context(self.path.open("rb")) if regular else self._spool
             except OSError as error:
+                if links_to_annex(self.path):
+                    raise ANNEX.refusal(self.name) from None
                 raise InputError.at(self.name, None, f"cannot be read ({error.strerror}). Check the path.") from None
             file.seek(0)
             magic = file.read(16)
@@ -103,11 +96,15 @@ class TextFile:
         with self.open() as file:
             return self._read(file, HEAD_BYTES)
 
+    def refuse_by_signature(self) -> None:
+        """Refuse a file whose first bytes show that it has no lines to read, whatever it was given as."""
+        for signature in SIGNATURES:
+            if signature.matches(self.raw_head, self.plain_text):
+                raise signature.refusal(self.name)
+
     def _preview(self) -> bytes:
         """Return the start of the file as UTF-8, and refuse a file that is not text."""
-        for start, what in _NOT_TEXT.items():
-            if self.raw_head.startswith(start):
-                raise InputError.at(self.name, None, f"is not text but {what}.")
+        self.refuse_by_signature()
         head = Decoder(self.name, self.encoding, self.raw_head).preview()
         if len(head) - len(head.translate(None, _CONTROLS)) > 8 + len(head) // 200:
             raise InputError.at(
