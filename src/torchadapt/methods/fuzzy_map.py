@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from ..adaptation.dataset import Dataset
 from ..adaptation.inputs import Inputs
+from ..base.errors import require
 from ..base.observer import Observer
 from .mixtures import MixtureOptions, require_domain
 
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
 class Options(MixtureOptions):
     sign: Literal["auto", "table", "text"]
     prior: float
+    function_words: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.function_words >= 0, "method.function_words must be 0 or more.")
 
 
 def check(inputs: Inputs, options: Options) -> None:
@@ -36,7 +42,10 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
         views, start = workspace.counts.dev_views(dataset), build(dataset, options.recipe(mixing="presence"), workspace)
         tune(start, views, Observer())
         start.requires_grad_(False)
-        controllers = [FuzzyController(start.describe()["weights"], sign, options.prior) for sign in [signs[0], *signs]]
+        weights = start.describe()["weights"]
+        controllers = [
+            FuzzyController(weights, sign, options.prior, options.function_words) for sign in [signs[0], *signs]
+        ]
         controllers[0].make_flat()  # A flat controller is equation 5, which stays a candidate.
         candidates = [Mixture(start.smoothers, controller).to(workspace.device) for controller in controllers]
         steps = 0

@@ -22,15 +22,19 @@ Sign = Literal["table", "text"]
 _TINY = 1e-30
 
 
-def importance_rank(components: Components, shares: Tensor) -> Tensor:
+def importance_rank(components: Components, shares: Tensor, function_words: int = 0) -> Tensor:
     """Return y [V], each word's place from 1 by the domain's share U(w) of its relative frequencies.
 
-    Ties share a place. `shares` are the weights of the components before the last, which is the domain.
+    Ties share a place. `shares` are the weights of the components before the last, which is the domain. The
+    paper ranks content words only, so the background's `function_words` most frequent words get the last place.
     """
     frequencies = torch.stack([relative_frequency(table) for table in components.tables])
     domain, background = frequencies[-1], shares.to(frequencies.dtype) @ frequencies[:-1]
     unimportance = -domain / (domain + background).clamp(min=_TINY)
-    return torch.searchsorted(unimportance.sort()[0], unimportance) + 1.0
+    most_frequent = background.argsort(descending=True, stable=True)[:function_words]
+    unimportance.index_fill_(0, most_frequent, 1)
+    ranks = torch.searchsorted(unimportance.sort()[0], unimportance) + 1.0
+    return ranks.index_fill_(0, most_frequent, len(ranks))
 
 
 class FuzzyController(Mixer):
@@ -40,9 +44,9 @@ class FuzzyController(Mixer):
     the gamma about which the five outputs lie.
     """
 
-    def __init__(self, weights: Sequence[float], sign: Sign, prior: float = 0.0) -> None:
+    def __init__(self, weights: Sequence[float], sign: Sign, prior: float = 0.0, function_words: int = 0) -> None:
         super().__init__()
-        self.sign, self.initial_weights = sign, list(weights)
+        self.sign, self.initial_weights, self.function_words = sign, list(weights), function_words
         self.shares = nn.Buffer(torch.tensor(weights[:-1]) / sum(weights[:-1]))
         self.gamma = weights[-1] / sum(weights[:-1])
         self.lowest = nn.Parameter(torch.zeros(1))
@@ -86,7 +90,9 @@ class FuzzyController(Mixer):
 
     def forward(self, components: Components, n: int) -> Mixer.OfSlab:
         last, index = len(components) - 1, components.index
-        ranks = components.memo((self, "rank"), lambda: importance_rank(components, self.shares).to(self.shares.dtype))
+        ranks = components.memo(
+            (self, "rank"), lambda: importance_rank(components, self.shares, self.function_words).to(self.shares.dtype)
+        )
         # Words that no component lists after a history are unimportant, and the domain has not seen them there.
         unlisted = self.control(ranks.new_zeros(1), ranks.new_full((1,), len(ranks)), ranks.new_zeros(1))
 
