@@ -59,13 +59,17 @@ def test_a_budget_changes_nothing(task, tmp_path, small_scale, never_whole, name
     assert_same(spilled, whole, tmp_path)
 
 
-def test_features_of_parts_that_span_shards(task, tmp_path, small_scale, never_whole, monkeypatch):
+@pytest.mark.parametrize("cutoffs", [None, [0, 1, 2]], ids=str)
+def test_features_of_parts_that_span_shards(task, tmp_path, small_scale, never_whole, monkeypatch, cutoffs):
     monkeypatch.setattr("torchadapt.mixing.tuning.MAX_STEPS", 2)
     documents = make_documents(0, documents=24)
     fields = [{"course": d % 3, "year": d // 12} for d in range(len(documents))]
     text = write_jsonl(tmp_path / "a.jsonl", documents, fields)
     options = {"features": ["entropy:*", "frequency:*"]}
-    a, b = (ta.adapt(text, dev=task.dev, method="ngram_weighting", options=options, memory=m) for m in ("1M", None))
+    a, b = (
+        ta.adapt(text, dev=task.dev, method="ngram_weighting", options=options, cutoffs=cutoffs, memory=m)
+        for m in ("1M", None)
+    )
     assert len(a.metrics["parameters"]["smoothing"][0]["theta"]) == 6
     assert_same(a, b, tmp_path)
 

@@ -97,21 +97,50 @@ def test_zero_parameters_give_plain_kneser_ney(task, tmp_path):
     assert_same_entries(exported(model, tmp_path), reference.kneser_ney(read_sentences(task.background), 3))
 
 
-def test_weighting_follows_the_papers_equation(task, tmp_path):
+@pytest.mark.parametrize("cutoff", [0, 3])
+def test_weighting_follows_the_papers_equation(task, tmp_path, cutoff):
     options = {"features": ["log_count"], "tune_discounts": False, "prior": 0}
-    result = ta.adapt(task.background, dev=task.dev, method="ngram_weighting", options=options, order=2)
+    result = ta.adapt(
+        task.background, dev=task.dev, method="ngram_weighting", options=options, order=2, cutoffs=[0, cutoff]
+    )
     theta = result.metrics["parameters"]["smoothing"][0]["theta"]["log_count"][1]
     model = exported(result.model, tmp_path)
     counts = {g: c for g, c in reference.count_ngrams(read_sentences(task.background), 2).items() if len(g) == 2}
     discounts, total, freed = reference.discounts(counts.values()), Counter(), Counter()
+    taken = {count: discounts[min(count, 3) - 1] if count > cutoff else count for count in counts.values()}
     for (history, _), count in counts.items():
         total[history] += count**theta * count
-        freed[history] += count**theta * discounts[min(count, 3) - 1]
+        freed[history] += count**theta * taken[count]
     assert abs(theta) > 0.01
     for (history, word), count in counts.items():
-        own = count**theta * (count - discounts[min(count, 3) - 1])
+        own = count**theta * (count - taken[count])
         expected = (own + freed[history] * model.prob((), word)) / total[history]
         assert model.prob((history,), word) == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_cutoffs_leave_the_weighted_terms_of_the_other_ngrams_as_they_are(task, order):
+    features = ["log_count", "entropy:document", "word_contrast"]
+    terms = []
+    for cutoffs in (None, [0, 1, 2]):
+        domain = (None, task.dev, None)
+        dataset, workspace = open_dataset([task.background, task.other], domain, features, order=order, cutoffs=cutoffs)
+        mixture = build(dataset, Recipe(features=features), workspace).requires_grad_(False)
+        for form in mixture.smoothers[0].weighting:
+            form.theta.copy_(torch.tensor([0.4, -1.0, 0.7]))
+        components = Components(workspace.counts.component_tables(dataset), dataset.vocabulary)
+        index, terms_of_ngram = components.tables[0].index, {}
+        for n in index.orders[1:]:
+            of_slab = mixture.smoothers[0](components, 0, n)
+            (seen,) = components.blockwise(n, lambda slab, of_slab=of_slab: of_slab(slab)[:1])
+            terms_of_ngram |= zip(map(tuple, index.ngrams(n).tolist()), seen.tolist(), strict=True)
+        terms.append(terms_of_ngram)
+        (view,) = workspace.counts.dev_views(dataset)
+        scores = mixture.score(view), mixture.model(components, dataset.settings.text)(view.tokens)
+        assert torch.allclose(*scores, atol=1e-4)
+    whole, cut = terms
+    assert 0 < len(cut) < len(whole)
+    assert cut == pytest.approx({ngram: whole[ngram] for ngram in cut}, rel=1e-4)
 
 
 def bigram_components(task):
@@ -206,6 +235,21 @@ def test_the_fuzzy_rule_table():
         for gamma in controller.control(*torch.tensor([[count] * 3, [rank] * 3, [-9.0, 0, 9]])).tolist():
             found[count, rank].append(min(levels, key=lambda name: abs(levels[name] - gamma)))
     assert list(found.values()) == [["ZE"] * 3, ["PS"] * 3, ["PM", "PB", "VB"], ["PM", "PB", "VB"]]
+
+
+def test_function_words_are_never_important():
+    from torchadapt.mixing.fuzzy import importance_rank
+
+    texts = [["the the the the cat cat sat"], ["the the the the the the the the tensor cat"]]
+    dataset, workspace = open_dataset([ta.Corpus.from_documents(text) for text in texts])
+    components = Components(workspace.counts.component_tables(dataset), dataset.vocabulary)
+
+    def ranked(function_words):
+        ranks = importance_rank(components, torch.ones(1), function_words)
+        return sorted(["sat", "cat", "the", "tensor"], key=lambda word: ranks[dataset.vocabulary.words.index(word)])
+
+    assert ranked(0) == ["tensor", "the", "cat", "sat"]
+    assert ranked(1) == ["tensor", "cat", "sat", "the"]
 
 
 def test_a_flat_controller_is_equation_5(task, tmp_path):

@@ -94,7 +94,7 @@ class CountCache:
             table = self._listed_table(dataset, component)
         else:
             counts = self.text_counts(dataset, component, features)
-            table = apply_cutoffs(counts, settings.cutoffs or [], settings.closed_vocab)
+            table = apply_cutoffs(counts, settings.cutoffs or [], settings.closed_vocab, weighted=bool(features))
         self._tables[key] = table
         return table
 

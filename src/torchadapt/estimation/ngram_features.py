@@ -164,10 +164,14 @@ def relative_frequency(table: NgramTable, unseen: float = 0.0) -> Tensor:
 def ngram_feature(name: str, tables: Sequence[NgramTable], k: int, n: int, rows: slice | Tensor) -> Tensor:
     """Return a feature on these rows of order n of `tables[k]`. A `word_` feature is that of the last word alone."""
     table = tables[k]
+
+    def on_rows(column: list[Tensor]) -> Tensor:
+        return column[n][rows] if isinstance(rows, slice) else take(column[n], rows)
+
     if name == "log_count":
-        return table["count"][n][rows].clamp(min=1).float().log()
+        return on_rows(table["count"]).clamp(min=1).float().log()
     if not name.startswith("word_"):
-        return table[name][n][rows]
+        return on_rows(table[name])
     if name == "word_count":
         of_word = table["count"][1].clamp(min=1).float().log()
     elif name == "word_contrast":
@@ -175,4 +179,4 @@ def ngram_feature(name: str, tables: Sequence[NgramTable], k: int, n: int, rows:
         of_word = (others.mean(0) / relative_frequency(table, _UNSEEN_COUNT)).log()
     else:
         of_word = table[name.removeprefix("word_")][1]
-    return take(of_word, table.index.word[n][rows])
+    return take(of_word, on_rows(table.index.word))

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias, cast
 import torch
 from torch import Tensor, nn
 
+from ..ngram.cutoffs import dropped_rows
 from ..ngram.kneser_ney import discounts_of, smooth
 from ..ngram.table import NgramTable
-from ..tensors.ops import take
+from ..tensors.ops import segment_sum, take
 from .components import Components, Slab, View
 from .linear_form import LinearForm
 from .ngram_features import ngram_feature
@@ -47,7 +48,8 @@ class KneserNey(Smoother):
         p(w|h) = beta(hw) (a(hw) - D(a(hw))) / sum_w beta(hw) a(hw) + gamma(h) p(w|h').
 
     beta is exp(features . theta). A tuned discount D_k is its estimate with a shift of the log odds of D_k / k. With
-    all parameters at zero this is plain interpolated Kneser-Ney.
+    all parameters at zero this is plain interpolated Kneser-Ney. An n-gram that a cut-off has dropped counts as one
+    whose discount is its whole count, so it has a weight too.
     """
 
     def __init__(
@@ -82,6 +84,23 @@ class KneserNey(Smoother):
         """Return the features [rows, F] of these rows of order n of component k."""
         return torch.stack([ngram_feature(name, tables, k, n, rows) for name in self.features]).T
 
+    def _beta(self, features: Tensor, n: int) -> Tensor:
+        return self.weighting[n - 1](features).clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()
+
+    def _weighted_cut(self, slab: Slab, k: int) -> Tensor | None:
+        """Return the weighted count [histories] that component k lost to the cut-offs, or None if it lost nothing."""
+        table, n, block = slab.tables[k], slab.n, slab.shares[k].block
+        if (uncut := table.uncut) is None or n == 1:
+            return None
+
+        def dropped() -> tuple[Tensor, Tensor, Tensor]:
+            rows, history = dropped_rows(table, n, block)
+            tables = [*slab.tables[:k], uncut, *slab.tables[k + 1 :]]
+            return self._features(tables, k, n, rows), take(uncut["adjusted"][n], rows), history
+
+        features, counts, history = slab.memo(("dropped", k, *self.features), dropped)
+        return segment_sum(self._beta(features, n) * counts, history, block.size)
+
     def forward(self, components: Components, k: int, n: int) -> Smoother.OfSlab:
         table = components.tables[k]
         estimates = self._estimates[n] = discounts_of(table.tallies[n], self.shifts.shape[1])
@@ -89,11 +108,11 @@ class KneserNey(Smoother):
         discounts = self._shifted(on_device, n)
 
         def of_slab(slab: Slab) -> tuple[Tensor, Tensor]:
-            block, beta = slab.shares[k].block, None
-            if self.features:
-                features = slab.memo((k, *self.features), lambda: self._features(slab.tables, k, n, block.rows))
-                beta = self.weighting[n - 1](features).clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()
-            return smooth(table, n, block, discounts, beta)
+            block = slab.shares[k].block
+            if not self.features:
+                return smooth(table, n, block, discounts)
+            features = slab.memo((k, *self.features), lambda: self._features(slab.tables, k, n, block.rows))
+            return smooth(table, n, block, discounts, self._beta(features, n), self._weighted_cut(slab, k))
 
         return of_slab
 

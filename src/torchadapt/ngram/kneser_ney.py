@@ -43,20 +43,22 @@ def note_fallback(table: NgramTable, size: int) -> None:
 
 
 def smooth(
-    table: NgramTable, n: int, block: Block, discounts: Tensor, beta: Tensor | None = None
+    table: NgramTable, n: int, block: Block, discounts: Tensor, beta: Tensor | None = None, cut: Tensor | None = None
 ) -> tuple[Tensor, Tensor]:
     """Return the fraction [rows] and gamma [histories] of p(w|h) = (a(hw) - D(a(hw))) / S(h) + gamma(h) p(w|h').
 
     a is the adjusted count and S(h) its sum; the last of `discounts` serves all higher counts. `beta` is a factor for
-    both a and D of each row. A history without counts has gamma = 1.
+    both a and D of each row, and `cut` [histories] is then the weighted count that the cut-offs took from each history.
+    A history without counts has gamma = 1.
     """
     adjusted = table["adjusted"][n][block.rows]
     count, discount = adjusted.to(discounts.dtype), take(pad(discounts, (1, 0)), adjusted.clamp(max=len(discounts)))
     if beta is not None:
         count, discount = count * beta, discount * beta
     total, freed = (segment_sum(values, block.history, block.size) for values in (count, discount))
-    if "cut" in table.columns:
+    if cut is None and "cut" in table.columns:
         cut = table["cut"][n - 1][block.histories]
+    if cut is not None:
         total, freed = total + cut, freed + cut
     unseen = total == 0
     scale = (total + unseen).reciprocal()
