@@ -160,6 +160,19 @@ def options_of(dense, parents, folder):
     return shape | {"variance": dense.variance, "l1": dense.l1}
 
 
+@pytest.mark.parametrize("cutoff", [0, 1])
+def test_interpolated_models_can_share_the_features_of_all_text(tmp_path, cutoff):
+    texts, by_source = {"a": TEXTS[0], "domain": TEXTS[1]}, []
+    for name in texts:
+        dense = Dense(texts, {}, depth=1, cutoff=cutoff)
+        dense.designs = {"global": dense.designs[name]}
+        probe = [[word for word in sentence if word in dense.words] for sentence in TEXTS[2]]
+        by_source.append(10 ** torch.tensor(dense.optimum("global", probe)))
+    result = maxent(texts, **options_of(dense, {}, tmp_path), domains="interpolated_shared", cutoffs=[0, cutoff])
+    expected = torch.tensor(result.metrics["parameters"]["weights"]) @ torch.stack(by_source)
+    assert scores(result.model, probe) == pytest.approx(expected.log10().tolist(), abs=5e-3)
+
+
 @pytest.mark.parametrize("name", SHAPES)
 def test_the_optimum_is_that_of_a_dense_softmax(tmp_path, name):
     texts, parents, shape = SHAPES[name]

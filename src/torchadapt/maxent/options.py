@@ -15,7 +15,7 @@ class MaxentOptions:
     The fields and their order are part of a checkpoint's fingerprint.
     """
 
-    domains: Literal["joint", "interpolated", "pooled"]
+    domains: Literal["joint", "interpolated", "interpolated_shared", "pooled"]
     parents: dict[str, str | list[str]] | None
     classes: list[int] | int | str | None
     class_history: bool
@@ -40,6 +40,11 @@ class MaxentOptions:
             require(by_order and min(by_order) > 0, "method.variance must be above 0. Leave it out to have it chosen.")
         require((self.l1 or 0) >= 0 and self.tolerance >= 0, "method.l1 and method.tolerance must be 0 or more.")
         require(self.iterations > 0 and self.search_rounds >= 0, "method.iterations must be 1 or more.")
+
+    @property
+    def is_interpolated(self) -> bool:
+        """Say whether each source gets a model of its own."""
+        return self.domains in ("interpolated", "interpolated_shared")
 
     @property
     def class_sizes(self) -> list[int]:

@@ -26,7 +26,7 @@ def check(inputs: Inputs, options: Options) -> None:
     if options.classes:
         inputs.refuse_pruning("a model with classes")
     Graph.of(names, options.parents)  # This refuses parents that form no hierarchy.
-    if options.classes or options.domains == "interpolated":
+    if options.classes or options.is_interpolated:
         for source in inputs.corpora:
             source.require_text("method=maxent with classes or interpolated domains")
     if isinstance(options.classes, str):
@@ -45,7 +45,7 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
 
     text_counts = workspace.counts.all_text_counts(dataset)
     need = require_room(dataset, options, workspace)
-    tunes = dataset.has_tuning_text and (options.tune or options.domains == "interpolated" or dataset.dev)
+    tunes = dataset.has_tuning_text and (options.tune or options.is_interpolated or dataset.dev)
     split = workspace.counts.splits(dataset)[0] if tunes else None
     adapted = adapt_maxent(Trainer(dataset, options, workspace), split)
     fitted = Fitted(dataset, adapted.model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)

@@ -38,12 +38,15 @@ def adapt_maxent(trainer: Trainer, split: Split | None) -> Adapted:
             parts = [among[place] for place in places]
             return parts if len(parts) == len(graph.domains) else [Text.pooled("the pooled text", parts)]
 
-        tuned = trainer.train(label, chosen(split_texts), graph, classes, dev)
-        if all(split_texts[place] is texts[place] for place in places):
+        shares_features = options.domains == "interpolated_shared"
+        others = [place for place in range(len(texts)) if place not in places] if shares_features else []
+        tuned = trainer.train(label, chosen(split_texts), graph, classes, dev, others=[split_texts[k] for k in others])
+        if all(split_texts[place] is texts[place] for place in (*places, *others)):
             return tuned, tuned
-        return trainer.train(f"{label}final", chosen(texts), graph, classes, None, like=tuned), tuned
+        final = trainer.train(f"{label}final", chosen(texts), graph, classes, None, tuned, [texts[k] for k in others])
+        return final, tuned
 
-    if options.domains != "interpolated" or len(texts) == 1:
+    if not options.is_interpolated or len(texts) == 1:
         graph = Graph.of(names, options.parents) if options.domains == "joint" else Graph.of(names[:1])
         final, tuned = train("", range(len(texts)), graph)
         return Adapted(final.model, tuned.model, classes, final.parameters)

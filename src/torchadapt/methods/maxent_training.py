@@ -96,10 +96,15 @@ class Trainer:
         classes: list[Tensor],
         dev: Tensor | None,
         like: Trained | None = None,
+        others: Sequence[Text] = (),
     ) -> Trained:
-        """Train on a text for each of the graph's domains. The prior is searched on `dev`, or taken from `like`."""
+        """Train on a text for each of the graph's domains. The prior is searched on `dev`, or taken from `like`.
+
+        The n-grams of the `others` are features too, but those texts are not trained on.
+        """
         options, settings, workspace = self.options, self.dataset.settings, self.workspace
-        levels, events_by_text = self.levels(texts, classes)
+        levels, events_by_text = self.levels([*texts, *others], classes)
+        del events_by_text[len(texts) :]
         dev_events = None if dev is None else Events.of_dev(dev, settings.order)
         weights, priors, descriptions = [], [], []
         for place, level in enumerate(levels):

@@ -1,5 +1,7 @@
 name: maxent
-domains: joint  # joint: the hierarchical prior; interpolated: a model for each source, mixed; pooled: one for all text
+# joint: the hierarchical prior; pooled: one model for all text; interpolated: a model for each source, mixed;
+# interpolated_shared: the same, each with the features of all text, as in the paper
+domains: joint
 parents: null  # the hierarchy, as {child: parent or [parents]}; null: every source hangs from `global`
 classes: null  # numbers of classes per level, such as [150,1000,5000], or a file of classes
 class_history: false  # true: features on the classes of the history too (Model M)
