@@ -17,15 +17,16 @@ from common import Task, find_peer, lmplz, parse_args, print_table, scratch, sum
 
 TASKS = ["lectures", "course", "genres", "estonian", "lectures-arpa"]
 # Trigram test perplexity without OOV words, in the order of TASKS: MITLM 0.4.2 and SRILM 1.7.3 with the same method.
+# docs/benchmarks.md says how they were set up.
 PEERS: dict[str, list[float | None]] = {
     "linear": [105.30, 108.96, 329.18, 1856.5, 105.19],  # MITLM; from ARPA files, SRILM at weight 0.7
     "count_merging": [101.63, 110.70, 338.59, 1864.6, None],  # MITLM
     "gli": [100.45, 107.96, 323.71, 1860.8, None],  # MITLM
-    "ngram_weighting": [99.01, 107.94, 319.77, 1807.3, None],  # MITLM, with GLI
+    "ngram_weighting": [99.01, 107.40, 319.77, 1807.3, None],  # MITLM, with GLI; on course, with tuned discounts
     "maxent": [None, 109.60, 334.68, None, None],  # SRILM
 }
 # The lowest figure of any peer with any method.
-BEST = [99.01, 107.94, 319.77, 1800.2, 105.19]
+BEST = [99.01, 107.40, 319.77, 1800.2, 105.19]
 HEADER = ["Task", "Method", "Perplexity", "Peer, same method", "Best peer", "Time (s)", "x lmplz", "Peak (MiB)"]
 
 

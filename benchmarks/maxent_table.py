@@ -19,14 +19,16 @@ def main() -> None:
     def rows() -> Iterator[list[Any]]:
         for part in (8, 4, 2, 1):
             train = first_words(domain, domain.num_words / part)
-            interpolated, joint = (
+            own, shared, joint = (
                 run(task, "maxent", {"domains": domains}, train=train, device=options["device"]).metrics
-                for domains in ("interpolated", "joint")
+                for domains in ("interpolated", "interpolated_shared", "joint")
             )
-            models = (joint["baselines"]["pooled"], joint["baselines"]["linear"], interpolated, joint)
-            yield [f"{train.num_words:,}", *(model["test"]["perplexity"] for model in models)]
+            models = (joint["baselines"]["pooled"], joint["baselines"]["linear"], shared, own, joint)
+            sizes = f"{train.num_words:,}", f"{joint['test']['oov']:,}"
+            yield [*sizes, *(model["test"]["perplexity"] for model in models)]
 
-    header = ["Adaptation words", "Pooled n-gram", "Interpolated n-gram", "Interpolated max-ent", "Adapted max-ent"]
+    header = ["Adaptation words", "Test OOV", "Pooled n-gram", "Interpolated n-gram", "Interpolated max-ent"]
+    header += ["The same, own features", "Adapted max-ent"]
     table(f"Alumäe, table 2: the {options['task']} task", header, rows())
 
 

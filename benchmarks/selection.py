@@ -3,6 +3,7 @@
     python benchmarks/selection.py [parts=speed,figure,dev] [out=runs/figures] [data=FOLDER] [device=cpu]
 
 Selects from the pool for cs-dev, and gives the perplexity on cs-test over the pool's whole vocabulary.
+Table 1's share is chosen on a fifth of cs-dev, with the pool ranked for the rest.
 """
 
 import shutil
@@ -14,13 +15,16 @@ from typing import Any
 from common import lmplz, measure, parse_args, pool, print_table, scratch, tasks, train, write_plain
 
 SHARES = (0.02, 0.05, 0.1, 0.2, 0.4)
-VARIANTS = {
-    "random": ("random", False),
-    "indirect": ("indirect", False),
-    "moore_lewis": ("moore_lewis", False),
-    "dlms, one round": ("dlms", False),
-    "dlms_clw, one round": ("dlms_clw", False),
-    "dlms_clw": ("dlms_clw", True),
+# The paper scores once. Its indirect method ranks by perplexity, and its DLMS by the unit's whole effect.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "random": {"criterion": "random"},
+    "indirect": {"criterion": "indirect"},
+    "moore_lewis": {"criterion": "moore_lewis"},
+    "dlms, raw": {"criterion": "dlms", "score": "raw", "rounds": False},
+    "dlms_clw, raw": {"criterion": "dlms_clw", "score": "raw", "rounds": False},
+    "dlms, per word": {"criterion": "dlms", "rounds": False},
+    "dlms_clw, per word": {"criterion": "dlms_clw", "rounds": False},
+    "dlms_clw, in rounds": {"criterion": "dlms_clw"},
 }
 
 
@@ -54,38 +58,45 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
     from torchadapt.mixing.recipe import Recipe
     from torchadapt.mixing.tuning import measure as figure_of
     from torchadapt.tensors.device import choose_device
+    from torchadapt.text.holdout import held_out_masks
 
     inputs = Inputs.of([text], (None, corpus(dev), corpus(test)), Settings())
     reader = Reader.of(inputs.settings, Observer())
     workspace = Workspace.of(reader, Stages(reader.observer), choose_device(device), ExitStack())
     data = selection.read(inputs, registry.options("selection", {"unit": 10}), reader)
 
-    def curve(domain: Corpus, variant: str, shares: tuple[float, ...]) -> list[tuple[float, int]]:
-        """Return the test perplexity and the number of trigrams at each share."""
-        criterion, rounds = VARIANTS[variant]
-        options = registry.options("selection", {"criterion": criterion, "score": "per_word", "rounds": bool(rounds)})
-        selector, points = Selector(data, options, workspace), []
-        ranking = selector.rank(domain, min(shares))
+    def curve(
+        domain: Corpus, variant: str, shares: tuple[float, ...], unseen: Corpus | None = None
+    ) -> list[tuple[float, int]]:
+        """Return the perplexity of `unseen`, or else of the test text, and the number of trigrams at each share."""
+        selector, points = Selector(data, registry.options("selection", VARIANTS[variant]), workspace), []
+        ranking, counts = selector.rank(domain, min(shares)), workspace.counts
         for share in shares:
-            dataset = selector.dataset(ranking.best(share), domain, None)
-            figure = figure_of(build(dataset, Recipe(), workspace), workspace.counts.test_views(dataset))
-            points.append((figure.value, workspace.counts.component_tables(dataset)[0].index.size(3)))
+            dataset = selector.dataset(ranking.best(share), domain, unseen)
+            views = counts.dev_views(dataset) if unseen else counts.test_views(dataset)
+            figure = figure_of(build(dataset, Recipe(), workspace), views)
+            points.append((figure.value, counts.component_tables(dataset)[0].index.size(3)))
         return points
+
+    def at_chosen_share(variant: str, on_test: list[tuple[float, int]]) -> list[Any]:
+        """Return the variant's row of table 1, at the share that is best on held-out dev text."""
+        held_out = held_out_masks(corpus(dev), inputs.settings.seed)[0]
+        on_dev = curve(corpus(dev).select(~held_out), variant, SHARES, corpus(dev).select(held_out))
+        best = on_dev.index(min(on_dev))
+        return [variant, SHARES[best], on_test[best][0], f"{on_test[best][1]:,}"]
 
     if "figure" in parts:
         curves = {name: curve(corpus(dev), name, SHARES) for name in VARIANTS}
         header = ["Share of the words", *curves]
         rows: Any = ([share, *(own[k][0] for own in curves.values())] for k, share in enumerate(SHARES))
         plot(out / "selection.png", header, table("Figure 3", header, rows))
-        rows = ([name, SHARES[own.index(min(own))], min(own)[0], f"{min(own)[1]:,}"] for name, own in curves.items())
-        table("Table 1: the best of these shares", ["Criterion", "Share", "Perplexity", "Trigrams"], rows)
+        rows = (at_chosen_share(name, own) for name, own in curves.items())
+        table("Table 1: at the share chosen on dev", ["Criterion", "Share", "Perplexity", "Trigrams"], rows)
     if "dev" in parts:
-        names = ["indirect", "dlms, one round", "dlms_clw, one round", "dlms_clw"]
-        rows = (
-            [f"{words:,}", *(curve(first_words(corpus(dev), words), name, (0.2,))[0][0] for name in names)]
-            for words in (5000, 20000)
-        )
-        table("Table 2: less dev text, at a share of 0.2", ["Dev words", *names], rows)
+        texts = {f"{words:,} words": first_words(corpus(dev), words) for words in (5000, 20000)}
+        names = [name for name in VARIANTS if name not in ("random", "moore_lewis")]
+        rows = ([name, *(curve(domain, name, (0.2,))[0][0] for domain in texts.values())] for name in names)
+        table("Table 2: less dev text, at a share of 0.2", ["Criterion", *texts], rows)
 
 
 def main() -> None:

@@ -26,8 +26,8 @@ def corpus(path: Path) -> ta.Corpus:
 
 
 def first_words(text: ta.Corpus, words: float) -> ta.Corpus:
-    """The sentences that start within the first so many words."""
-    return text.select(text.bounds[:-1] < words)
+    """The sentences that start within the first so many words. Words of the rest stay out of the vocabulary."""
+    return text.select(text.bounds[:-1] < words).compact()
 
 
 def random_words(text: ta.Corpus, words: int, seed: int = 0) -> ta.Corpus:

@@ -87,11 +87,12 @@ def hsu(files: Files, device: str, out: Path) -> None:
 
 def chen(all_files: dict[str, Files], device: str, out: Path) -> None:
     def row(files: Files, **changes: Any) -> list[float]:
-        variants = (("map", {"equation": 2}), ("map", {"equation": 5}), ("fuzzy_map", {}))
+        variants = [("map", {"equation": equation}) for equation in (2, 5)]
+        variants += [("fuzzy_map", {"function_words": words}) for words in (0, 100)]
         results = [run(files, *variant, order=2, device=device, **changes).metrics for variant in variants]
         return [own["test"]["perplexity"] for own in (results[0]["baselines"]["background"], *results)]
 
-    header = ["Background", "Equation 2", "Equation 5", "Fuzzy"]
+    header = ["Background", "Equation 2", "Equation 5", "Fuzzy", "Fuzzy, content words"]
     rows: Any = ([name, *row(files)] for name, files in all_files.items() if files.train)
     table("Chen, tables 3 and 4: bigrams, test", ["Task", *header], rows)
     course = all_files["course"]
