@@ -1,14 +1,14 @@
 """This module finds how much memory is free, and shares out a run's budget. Importing it does not import torch."""
 
 import math
-import os
 import re
 import weakref
-from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import psutil
+
 from ..base.errors import log, require
+from .cgroups import free_in_cgroups
 
 if TYPE_CHECKING:
     import torch
@@ -17,7 +17,6 @@ LIBRARIES = 450 << 20  # Python, PyTorch and Arrow take this many bytes before a
 _OF_FREE = 0.8
 _LEAST_WORK = 16 << 20
 _SIZE = re.compile(r"(\d{1,18}(?:\.\d{1,9})?) ?(?:([KMGT])I?)?B?")
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def parse_size(size: int | str) -> int:
@@ -34,24 +33,13 @@ def shown(size: float) -> str:
 
 
 def free_memory(device: "torch.device | None" = None) -> float:
-    """Return the free bytes on a CUDA device, or on the host within any limit of the container.
-
-    The result is infinite if the system does not tell.
-    """
+    """Return the free bytes on a CUDA device, or on the host within the limits of a container or a batch job."""
     if device and device.type == "cuda":
         import torch
 
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    limits = [math.inf]
-    with suppress(OSError, ValueError, AttributeError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError, IndexError):
-        limits.append(1024 * int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0]))
-    for file in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    return min(limits)
+    return min(psutil.virtual_memory().available, free_in_cgroups())
 
 
 class Budget:
