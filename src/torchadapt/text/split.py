@@ -101,7 +101,11 @@ def trimmed(pieces: pa.Array) -> pa.Array:
 
 def numbers(array: pa.Array) -> np.ndarray:
     """Convert an Arrow array of integers or floats, without nulls, to NumPy. `to_numpy` would import pandas."""
-    return np.from_dlpack(array) if len(array) else np.zeros(0, array.type.to_pandas_dtype())
+    if len(array):
+        return np.from_dlpack(array)
+    # An empty array may have no buffer to share, and `to_pandas_dtype` needs pandas before pyarrow 26.
+    kind = "f" if pa.types.is_floating(array.type) else "i" if pa.types.is_signed_integer(array.type) else "u"
+    return np.zeros(0, f"{kind}{array.type.bit_width // 8}")
 
 
 def column(values: np.ndarray) -> pa.Array:
