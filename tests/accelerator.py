@@ -5,24 +5,30 @@
         assert sim.syncs == 1
 
 Importing this module registers the device type `sim` for the whole process. Import it at the top of a test module:
-autograd counts devices once, at its first backward pass.
+autograd counts devices once, at its first backward pass. That breaks autograd on a real GPU, whose tests therefore
+have a process of their own (`real_device.py`).
 """
 
 import copy
+import threading
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 
 import torch
 from torch.utils import backend_registration
 from torch.utils._mode_utils import no_dispatch
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves, tree_map
 
 CPU = torch.device("cpu")
 INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
 # Operations whose Python result or output shape depends on the data.
 SYNCING = {"_local_scalar_dense", "equal", "allclose", "nonzero", "masked_select", "bincount"}
-SYNCING |= {"_unique", "_unique2", "unique_dim", "unique_consecutive", "unique_dim_consecutive"}
+UNIQUE = {"_unique", "_unique2", "unique_dim", "unique_consecutive", "unique_dim_consecutive"}
+SYNCING |= UNIQUE
+# Operations of the kinds that we use for which native_functions.yaml of torch 2.13 lists no MPS kernel.
+NOT_ON_MPS = {"take", "put_", "mode", "segment_reduce", "poisson", "binomial", "heaviside", "frexp", "logspace"}
+NOT_ON_MPS |= {"linalg_lstsq", "linalg_eig", "_linalg_eigh", "_linalg_svd", "special_ndtri", "special_log_ndtr"}
 
 
 @dataclass
@@ -30,6 +36,7 @@ class Simulation:
     device: torch.device
     syncs: int = 0  # times the host waited for a value from the device
     transfers: int = 0  # copies between host and device, in either direction
+    thread: int = field(default_factory=threading.get_ident)
 
 
 _active: list[Simulation] = []
@@ -97,8 +104,36 @@ class SimTensor(torch.Tensor):
         return f"{self._host!r} on {self.device}"
 
 
+# Arguments and results nest only in lists and tuples. These two walk them several times as fast as torch's pytree.
 def _tensors(tree):
-    return [x for x in tree_leaves(tree) if isinstance(x, torch.Tensor)]
+    if isinstance(tree, list | tuple):
+        return [x for branch in tree for x in _tensors(branch)]
+    return (tree,) if isinstance(tree, torch.Tensor) else ()
+
+
+def _mapped(function, tree):
+    return type(tree)([_mapped(function, x) for x in tree]) if isinstance(tree, list | tuple) else function(tree)
+
+
+@cache
+def _arguments(func):
+    """Whether the operation writes to each of its arguments, by name."""
+    return {a.name: a.alias_info is not None and a.alias_info.is_write for a in func._schema.arguments}
+
+
+@cache
+def _is_composite(func):
+    return func.has_kernel_for_dispatch_key(torch._C.DispatchKey.CompositeImplicitAutograd)
+
+
+def _check_mps(name, inputs):
+    """Refuse what MPS lacks, and what it does wrongly without a word."""
+    if _active and threading.get_ident() != _active[-1].thread:
+        raise RuntimeError(f"MPS must be used from one thread, but {name} came from another")
+    if name in NOT_ON_MPS:
+        raise NotImplementedError(f"The operator aten::{name} is not currently implemented for the MPS device")
+    if name in UNIQUE and inputs[0].dtype == torch.int64:
+        raise RuntimeError(f"MPS would cut the input of {name} to int32. Use the function in tensors/ops.py")
 
 
 def _resolve(device):
@@ -113,20 +148,21 @@ def _check(func, name, args, kwargs, device):
         raise RuntimeError(f"Expected a 'sim' device type for generator but found '{generator.device.type}'")
     if name.endswith("_like") or name.startswith("new_"):
         return  # the template may be anywhere
-    values = dict(zip((a.name for a in func._schema.arguments), args, strict=False)) | kwargs
-    for argument in func._schema.arguments:
-        written = argument.alias_info is not None and argument.alias_info.is_write
-        for x in _tensors(values.get(argument.name)):
-            if name in INDEXING and argument.name == "indices" and x.device == CPU:
+    arguments = _arguments(func)
+    values = dict(zip(arguments, args, strict=False)) | kwargs
+    for argument, value in values.items():
+        written = arguments[argument]
+        for x in _tensors(value):
+            if name in INDEXING and argument == "indices" and x.device == CPU:
                 _count(transfers=1)
                 continue
             # A CPU scalar is an operand like a Python number, but never a destination, an index or a list member.
-            operand = not (written or argument.name == "tensors" or "index" in argument.name)
-            operand = operand and not (name in INDEXING and argument.name == "self")
+            operand = not (written or argument == "tensors" or "index" in argument)
+            operand = operand and not (name in INDEXING and argument == "self")
             if x.device != device and not (x.device == CPU and x.ndim == 0 and operand):
                 raise RuntimeError(
                     f"Expected all tensors to be on the same device, but found {device} and {x.device} "
-                    f"(argument {argument.name} of {func})"
+                    f"(argument {argument} of {func})"
                 )
     if name in INDEXING:
         indices = _tensors(args[1])
@@ -139,16 +175,18 @@ def _check(func, name, args, kwargs, device):
 
 def _run(func, args, kwargs):
     """Run one ATen operation on the host tensors and put its results on the right device."""
-    inputs = _tensors((args, kwargs))
+    inputs = _tensors((*args, *kwargs.values()))
     source = next((x.device for x in inputs if isinstance(x, SimTensor)), CPU)
     target = _resolve(kwargs["device"]) if kwargs.get("device") else source
     if "sim" not in (source.type, target.type):
         return func(*args, **kwargs)
-    if func.has_kernel_for_dispatch_key(torch._C.DispatchKey.CompositeImplicitAutograd):
+    if _is_composite(func):
         with _Mode():  # these arrive whole under inference mode
             return func._op_dk(torch._C.DispatchKey.CompositeImplicitAutograd, *args, **kwargs)
 
     name = func.overloadpacket.__name__
+    if MPS in (source, target):
+        _check_mps(name, inputs)
     if name in ("copy_", "_to_copy"):
         start, end = (args[1].device, args[0].device) if name == "copy_" else (args[0].device, target)
         _count(syncs=int(start != end == CPU), transfers=int(start != end))
@@ -160,7 +198,7 @@ def _run(func, args, kwargs):
             return CPU
         return x._host if isinstance(x, SimTensor) else x
 
-    result = func(*tree_map(unwrap, args), **tree_map(unwrap, kwargs))
+    result = func(*_mapped(unwrap, args), **{key: _mapped(unwrap, value) for key, value in kwargs.items()})
     originals = {id(unwrap(x)): x for x in inputs} if func._schema.is_mutable else {}
 
     def wrap(x):
@@ -173,11 +211,15 @@ def _run(func, args, kwargs):
 
     if func.is_view and args[0].is_inference() != torch.is_inference_mode_enabled():
         with torch.inference_mode(args[0].is_inference()):  # a view is of the same kind as its base
-            return tree_map(wrap, result)
-    return tree_map(wrap, result)
+            return _mapped(wrap, result)
+    return _mapped(wrap, result)
 
 
 class _Mode(TorchDispatchMode):
+    @classmethod
+    def _should_skip_dynamo(cls):
+        return False  # nothing is compiled, and importing the compiler takes seconds
+
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
         return _run(func, args, kwargs or {})
 
@@ -201,6 +243,7 @@ def _register():
 
 
 _library = _register()  # the kernels last as long as this reference
+MPS = torch.device("sim", 1)
 
 
 @contextmanager

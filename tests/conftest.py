@@ -1,15 +1,25 @@
+import sys
 from types import SimpleNamespace
 
 import pytest
 import torch
 
-pytest.register_assert_rewrite("helpers", "reference")
+pytest.register_assert_rewrite("helpers", "reference", "device_checks")
 
 from helpers import make_documents, sentences_of, write_nbest, write_readings, write_text  # noqa: E402
 
 import torchadapt as ta  # noqa: E402
 
 torch.set_num_threads(1)  # the tests run side by side, and their tensors are small
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_gpu_beside_the_simulated_one():
+    """Keeps `device=auto` on the CPU in a process whose autograd the simulated accelerator has taken over."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "accelerator" in sys.modules:
+            patch.setattr(torch.cuda, "is_available", lambda: False)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -39,7 +39,7 @@ def compute(device):
     return [
         *(y, torch.add(x, 1, out=x.new_empty(0))[1:], x.clone().unsqueeze_(0), x.new_tensor([1, 2])),
         *(torch.from_numpy(np.arange(3)).to(device), torch.arange(3, device=device), x * torch.tensor(2.0)),
-        *(*x.sort(), *i.unique_consecutive(return_counts=True), torch.searchsorted(i, i), i.bincount()),
+        *(*x.sort(), *i.int().unique_consecutive(return_counts=True), torch.searchsorted(i, i), i.bincount()),
         *(x.index_select(0, i), x.clone().index_add_(0, i, x), x.clone().index_copy_(0, i[1:], x[1:])),
         *(x.clone().scatter_reduce_(0, i, x, "amax"), torch.where(x > 1, x, 0.0), x[torch.tensor([1, 0])]),
         *(torch.zeros_like(torch.ones(2), device=device), x.new_ones(2, device="cpu").to(device)),
@@ -101,7 +101,7 @@ def test_float64_is_optional(make):
         (lambda x, i: (x.tolist(), x.cpu(), torch.empty(4).copy_(x)), 3, 3),
         (lambda x, i: (torch.ones(1).to(x.device), torch.tensor([1], device=x.device)), 0, 2),
         (lambda x, i: (x.nonzero(), x[x > 1], x.masked_select(x > 1)), 3, 0),
-        (lambda x, i: (i.unique(), i.unique_consecutive(), i.bincount(), x.repeat_interleave(i)), 4, 0),
+        (lambda x, i: (i.int().unique(), i.int().unique_consecutive(), i.bincount(), x.repeat_interleave(i)), 4, 0),
         (lambda x, i: (x.repeat_interleave(i, output_size=5), x.repeat_interleave(2)), 0, 0),
         (lambda x, i: x.__setitem__(x > 1, 0.0), 0, 0),
     ],

@@ -1,61 +1,105 @@
-"""Every method on a simulated accelerator, with and without float64, and on real CUDA where there is one."""
+"""Every method on a simulated accelerator, like CUDA and like MPS, and the choice of a device."""
 
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from types import SimpleNamespace
+from pathlib import Path
 
 import pytest
 import torch
 from accelerator import simulated
-from cases import CASES, evaluate_case, figures_of, run_case
+from cases import CASES
+from device_checks import check_loading_and_scoring, check_same_result_as_on_the_cpu
 from helpers import make_documents, write_text
 
 import torchadapt as ta
 from torchadapt.methods import registry
-
-SENTENCES = ["w0 w1 w2 unheard-of w3", "", "w5"]
+from torchadapt.tensors import ops
+from torchadapt.tensors.device import _fault, choose_device
 
 
 @contextmanager
 def accelerator(kind):
-    if kind == "cuda":
-        if not torch.cuda.is_available():
-            pytest.skip("no CUDA device")
-        yield SimpleNamespace(device=torch.device("cuda", 0))
-    else:
-        with simulated(float64=kind == "float64") as sim:
-            yield sim
+    with simulated(float64=kind == "float64") as sim:
+        yield sim.device
 
 
 def test_every_method_has_a_case():
     assert {case["method"] for case in CASES.values()} == set(registry.names())
 
 
-@pytest.mark.parametrize("kind", ["float64", "no-float64", "cuda"])
+@pytest.mark.parametrize("kind", ["float64", "no-float64"])
 @pytest.mark.parametrize("name", CASES)
 def test_same_result_as_on_the_cpu(task, tmp_path, name, kind):
-    with accelerator(kind) as sim:
-        result = run_case(name, task, device=sim.device)
-        assert all(values.device == sim.device for values in result.model.buffers())
-        ta.save(result.model, tmp_path / "model.safetensors")
-        if isinstance(result.model, ta.BackoffModel):
-            ta.save(result.model, tmp_path / "model.arpa")
-    expected = run_case(name, task, device="cpu")
-    assert figures_of(result) == pytest.approx(figures_of(expected), rel=5e-3)
-    stored = ta.load(tmp_path / "model.safetensors", "cpu")
-    figures = evaluate_case(name, task, stored)
-    assert {key: figures[key] for key in figures_of(result)} == pytest.approx(figures_of(result), rel=1e-4)
+    check_same_result_as_on_the_cpu(name, task, tmp_path, accelerator(kind))
 
 
-@pytest.mark.parametrize("kind", ["float64", "no-float64", "cuda"])
+@pytest.mark.parametrize("kind", ["float64", "no-float64"])
 @pytest.mark.parametrize("file", ["model.safetensors", "model.arpa"])
 def test_loading_and_scoring(adapted, tmp_path, file, kind):
-    ta.save(adapted.model, tmp_path / file)
-    with accelerator(kind) as sim:
-        model = ta.load(tmp_path / file, sim.device)
-        scores, following = model.score(SENTENCES), model.next_word(SENTENCES)
-        assert scores.device == following.device == sim.device
-        assert torch.allclose(scores.cpu(), adapted.model.score(SENTENCES), atol=1e-4)
-        assert torch.allclose(following.cpu(), adapted.model.next_word(SENTENCES), atol=1e-4)
+    check_loading_and_scoring(adapted.model, tmp_path / file, accelerator(kind))
+
+
+@pytest.mark.skipif(not (torch.cuda.device_count() or torch.backends.mps.is_available()), reason="no GPU")
+def test_a_real_gpu_in_a_process_of_its_own():
+    subprocess.run([sys.executable, "-m", "pytest", "-q", Path(__file__).with_name("real_device.py")], check=True)
+
+
+def test_the_simulation_has_the_limits_of_mps():
+    with simulated(float64=False) as sim, ThreadPoolExecutor(1) as pool:
+        keys = torch.tensor([1, 1 << 32 | 1], device=sim.device)
+        for operation in (torch.unique, torch.unique_consecutive):
+            with pytest.raises(RuntimeError, match="int32"):
+                operation(keys)
+        with pytest.raises(RuntimeError, match="one thread"):
+            pool.submit(keys.cpu).result()
+        with pytest.raises(NotImplementedError):
+            keys.mode()
+
+
+@pytest.mark.parametrize("name", ["unique", "unique_consecutive"])
+@pytest.mark.parametrize("values", [[], [7], [1 << 32 | 1, 1, 1, -5, 1 << 32 | 1, 1 << 62]])
+def test_packed_keys_stay_whole_on_mps(name, values):
+    keys = torch.tensor(values, dtype=torch.int64)
+    with simulated(float64=False) as sim:
+        found = [part.tolist() for part in getattr(ops, name)(keys.to(sim.device), True, True)]
+    assert found == [part.tolist() for part in getattr(torch, name)(keys, return_inverse=True, return_counts=True)]
+
+
+def test_a_run_folder_is_written_from_one_thread_on_mps(cli, task, monkeypatch):
+    with simulated(float64=False) as sim:
+        monkeypatch.setattr("torchadapt.tensors.device.choose_device", lambda name: sim.device)
+        printed = cli("train", "method=kn", f"corpora.files={task.train}", "out=run").out
+    assert json.loads(Path("run/metrics.json").read_text())["device"] == "sim:1"
+    assert "sim:1" in printed
+
+
+@pytest.mark.parametrize("kind", ["float64", "no-float64"])
+def test_a_sound_device_passes_the_trial(kind):
+    with accelerator(kind) as device:
+        assert _fault(device) is None
+
+
+def test_a_gpu_that_is_listed_but_runs_no_kernel(monkeypatch, caplog):
+    def no_kernel(*_, **__):
+        raise RuntimeError("CUDA error: no kernel image is available\nCompile with TORCH_USE_CUDA_DSA")
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch, "tensor", no_kernel)
+    assert choose_device("auto") == torch.device("cpu")
+    assert "(CUDA error: no kernel image is available)" in caplog.text
+    with pytest.raises(ta.InputError, match=r"no kernel image.*device=cpu"):
+        choose_device("cuda")
+
+
+def test_mps_is_refused_with_an_older_torch(monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.9.1"))
+    with pytest.raises(ta.InputError, match=r"needs PyTorch 2\.13"):
+        choose_device("mps")
 
 
 @pytest.mark.parametrize(("method", "options"), [("kn", {}), ("linear", {"weights": [0.5, 0.5]})])

@@ -27,6 +27,7 @@ from .methods import registry
 from .methods.ignored_keys import note_ignored_keys
 from .ngram.arpa_read import read_arpa
 from .text.corpus import Corpus
+from .text.protect import check_output
 from .text.sample import equal_samples
 from .text.settings import TextSettings
 from .text.source import STORED_MODEL, Entry, Source, require_text_field
@@ -115,7 +116,7 @@ def adapt(
 
             result = with_error_rates(result, data if isinstance(data, Dataset) else reader.dataset(inputs), workspace)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method, "warnings": warnings}
-    result.metrics = about | result.metrics | {"seconds": stage.seconds}
+    result.metrics = about | result.metrics | {"seconds": stage.seconds, "device": str(device)}
     return result
 
 
@@ -230,6 +231,7 @@ def evaluate(
     from .rerank.read import read_nbest
     from .rerank.transcripts import write_transcripts
 
+    check_output(settings | {"model": model, "text": text, "nbest": nbest, "compare": compare})
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
     given, entry = with_named_tokeniser(read_settings(settings)), text if nbest is None else nbest
     if entry is None or (nbest is not None and text is not None):
@@ -287,4 +289,4 @@ def similarity(
     from .metrics.similarity import similarity as compare
 
     with stage("compare"):
-        return compare(samples, given.order, device, train is not None).fields()
+        return compare(samples, given.order, device, train is not None).fields() | {"device": str(device)}

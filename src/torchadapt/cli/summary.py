@@ -95,4 +95,5 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
         print(plain(f"Wrote {folder / 'model.arpa'} ({sum(metrics['ngrams']):,} n-grams)"))
     else:
         print(plain(f"Wrote {folder / 'model.safetensors'}"))
+    print(f"Device: {metrics['device']}")
     print(plain(f"Report: {folder / 'report.html'}"))

@@ -26,7 +26,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..tensors.ops import take
+from ..tensors.ops import take, unique
 from ..text.vocabulary import BOS, EOS
 
 WINDOW = 32  # A window labels this many tokens.
@@ -154,8 +154,8 @@ class _Model:
         """Run the E step on the windows with these numbers [B]."""
         # Beyond either end of the text, its first or last mark repeats.
         positions = (windows * WINDOW + self.offsets).clamp_(0, len(self.tokens) - 1).flatten()
-        words, word_rows = take(self.tokens, positions).long().unique(return_inverse=True)
-        documents, document_rows = take(self.document_of_token, positions).long().unique(return_inverse=True)
+        words, word_rows = unique(take(self.tokens, positions).long(), return_inverse=True)
+        documents, document_rows = unique(take(self.document_of_token, positions).long(), return_inverse=True)
         is_word = _is_word(words)[:, None]
         by_word = (
             self.words.without_one(words).add_(WORD_PRIOR).div_(self.words.totals + WORD_PRIOR * self.distinct_words)
@@ -219,7 +219,7 @@ def _repetition(tokens: Tensor, documents: Tensor, size: int, generator: torch.G
     words, parts = take(tokens, rows).long(), take(documents, rows).long()
     # This is the chance that two tokens share a document.
     chance = (torch.bincount(parts).float() / len(parts)).square().sum()
-    keys, counts = (parts * size + words).unique(return_counts=True)
+    keys, counts = unique(parts * size + words, return_counts=True)
     together = keys.new_zeros(size).index_add_(0, keys % size, counts * (counts - 1)).float()
     frequencies = torch.bincount(words, minlength=size).float()
     excess = together - frequencies * (frequencies - 1) * chance

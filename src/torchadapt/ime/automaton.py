@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..ngram.backoff import BackoffModel
-from ..tensors.ops import take, to_device
+from ..tensors.ops import take, to_device, unique_consecutive
 from ..text.vocabulary import BOS, EOS
 from .lexicon import Lexicon
 
@@ -62,7 +62,7 @@ class Automaton:
         keys, places = take(keys, rows).sort(stable=True)
         bound, rows = take(bound, places), take(rows, places)
         del places
-        keys, cell, counts = torch.unique_consecutive(keys, return_inverse=True, return_counts=True)
+        keys, cell, counts = unique_consecutive(keys, return_inverse=True, return_counts=True)
         self.cell_keys = keys
         self.cell_start = counts.cumsum(0).sub_(counts).int()
         self.cell_cost = take(bound, self.cell_start)

@@ -17,7 +17,7 @@ from torch import Tensor
 
 from ..base.errors import InputError
 from ..ngram.backoff import BackoffModel
-from ..tensors.ops import spans, take, to_device, to_numpy, true_rows
+from ..tensors.ops import spans, take, to_device, to_numpy, true_rows, unique_consecutive
 from ..text.split import column, offsets, strings
 from ..text.vocabulary import EOS, UNK
 from .automaton import COST_BITS, MAX_COST, UNIT, Automaton, packed
@@ -118,7 +118,7 @@ class _Viterbi:
             source, sentence, entry, excess = (take(values, kept) for values in (source, sentence, entry, excess))
         target = torch.add(take(automaton.target, entry), sentence, alpha=automaton.state_count)
         keys, rows = packed(target, excess).sort(stable=True)
-        target, node, counts = torch.unique_consecutive(keys >> COST_BITS, return_inverse=True, return_counts=True)
+        target, node, counts = unique_consecutive(keys >> COST_BITS, return_inverse=True, return_counts=True)
         heads = counts.cumsum(0).sub_(counts)
         best = take(rows, heads)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..tensors.ops import take, true_rows
+from ..tensors.ops import take, true_rows, unique
 from ..text.vocabulary import BOS, EOS
 
 _RARE = 2  # This is the rank of the stand-in.
@@ -55,7 +55,7 @@ def _bigrams(ranks: Tensor, totals: Tensor) -> _Bigrams:
     """Count the bigrams within the sentences of `ranks` [T], whose words occur `totals` [words] times."""
     size = len(totals)
     keys = ranks if size * size < 2**31 else ranks.long()
-    keys, count = torch.add(keys[1:], keys[:-1], alpha=size).unique(return_counts=True)
+    keys, count = unique(torch.add(keys[1:], keys[:-1], alpha=size), return_counts=True)
     first, second = keys.long() // size, keys.long() % size
     count = count.int().masked_fill(first == EOS, 0)
     word, rows = torch.cat([first, second]).sort(stable=True)
@@ -97,7 +97,7 @@ class _Clustering:
         members = torch.bincount(parents)
         spare = torch.ones_like(parents).index_fill_(0, take(parents.argsort(stable=True), members.cumsum(0) - 1), 0)
         seeds = (spare > 0) & (spare.cumsum(0) <= size - len(members))
-        names, self.classes = (parents * len(words) + words * seeds).unique(return_inverse=True)
+        names, self.classes = unique(parents * len(words) + words * seeds, return_inverse=True)
         children = torch.bincount(names // len(words))
         self.size, self.width = len(names), int(children.max())
         self.first_child, self.children = take(children.cumsum(0) - children, parents), take(children, parents)
@@ -145,7 +145,7 @@ class _Clustering:
         if self.coupled:
             count = count * (word != neighbour)
         keys = (word - words.start) * span + bigrams.side[rows] * self.context_size + take(self.contexts, neighbour)
-        keys, merged = keys.unique(return_inverse=True)
+        keys, merged = unique(keys, return_inverse=True)
         count, word, context = _sums(count, merged, len(keys)), keys // span, keys % span
         lengths = _sums(torch.ones_like(word), word, len(current))[:, None]
         steps = torch.arange(int(lengths.max()), device=device)
@@ -154,7 +154,7 @@ class _Clustering:
         # Many words add the same count to the same cells, so that each such term is worked out once.
         cells = len(self.table)
         terms = count.long() * cells + context * self.size + take(first[:, 0], word)
-        terms, term = torch.cat([terms, terms.new_zeros(1)]).unique(return_inverse=True)
+        terms, term = unique(torch.cat([terms, terms.new_zeros(1)]), return_inverse=True)
         present = self._counts(((terms % cells)[:, None] + columns).clamp_(max=cells - 1))
         gains = _gain(present, (terms // cells)[:, None])
         gains = take(gains, take(term, padded.flatten())).view(*padded.shape, -1).sum(1)
@@ -246,8 +246,8 @@ def nested_classes(
             progress(f"{size:,} word classes, pass {turn + 1}: {moved:.1%} of the tokens moved")
             if moved < _SETTLED:
                 break
-        classes = clustering.classes.unique(return_inverse=True)[1]
+        classes = unique(clustering.classes, return_inverse=True)[1]
         if clustering.coupled:
             contexts = classes
-        levels.append(take(classes, rank).unique(return_inverse=True)[1].int())
+        levels.append(unique(take(classes, rank), return_inverse=True)[1].int())
     return levels

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..ngram.cutoffs import survives
 from ..ngram.index import NgramIndex, distinct_keys, search
-from ..tensors.ops import take, true_rows
+from ..tensors.ops import take, true_rows, unique_consecutive
 from .tree import Tier
 
 
@@ -66,7 +66,7 @@ class Chain:
 def _distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
     """Return the sorted distinct `keys` and the row [N] of each key among them. Sorted keys are not sorted again."""
     if bool((keys[1:] >= keys[:-1]).all()):
-        distinct, rows = torch.unique_consecutive(keys, return_inverse=True)
+        distinct, rows = unique_consecutive(keys, return_inverse=True)
         return distinct, rows.int()
     return distinct_keys(keys)
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..base.parallel import ordered_map
 from ..scale import columns
+from ..scale.threads import device_map
 from ..tensors.ops import to_numpy
 from ..text.split import column, contents, numbers, offsets, strings, suffixed
 from ..text.vocabulary import BOS, EOS, UNK
@@ -82,5 +82,5 @@ def write_arpa(model: BackoffModel, file: IO[bytes]) -> None:
     for n in model.index.orders:
         file.write(b"\n\\%d-grams:\n" % n)
         blocks = (slice(start, start + step) for start in range(0, model.index.size(n), step))
-        file.writelines(ordered_map(partial(_lines, model, pieces, n), blocks))
+        file.writelines(device_map(partial(_lines, model, pieces, n), blocks, model.device))
     file.write(b"\n\\end\\\n")

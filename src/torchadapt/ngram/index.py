@@ -23,7 +23,7 @@ from ..scale.columns import (
 from ..scale.memory import UNLIMITED, Budget
 from ..scale.routing import gathered, tally
 from ..scale.threads import tensor_map, threads_for
-from ..tensors.ops import spans, take, true_rows, unsorted
+from ..tensors.ops import spans, take, true_rows, unique_consecutive, unsorted
 from ..text.vocabulary import BOS
 from .hashing import HashedKeys
 
@@ -277,7 +277,7 @@ class NgramIndex:
         result, old_rows = NgramIndex(self.vocabulary_size, self.device), [self.word[0], self.word[1]]
         for n in self.orders[1:]:
             met = result.match(tokens)[n - 1]
-            met = met[met >= 0].sort()[0].unique_consecutive()
+            met = unique_consecutive(met[met >= 0].sort()[0])
             histories = take(old_rows[n - 1], met).long()
             first, last = (
                 lower_bounds(self.history[n], torch.stack([histories, histories + 1], 1).flatten())
@@ -298,5 +298,5 @@ def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     if bool((keys[1:] > keys[:-1]).all()):
         return keys.clone(), torch.arange(len(keys), dtype=torch.int32, device=keys.device)
     ordered, places = keys.sort()
-    distinct, rows = torch.unique_consecutive(ordered, return_inverse=True)
+    distinct, rows = unique_consecutive(ordered, return_inverse=True)
     return distinct, unsorted(rows.int(), places)

@@ -12,7 +12,7 @@ from ..scale.memory import Budget
 from ..scale.routing import lookups
 from ..scale.spool import SpillFile
 from ..scale.threads import tensor_map, threads_for
-from ..tensors.ops import changes, sorted_places, take, true_rows, unsorted
+from ..tensors.ops import changes, sorted_places, take, true_rows, unique_consecutive, unsorted
 from .index import NgramIndex
 
 RANGE_ROWS = 1 << 19
@@ -51,7 +51,7 @@ def _edges(sources: Sequence[OrderColumns], below: Sequence[Tensor] | None, rows
     step = max(1, rows // (4 * len(sources)))
     samples = [every(source["history"], step) for source in sources]
     samples = list(map(take, below, samples)) if below else samples
-    cuts = every(torch.cat(samples).sort()[0], rows // step).unique_consecutive()
+    cuts = unique_consecutive(every(torch.cat(samples).sort()[0], rows // step))
     firsts = [lower_bounds(row_map, cuts) for row_map in below] if below else [cuts] * len(sources)
     return [
         [0, *lower_bounds(source["history"], first).tolist(), size]

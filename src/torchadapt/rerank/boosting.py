@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..tensors.device import wide_device
-from ..tensors.ops import spans, take, true_rows, wide, wide_sum
+from ..tensors.ops import spans, take, true_rows, unique, wide, wide_sum
 from .features import Batch, coalesce, run_bounds
 
 
@@ -42,7 +42,7 @@ class Booster:
         pair, feature, value = pair.to(device), feature.to(device), wide(value)
 
         # The entries are kept in two orders: by pair, as they come, and by feature.
-        self.features, self._feature = feature.unique(return_inverse=True)
+        self.features, self._feature = unique(feature, return_inverse=True)
         self._pair_bounds = run_bounds(pair, len(worse))
         sorted_feature, by_feature = self._feature.sort(stable=True)
         self._pairs_by_feature, self._values_by_feature = take(pair, by_feature), take(value, by_feature)

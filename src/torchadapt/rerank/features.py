@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..models.base import LanguageModel
 from ..ngram.index import NgramIndex
-from ..tensors.ops import segment_sum, spans, take, to_device, true_rows
+from ..tensors.ops import segment_sum, spans, take, to_device, true_rows, unique_consecutive
 from ..text.corpus import Corpus
 from ..text.vocabulary import BOS, UNK
 
@@ -66,7 +66,7 @@ def coalesce(owner: Tensor, feature: Tensor, value: Tensor, size: int) -> tuple[
     `size` is the number of features.
     """
     keys, order = (owner.long() * size + feature).sort()
-    keys, rows = torch.unique_consecutive(keys, return_inverse=True)
+    keys, rows = unique_consecutive(keys, return_inverse=True)
     sums = value.new_zeros(len(keys)).index_add_(0, rows, take(value, order))
     keys = keys[sums != 0]
     return keys // size, keys % size, sums[sums != 0]

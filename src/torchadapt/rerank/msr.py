@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..ngram.counts import changes
-from ..tensors.ops import take
+from ..tensors.ops import take, unique_consecutive
 from .features import Batch, run_bounds
 
 _CHUNK_VALUES = 1 << 22
@@ -83,9 +83,9 @@ class _Slopes:
     def __init__(self, batch: Batch) -> None:
         list_count, self.width = batch.shape
         keys, order = (batch.feature * list_count + batch.place // self.width).sort()
-        keys, self._row = torch.unique_consecutive(keys, return_inverse=True)
+        keys, self._row = unique_consecutive(keys, return_inverse=True)
         self._column, self._value = take(batch.place, order) % self.width, take(batch.value, order)
-        self.features, self.owner = torch.unique_consecutive(keys // list_count, return_inverse=True)
+        self.features, self.owner = unique_consecutive(keys // list_count, return_inverse=True)
         self.lists = keys % list_count
         row_bounds = run_bounds(self.owner, len(self.features))
         self.row_bounds, self._entry_bounds = row_bounds.tolist(), torch.searchsorted(self._row, row_bounds).tolist()

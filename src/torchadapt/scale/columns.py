@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import torch
 from torch import Tensor
 
-from ..tensors.ops import to_numpy, unsorted
+from ..tensors.ops import to_numpy, unique_consecutive, unsorted
 from ..tensors.torch_internals import NO_TORCH_FUNCTION, make_wrapper_subclass, tree_map_only, works_in_place
 from .array_file import Entry
 from .memory import Budget
@@ -78,7 +78,7 @@ class Spilled(Tensor):
         if high - low < (window := 8 * BLOCK_ROWS):
             return self[low : high + 1].index_select(0, index - low)
         ordered, places = index.sort()
-        sizes = torch.unique_consecutive(ordered // window, return_counts=True)[1].tolist()
+        sizes = unique_consecutive(ordered // window, return_counts=True)[1].tolist()
         return unsorted(torch.cat([self.index_select(0, rows) for rows in ordered.split(sizes)]), places)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:

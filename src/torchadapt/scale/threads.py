@@ -9,7 +9,8 @@ from itertools import chain, islice
 
 import torch
 
-from ..base.parallel import Input, Output, map_on
+from ..base.parallel import Input, Output, map_on, ordered_map
+from ..tensors.device import is_like_mps
 from .memory import Budget
 
 _BLOCK_BYTES = 50 << 20  # The most demanding step needs this much for a block.
@@ -48,3 +49,8 @@ def tensor_map(function: Callable[[Input], Output], items: Iterable[Input], thre
     first = list(islice(items, 2 if threads > 1 else 0))
     items = chain(iter(first), items)
     return map_on(_pool(threads, os.getpid()), threads, work, items) if len(first) > 1 else map(work, items)
+
+
+def device_map(function: Callable[[Input], Output], items: Iterable[Input], device: torch.device) -> Iterator[Output]:
+    """Map a `function` that touches tensors on `device` over `items`: on all cores, or for MPS in this thread alone."""
+    return map(function, items) if is_like_mps(device) else ordered_map(function, items)

@@ -14,7 +14,7 @@ from ..scale.columns import row_type
 from ..scale.spool import Spool
 from ..scale.threads import tensor_map
 from ..tensors.device import wide_device
-from ..tensors.ops import take, to_device, to_numpy, true_rows, wide, wide_sum
+from ..tensors.ops import take, to_device, to_numpy, true_rows, unique_consecutive, wide, wide_sum
 from ..text.vocabulary import BOS, UNK
 
 FLOOR = 0.5  # This stands for the count of a word that only the removed unit has.
@@ -51,7 +51,7 @@ class LeaveOneOut:
                 found, size = true_rows(rows >= 0), self.index.size(n)
                 keys = take(unit_of_token, found) * size + take(rows, found)
                 keys = keys.to(row_type(int(units[-1] - units[0] + 1) * size)).sort()[0]
-                keys, counts = torch.unique_consecutive(keys, return_counts=True)
+                keys, counts = unique_consecutive(keys, return_counts=True)
                 arrays += [to_numpy(values.int()) for values in (keys // size, keys % size, counts)]
             return arrays
 

@@ -1,10 +1,12 @@
 """These small operations work on any device: sums in float64, gathers, and runs of sorted rows."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from .device import wide_device
+from .device import is_like_mps, wide_device
 
 
 def wide(values: Tensor) -> Tensor:
@@ -64,6 +66,29 @@ def changes(*columns: Tensor) -> Tensor:
 def run_lengths(heads: Tensor, size: int) -> Tensor:
     """Return the length, as int32, of each run that starts at one of `heads`. The last run ends at `size`."""
     return torch.diff(heads, append=heads.new_full((1,), size)).int()
+
+
+def unique_consecutive(keys: Tensor, return_inverse: bool = False, return_counts: bool = False) -> Any:
+    """Do what `torch.unique_consecutive` does for `keys` [N], also on MPS, where that cuts them to 32 bits."""
+    if not is_like_mps(keys.device):
+        return torch.unique_consecutive(keys, return_inverse=return_inverse, return_counts=return_counts)
+    is_head = changes(keys)
+    heads = true_rows(is_head)
+    results = [take(keys, heads)]
+    if return_inverse:
+        results.append(is_head.cumsum(0) - 1)
+    if return_counts:
+        results.append(run_lengths(heads, len(keys)).long())
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+def unique(keys: Tensor, return_inverse: bool = False, return_counts: bool = False) -> Any:
+    """Do what `torch.unique` does for `keys` [N], also on MPS, where that cuts them to 32 bits."""
+    if not is_like_mps(keys.device):
+        return torch.unique(keys, return_inverse=return_inverse, return_counts=return_counts)
+    ordered, places = keys.sort()
+    results = unique_consecutive(ordered, return_inverse, return_counts)
+    return (results[0], unsorted(results[1], places), *results[2:]) if return_inverse else results
 
 
 def spans(starts: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
