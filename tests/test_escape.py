@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from torchadapt.base.escape import cell, escape_controls, quote_for_hydra
-from torchadapt.run.train import repeatable
+from torchadapt.run.repeat import repeatable
 
 
 @pytest.mark.parametrize("mark", "'\"")

@@ -1,11 +1,13 @@
 """Faults lose nothing, and opening a file runs no code."""
 
+import json
 import os
 import resource
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ from cases import run_case
 from helpers import DATA, assert_normalised, exported, read_metrics, shared, write
 
 import torchadapt as ta
+from torchadapt.base.results import RUN
 from torchadapt.run.folder import RunFolder
 from torchadapt.tensors.lbfgs import Lbfgs
 
@@ -71,19 +74,23 @@ def test_a_kill_while_files_are_moved_is_finished_by_the_next_run(tmp_path, monk
             raise SystemExit
         replace(source, target)
 
+    def record(age):
+        return json.dumps({"format_version": 1, "version": age, "method": "kn", "files": names})
+
+    run_folder = partial(RunFolder, {"out": tmp_path, "overwrite": True}, RUN, names, "")
     for name in names:
-        write(tmp_path / name, "old")
-    with monkeypatch.context() as patch, pytest.raises(SystemExit), RunFolder(tmp_path, "", True) as folder:
+        write(tmp_path / name, record("old"))
+    with monkeypatch.context() as patch, pytest.raises(SystemExit), run_folder() as folder:
         for name in names:
-            write(folder.partial / name, "new")
+            write(folder.partial / name, record("new"))
         patch.setattr("os.replace", dying if renames < 7 else replace)
         folder.commit()
         raise SystemExit
     if (tmp_path / "metrics.json").exists():
         assert (tmp_path / "metrics.json").read_text() == (tmp_path / "model.arpa").read_text()
-    with RunFolder(tmp_path, "", True):
+    with run_folder():
         pass
-    assert contents(tmp_path) == {Path(name): b"new" for name in names}
+    assert contents(tmp_path) == {Path(name): record("new").encode() for name in names}
 
 
 def test_an_unwritable_out_is_found_before_the_work(cli, task):

@@ -10,9 +10,11 @@ def execute(config: Config) -> None:
     """Check the paths before anything slow starts, then load the model and print its figures."""
     from .. import api
     from ..base.errors import require
+    from ..text.protect import check_output
     from ..text.source import find_files
     from .summary import print_figures
 
+    check_output(config)
     model_path, text, nbest, as_json = (config.pop(key) for key in ("model", "text", "nbest", "json"))
     example = "For example: torchadapt evaluate model=run text=heldout.txt"
     require(isinstance(model_path, str) or (model_path is None and nbest), f"Give one path as model=. {example}")
@@ -25,3 +27,7 @@ def execute(config: Config) -> None:
         print(json.dumps(figures))
     else:
         print_figures(figures)
+        if model_path:
+            from ..tensors.device import choose_device
+
+            print(f"Device: {choose_device(config['device'])}")

@@ -39,25 +39,29 @@ def execute(config: Config) -> None:
     import numpy as np
 
     from ..api import similarity
+    from ..base.results import SIMILARITY
     from ..maxent.graph import domain_names
     from ..run.folder import RunFolder
     from ..run.train import as_list, note_unused_sources
     from .terminal import Status, plain
 
     note_unused_sources(config, ["train"])
+    folder = RunFolder(config, SIMILARITY, [SIMILARITY.record, "similarity.png"], "similarity")
     corpora, domain = list(map(str, as_list(config.pop("corpora")["files"]))), config.pop("domain")["train"]
-    as_json, out, overwrite = (config.pop(key) for key in ("json", "out", "overwrite"))
-    with RunFolder(out, "similarity", overwrite) as folder, closing(Status()) as status:
+    as_json = config.pop("json")
+    del config["out"], config["overwrite"]
+    with folder, closing(Status()) as status:
         fields = similarity(corpora, domain, observer=status, **config)
         from ..run.heat_map import draw_heat_map
 
         labels = [plain(name) for name in domain_names(corpora, domain is not None)]
         with warnings.catch_warnings(action="ignore"):  # A name may be in a script that the font lacks.
             draw_heat_map(labels, np.array(fields["cross_entropy"]), folder.partial / "similarity.png")
-        (folder.partial / "similarity.json").write_text(json.dumps(fields, indent=2) + "\n")
+        (folder.partial / SIMILARITY.record).write_text(json.dumps(fields, indent=2) + "\n")
         folder.commit()
     if as_json:
         print(json.dumps(fields))
     else:
         _print_tables(fields, labels)
+        print(f"Device: {fields['device']}")
         print(plain(f"Wrote {folder.path / 'similarity.png'}"))

@@ -1,5 +1,6 @@
 """A run's config has a format version, and one of an earlier version is brought up to date here."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,15 @@ CONFIG_VERSION = 2
 
 # Version 1 could not leave these keys unset, and wrote these values in their place.
 _UNSET_IN_VERSION_1 = {"task": "lm", "verbatim": False, "lowercase": False, "strip_punctuation": False}
+
+
+def _node_names(parents: Any) -> Any:
+    """Undo a fault of version 1, which stored some names in `method.parents` as absolute paths."""
+    if isinstance(parents, Mapping):
+        return {child: _node_names(above) for child, above in parents.items()}
+    if isinstance(parents, list):
+        return list(map(_node_names, parents))
+    return os.path.basename(parents) if isinstance(parents, str) and os.path.isabs(parents) else parents
 
 
 def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,4 +31,6 @@ def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
         current |= {key: None for key, value in _UNSET_IN_VERSION_1.items() if config.get(key) == value}
         if isinstance(subwords := config.get("subwords"), Mapping) and subwords.get("encoding") == "pieces":
             current["subwords"] = {**subwords, "encoding": None}
+        if isinstance(method := config.get("method"), Mapping) and method.get("parents"):
+            current["method"] = {**method, "parents": _node_names(method["parents"])}
     return current

@@ -1,29 +1,24 @@
 """This module carries out one run, from a resolved config to a filled run folder."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from ..adaptation.ignored import note_ignored
 from ..api import adapt, save
 from ..base.errors import InputError, log
-from ..base.escape import escape_interpolations
 from ..base.observer import Observer, Observers, Stages
-from ..base.parallel import ordered_map
-from ..base.path_keys import is_path_key
+from ..base.results import BOARD, METRICS, RUN, possible_run_files
 from ..text.corpus import Corpus
 from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
-from ..text.stream import STDIN
 from .board import Board, final_figures, flat_items
 from .config import upgraded
 from .curves import Curves
-from .folder import METRICS, RunFolder
+from .folder import RunFolder
+from .repeat import config_file, portable
 from .report.finished_run import FinishedRun
 
 if TYPE_CHECKING:
@@ -67,29 +62,13 @@ def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
     return [background], [Corpus.from_documents(texts[key], name=f"torch.nn docstrings ({key})") for key in DOMAIN]
 
 
-def _portable(value: Any, key: str = "", escape: bool = True) -> Any:
-    """Make a config's paths absolute, so that it works from any folder. With `escape`, Hydra interpolates nothing."""
-    if isinstance(value, Mapping):
-        return {name: _portable(item, f"{key}.{name}".lstrip("."), escape) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_portable(item, key, escape) for item in value]
-    if not isinstance(value, str):
-        return value
-    value = os.path.abspath(os.path.expanduser(value)) if is_path_key(key) and value != STDIN else value
-    return escape_interpolations(value) if escape else value
-
-
-def repeatable(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Return what a run's `config.yaml` holds: a config that repeats the run into a new folder."""
-    return _portable(upgraded(config) | {"out": None, "overwrite": False})
-
-
 def _write_result(result: "Result", folder: Path) -> None:
     """Save the model in each format that it has, and the files that the method adds."""
     from ..ngram.backoff import BackoffModel
+    from ..scale.threads import device_map
 
     names = ["model.arpa", STORED_MODEL] if isinstance(result.model, BackoffModel) else [STORED_MODEL]
-    list(ordered_map(lambda name: save(result.model, folder / name), names))
+    list(device_map(lambda name: save(result.model, folder / name), names, result.model.device))
     for name, write in result.files.items():
         with (folder / name).open("wb") as file:
             write(file)
@@ -107,10 +86,10 @@ def train(
     options = dict(config["method"])
     method = options.pop("name")
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
-    with RunFolder(config.get("out"), method, config.get("overwrite") is True) as folder:
+    with RunFolder(config, RUN, possible_run_files(method), method) as folder:
         if hyperparameters is not None:
             folder.resume_with = folder.path.parent
-        with closing(Board(folder.partial / "tensorboard")) as board:
+        with closing(Board(folder.partial / BOARD)) as board:
             corpora, domain = _sources(config)
             curves = Curves()
             result = adapt(
@@ -129,13 +108,12 @@ def train(
             metrics["seconds"] |= stages.seconds
             logged = hyperparameters or dict(flat_items(config))
             board.conclude(logged, final_figures(metrics), describe=hyperparameters is None)
-        (folder.partial / "config.yaml").write_bytes(
-            yaml.safe_dump(repeatable(config), sort_keys=False, allow_unicode=True, encoding="utf-8")
-        )
+        (folder.partial / "config.yaml").write_bytes(config_file(config))
         # The report's libraries are slow to import, and reading must not wait for them.
         from .report.page import write_report
 
-        write_report(FinishedRun(folder.partial, _portable(config, escape=False), metrics, result.details, curves))
+        write_report(FinishedRun(folder.partial, portable(config, escape=False), metrics, result.details, curves))
+        metrics["files"] = sorted([METRICS, *(path.name for path in folder.partial.iterdir())])
         (folder.partial / METRICS).write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n")
         folder.commit()
     return folder.path, metrics

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from ..base.errors import InputError, log
+from ..base.results import Results
 from ..scale.memory import Budget
 from .batch import Batch, record_batches
 from .corpus import Corpus, at_least_one, join_corpora
@@ -35,7 +36,7 @@ def _files_in(path: Path) -> list[Path]:
 
 
 def find_files(entry: str) -> list[Path]:
-    """Return the files that an entry stands for, sorted. Hidden files in folders are passed over."""
+    """Return an entry's files, sorted. Hidden files in folders, and our results among other files, are passed over."""
     if entry == STDIN:
         return [Path(STDIN)]
     name = os.path.expanduser(entry)
@@ -46,7 +47,13 @@ def find_files(entry: str) -> list[Path]:
     files = list(dict.fromkeys(file for match in matches for file in _files_in(Path(match))))
     if not files:
         raise InputError.at(entry, None, "this folder is empty. Give one that holds text files.")
-    return files
+    # Results that were written among the text must not join it when the command is repeated.
+    results = Results()
+    written = {file for file in files if results.hold(file)} if len(files) > 1 else set()
+    if not 0 < len(written) < len(files):
+        return files
+    log.warning(f"{entry}: files that torchadapt wrote are left out, such as {min(written)}. To use one, name it.")
+    return [file for file in files if file not in written]
 
 
 def _kind(file: TextFile) -> Kind:

@@ -1,7 +1,6 @@
 """This module keeps a sweep's folder, which has a run folder for each job and the table of them all."""
 
 import json
-import os
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
@@ -13,12 +12,15 @@ import yaml
 
 from ...base.errors import InputError, log
 from ...base.files import write_whole
+from ...base.results import EVENT_FILES, METRICS, RUN, SWEEP
 from ...base.version import __version__
 from ...run.board import Board, final_figures, flat_items
 from ...run.claim import Claim, unwritable
 from ...run.config import upgraded
-from ...run.folder import METRICS
-from ...run.train import as_list, repeatable
+from ...run.folder import refuse_foreign_files
+from ...run.repeat import repeatable
+from ...run.train import as_list
+from ...text.protect import protect_inputs
 from .records import JobRecord, ranked
 from .table import remarks, table
 
@@ -32,15 +34,8 @@ def _store(path: Path, text: str) -> None:
 
 
 def _comparable(config: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Give the values that a config sets, by dotted key, with every string treated as a path.
-
-    The first release also stored some names as absolute paths, such as the parent of `domain` in `method.parents`.
-    """
-    return {
-        key: [os.path.abspath(os.path.expanduser(item)) if isinstance(item, str) else item for item in as_list(value)]
-        for key, value in flat_items(upgraded(config))
-        if value is not None
-    }
+    """Give the values that a config sets, by dotted key."""
+    return {key: as_list(value) for key, value in flat_items(upgraded(config)) if value is not None}
 
 
 def post(folder: Path, record: JobRecord) -> None:
@@ -96,12 +91,20 @@ class SweepFolder:
                 f"{self.path} also holds runs of an earlier sweep, which TensorBoard shows: {', '.join(others)}."
             )
 
+    def _protect(self) -> None:
+        """Refuse a sweep in which one job would replace the input of another, or whose table would replace a file."""
+        tables, jobs = [SWEEP.record, "sweep.txt"], [self.path / str(job) for job in self.configs]
+        targets = [self.path / name for name in (*tables, _POSTED)]
+        protect_inputs(self.configs.values(), targets + [job / name for job in jobs for name in RUN.names_in(job)])
+        refuse_foreign_files(self.path, tables, SWEEP)
+
     def __enter__(self) -> "SweepFolder":
         self._claim.acquire()
         try:
+            self._protect()
             self._keep_finished()
         except BaseException:
-            self.__exit__()
+            self._claim.release()
             raise
         return self
 
@@ -109,7 +112,7 @@ class SweepFolder:
         """Clear away what an earlier attempt posted and logged, and store the first table."""
         shutil.rmtree(self.path / _POSTED, ignore_errors=True)
         try:
-            for path in (self.path / _BOARD).glob("events.out.tfevents.*.torchadapt"):
+            for path in (self.path / _BOARD).glob(EVENT_FILES):
                 path.unlink()
             (self.path / _POSTED).mkdir(exist_ok=True)
         except OSError as error:
