@@ -114,7 +114,8 @@ def adapt(
         if inputs.settings.task == "ime" and not trains_on_lists:
             from .methods.conversion import with_error_rates
 
-            result = with_error_rates(result, data if isinstance(data, Dataset) else reader.dataset(inputs), workspace)
+            dataset = data if isinstance(data, Dataset) else reader.dataset(inputs)
+            result = with_error_rates(result, dataset, workspace, method_options)
     about = {"format_version": METRICS_VERSION, "version": __version__, "method": method, "warnings": warnings}
     result.metrics = about | result.metrics | {"seconds": stage.seconds, "device": str(device)}
     return result

@@ -1,6 +1,7 @@
 """With `task=ime` the background builds the first pass, and every method is judged by its conversion errors."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -122,20 +123,28 @@ def conversion_lists(dataset: Dataset, workspace: Workspace, adapted: bool, char
     return given
 
 
-def _rescorer(model: LanguageModel, dataset: Dataset, workspace: Workspace) -> Reranker:
-    """Let a model that has no back-off form, and so cannot search, choose among the linear mixture's candidates."""
-    first_pass, marks = fit(dataset, Recipe(), workspace).model, Vocabulary.union([])
-    assert isinstance(first_pass, BackoffModel)
-    reranker = Reranker(marks, model.text, NgramIndex(len(marks), workspace.device), [model], "character", first_pass)
+def rescorer(model: LanguageModel, first_pass: BackoffModel) -> Reranker:
+    """Return a reranker that chooses among the candidates of `first_pass` by the score of `model` alone."""
+    marks = Vocabulary.union([])
+    reranker = Reranker(marks, model.text, NgramIndex(len(marks), model.device), [model], "character", first_pass)
     reranker.dense[:] = reranker.dense.new_tensor([0.0, 0.0, 1.0, -20.0])
-    return reranker.to(workspace.device)
+    return reranker.to(model.device)
 
 
-def with_error_rates(result: Result, dataset: Dataset, workspace: Workspace) -> Result:
-    """Add a language model's conversion errors to its result, beside its perplexities."""
+def with_error_rates(result: Result, dataset: Dataset, workspace: Workspace, options: Any) -> Result:
+    """Add a language model's conversion errors to its result, beside its perplexities.
+
+    The model rescores the background's candidates if the method's `options` say so. One that has no back-off form
+    cannot search, and rescores the linear mixture's.
+    """
     model = result.model
-    if isinstance(model, LanguageModel) and not isinstance(model, BackoffModel):
-        model = _rescorer(model, dataset, workspace)
+    assert isinstance(model, LanguageModel)
+    if getattr(options, "first_pass", None) == "background":
+        model = rescorer(model, background_model(dataset, workspace))
+    elif not isinstance(model, BackoffModel):
+        mixture = fit(dataset, Recipe(), workspace).model
+        assert isinstance(mixture, BackoffModel)
+        model = rescorer(model, mixture)
     if dataset.dev or dataset.test:
         with workspace.stage("decode"):
             method, baselines = InputMethod(model), _baselines(dataset, workspace)

@@ -1,7 +1,7 @@
 """This method interpolates text and ARPA components linearly."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ..adaptation.dataset import Dataset
 from ..adaptation.inputs import Inputs
@@ -16,9 +16,14 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Options:
     weights: list[float] | None
+    first_pass: Literal["linear", "background"]
 
 
 def check(inputs: Inputs, options: Options) -> None:
+    require(
+        options.first_pass == "linear" or inputs.settings.task == "ime",
+        "method.first_pass needs task=ime. To rescore a recogniser's lists, give this model to a reranker.",
+    )
     if (weights := options.weights) is not None:
         require(
             len(weights) == len(inputs.training_sources),

@@ -1,7 +1,7 @@
 """This method reranks by the averaged perceptron."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from ..base.errors import require
 from .reranking import check as check
@@ -25,6 +25,10 @@ class Options(RerankOptions):
     def __post_init__(self) -> None:
         require(min(self.steps, default=0) > 0, "method.steps must list step sizes above 0.")
         require(min(self.epochs, self.batch_size) > 0, "method.epochs and method.batch_size must be 1 or more.")
+
+    def only(self, chosen: dict[str, Any]) -> Self:
+        """Return the options whose last candidate has the `chosen` settings."""
+        return replace(self, steps=[chosen["step"]], epochs=chosen["epoch"])
 
     def candidates(self, batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
         """Yield the weights to choose among, each with the setting that gave it."""

@@ -53,4 +53,4 @@ def train(data: Dataset | RecogniserLists, options: Any, workspace: "Workspace")
         with workspace.stage("estimate"):
             models = [feature_model(source, data.settings, workspace.device) for source in data.corpora]
         lists = TrainingLists(data.lists, models, data.names)
-    return adapt_reranker(lists, data.settings.text, options, workspace, options.candidates)
+    return adapt_reranker(lists, data.settings.text, options, workspace, options)

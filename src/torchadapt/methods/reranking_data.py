@@ -12,7 +12,7 @@ from ..text.source import Source
 
 @dataclass(frozen=True)
 class RerankOptions:
-    """A subclass adds the keys of its own trainer, and that trainer as the method `candidates`."""
+    """A subclass adds the keys of its own trainer, and the methods of a `rerank.train.Trainer`."""
 
     trains_on_lists = True
 

@@ -1,5 +1,6 @@
 """A reranker is trained and measured here, once its lists have been read or made."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from ..ngram.listing import model_of
 from ..rerank.evaluate import Transcription
 from ..rerank.lists import NbestLists
 from ..rerank.model import Reranker, hypothesis_errors
-from ..rerank.train import Trainer, train_reranker
+from ..rerank.train import Trainer, train_again, train_reranker
 from ..tensors.ops import to_device
 from ..text.corpus import Corpus
 from ..text.reader import corpus_of_sentences
@@ -63,44 +64,57 @@ def feature_model(source: Corpus | Listing | Source, settings: Settings, device:
     return model
 
 
-def _with_dev(lists: dict[str, NbestLists]) -> dict[str, NbestLists]:
-    """Hold out the last fifth of the training lists if there are no dev lists. Neighbours often share a speaker."""
-    if "dev" in lists:
-        return lists
-    train = lists["train"]
+def untrained_reranker(
+    given: TrainingLists, text: TextSettings, ngrams: int, unit: Unit, device: torch.device
+) -> Reranker:
+    """Return a reranker that changes nothing yet, with a feature for each n-gram of the training hypotheses."""
+    hypotheses = corpus_of_sentences(given.lists["train"].texts, text)
+    vocabulary = Vocabulary.union([hypotheses.words])
+    tokens = to_device(hypotheses.tokens(vocabulary), device)
+    index = count_ngrams("hypotheses", tokens, len(vocabulary), ngrams).index
+    return Reranker(vocabulary, text, index, given.models, unit, given.first_pass).to(device)
+
+
+def _first_held_out(train: NbestLists) -> int:
+    """Return where the last fifth of the training lists begins. It is kept whole: neighbours often share a speaker."""
     if len(train) < 2:
         raise InputError.at(train.name, None, "has one utterance, and none can be held out. Give more, or domain.dev.")
-    held_out = np.arange(len(train)) >= 0.8 * (len(train) - 1)
-    return lists | {"train": train.select(~held_out), "dev": train.select(held_out)}
+    return math.ceil(0.8 * (len(train) - 1))
 
 
 def adapt_reranker(
     given: TrainingLists, text: TextSettings, options: RerankOptions, workspace: Workspace, trainer: Trainer
 ) -> Result:
-    """Train a reranker with `trainer`, and count its errors on the dev and test lists."""
-    lists, by_folds = _with_dev(given.lists), {}
-    if given.by_folds:
-        cut = len(lists["train"].texts)
-        by_folds["train"] = [feature[:cut] for feature in given.by_folds]
-        if "dev" not in given.lists:
-            by_folds["dev"] = [feature[cut:] for feature in given.by_folds]
+    """Train a reranker with `trainer`, and count its errors on the dev and test lists.
+
+    Without dev lists some training lists are held out. They are measured first, and then trained on with the rest.
+    """
+    lists, held_out = dict(given.lists), "dev" not in given.lists
+    cut = _first_held_out(lists["train"]) if held_out else len(lists["train"])
     unit: Unit = options.unit or ("character" if text.readings else "word")
     with workspace.stage("features"):
-        hypotheses = corpus_of_sentences(lists["train"].texts, text)
-        vocabulary = Vocabulary.union([hypotheses.words])
-        tokens = to_device(hypotheses.tokens(vocabulary), workspace.device)
-        index = count_ngrams("hypotheses", tokens, len(vocabulary), options.ngrams).index
-        model = Reranker(vocabulary, text, index, given.models, unit, given.first_pass).to(workspace.device)
+        model = untrained_reranker(given, text, options.ngrams, unit, workspace.device)
         errors = {name: hypothesis_errors(lists[name], text, unit) for name in lists}
-        batches = {name: model.batch(lists[name], errors[name], by_folds.get(name)) for name in lists}
+        batches = {
+            name: model.batch(lists[name], errors[name], given.by_folds if name == "train" else None) for name in lists
+        }
+    if held_out:
+        lists["dev"] = lists["train"].select(np.arange(len(lists["train"])) >= cut)
+        errors["dev"] = errors["train"][lists["train"].bounds[cut] :]
+        batches["dev"] = batches["train"].part(cut, len(lists["train"]))
     with workspace.stage("train"):
-        chosen = train_reranker(model, batches["train"], batches["dev"], trainer, workspace.observer)
+        chosen = train_reranker(model, batches["train"].part(0, cut), batches["dev"], trainer, workspace.observer)
+        choices = {"dev": model.choose(lists["dev"], batches["dev"])}
+        if held_out and chosen:
+            train_again(model, batches["train"], trainer, chosen, workspace.observer)
     metrics: dict[str, Any] = {}
     with workspace.stage("evaluate"):
-        for name in (name for name in ("dev", "test") if name in lists):
-            transcription = Transcription(lists[name], model.choose(lists[name], batches[name]), text)
+        if "test" in lists:
+            choices["test"] = model.choose(lists["test"], batches["test"])
+        for name, choice in choices.items():
+            transcription = Transcription(lists[name], choice, text)
             metrics[name] = transcription.fields(unit, errors[name], given.baselines.get(name))
-    if "dev" not in given.lists:
+    if held_out:
         metrics["dev"]["held_out"] = True
     names = ["base score", "length"] + [f"{name}: {kind}" for name in given.names for kind in ("score", "OOV")]
     metrics["parameters"] = {

@@ -37,6 +37,19 @@ class Batch:
     def shape(self) -> torch.Size:
         return self.present.shape
 
+    def part(self, first: int, end: int) -> "Batch":
+        """Return the batch of the lists from `first` up to `end`."""
+        width = self.shape[1]
+        entries = slice(*torch.searchsorted(self.place, self.place.new_tensor([first * width, end * width])).tolist())
+        return Batch(
+            dense=self.dense[first:end],
+            present=self.present[first:end],
+            errors=self.errors[first:end],
+            place=self.place[entries] - first * width,
+            feature=self.feature[entries],
+            value=self.value[entries],
+        )
+
     def dense_scores(self, weights: Tensor) -> Tensor:
         """Return the scores [U, M] under the dense `weights` [D]. Padding scores -inf."""
         return (self.dense @ weights).masked_fill(~self.present, -torch.inf)
