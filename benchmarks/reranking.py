@@ -1,10 +1,11 @@
 """Our counterpart of Yuan's table 3 and figures 2 and 3, and reranking on LibriSpeech. Test error rates in percent.
 
-    python benchmarks/reranking.py [parts=time,speech,ime] [domains=news,wiki,novels,chat] [sizes=8000,800,all]
-                                   [out=runs/figures] [data=FOLDER] [device=cpu]
+    python benchmarks/reranking.py [parts=time,speech,ime,yuan] [domains=news,wiki,novels,chat] [sizes=800,8000,all]
+                                   [trainers=boosting,perceptron,msr] [out=runs/figures] [data=FOLDER] [device=cpu]
 
-`both` is the perceptron on the linear mixture's first pass, with character models. `time` runs whole commands on the
-domain with the longest sentences.
+`yuan` follows the paper: every method rescores the background's lists, and all `sizes` have one lexicon. `ime` is what
+`task=ime` gives with 8,000 sentences, where `both` is the perceptron on the linear mixture's first pass, with character
+models. `time` runs whole commands on the domain with the longest sentences.
 """
 
 import time
@@ -68,52 +69,31 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
     """In one process, so that the three trainers share their lists."""
     from study import open_dataset
 
-    import torchadapt as ta
     from torchadapt.methods import registry
     from torchadapt.methods.conversion import conversion_lists
     from torchadapt.methods.reranking_training import TrainingLists, adapt_reranker
 
     def test(method: str, lists: TrainingLists) -> dict[str, float]:
         defaults = registry.options(method)
-        return adapt_reranker(lists, dataset.settings.text, defaults, workspace, defaults.candidates).metrics["test"]
+        return adapt_reranker(lists, dataset.settings.text, defaults, workspace, defaults).metrics["test"]
 
-    for size in options["sizes"].split(","):
-        for domain in options["domains"].split(","):
-            background, *files = files_of(options["data"], domain, size, folder)
-            whole = Path(options["data"], "ime", f"{domain}-train.txt.gz")
-            bits = ta.similarity([background], whole, words=400_000, device=options["device"])
-            dataset, workspace = open_dataset([background], files, task="ime", device=options["device"])
-            lists = conversion_lists(dataset, workspace, False, False)
-            tests = [test(method, lists) for method in TRAINERS]
-            both = test("perceptron", conversion_lists(dataset, workspace, True, True))
-            rates = [
-                both["baseline_error_rate"],
-                both["first_pass_error_rate"],
-                *(own["error_rate"] for own in (*tests, both)),
-            ]
-            yield [
-                domain,
-                size,
-                bits["average_cross_entropy"][0][1],
-                bits["self_entropy"][1],
-                *(100 * rate for rate in rates),
-            ]
+    for domain in options["domains"].split(","):
+        background, *files = files_of(options["data"], domain, "8000", folder)
+        dataset, workspace = open_dataset([background], files, task="ime", device=options["device"])
+        lists = conversion_lists(dataset, workspace, False, False)
+        tests = [test(method, lists) for method in options["trainers"].split(",")]
+        both = test("perceptron", conversion_lists(dataset, workspace, True, True))
+        rates = [both["baseline_error_rate"], both["first_pass_error_rate"]]
+        yield [domain, *(100 * rate for rate in (*rates, *(own["error_rate"] for own in (*tests, both))))]
 
 
-def figures(rows: list[list[Any]], header: list[str], out: Path) -> None:
-    """The gain at 8,000 sentences by cross entropy, and what all sentences add to 800 by self entropy."""
-    from study import plot
+def table_3(options: dict[str, str]) -> None:
+    from study import table
+    from yuan import draw_figures, rows
 
-    gains = {(row[0], row[1]): [100 - 100 * rate / row[4] for rate in row[5:]] for row in rows}
-    second = sorted([round(row[2], 2), *gains[row[0], "8000"]] for row in rows if row[1] == "8000")
-    third = sorted(
-        [round(row[3], 2), *(a - b for a, b in zip(gains[row[0], "all"], gains[row[0], "800"], strict=True))]
-        for row in rows
-        if row[1] == "all" and (row[0], "800") in gains
-    )
-    for name, x, own in (("yuan-2", header[2], second), ("yuan-3", header[3], third)):
-        if own:
-            plot(out / f"{name}.png", [x, *header[5:]], own, "fall in character errors, %")
+    trainers = options["trainers"].split(",")
+    header = ["Domain", "Sentences", "Cross entropy", "Self entropy", "Background", "linear", *trainers]
+    draw_figures(table("Table 3", header, rows(options, trainers)), header, Path(options["out"]))
 
 
 def speech(options: dict[str, str], overrides: list[str], folder: Path) -> Iterator[list[str]]:
@@ -135,8 +115,8 @@ def speech(options: dict[str, str], overrides: list[str], folder: Path) -> Itera
 
 
 def main() -> None:
-    defaults = {"domains": "news,wiki,novels,chat", "sizes": "8000,800,all", "out": "runs/figures", "device": "cpu"}
-    options, overrides = parse_args(__doc__, parts="time,speech,ime", **defaults)
+    defaults = {"domains": "news,wiki,novels,chat", "sizes": "800,8000,all", "out": "runs/figures", "device": "cpu"}
+    options, overrides = parse_args(__doc__, parts="time,speech,ime,yuan", trainers=",".join(TRAINERS), **defaults)
     parts, overrides = options["parts"].split(","), [*overrides, f"device={options['device']}"]
     with scratch() as folder:
         if "time" in parts:
@@ -151,8 +131,10 @@ def main() -> None:
         if "ime" in parts:
             from study import table
 
-            header = ["Domain", "Sentences", "Cross entropy", "Self entropy", "Background", "linear", *TRAINERS, "both"]
-            figures(table("Table 3", header, conversion(options, folder)), header, Path(options["out"]))
+            header = ["Domain", "Background", "linear", *options["trainers"].split(","), "both"]
+            table("Conversion", header, conversion(options, folder))
+        if "yuan" in parts:
+            table_3(options)
 
 
 if __name__ == "__main__":
