@@ -22,6 +22,7 @@ def test_surfaces_and_readings():
     ("method", "options"),
     [
         ("linear", {}),
+        ("linear", {"first_pass": "background"}),
         ("selection", {"fraction": 0.5, "add_domain": True}),
         ("maxent", {"classes": 6, "tune": False}),
         ("perceptron", {}),
@@ -35,6 +36,22 @@ def test_adapting_lowers_the_conversion_errors(task, method, options):
     test = result.metrics["test"]
     assert test["oracle_error_rate"] <= test["error_rate"] < 0.97 * test["baseline_error_rate"]
     assert ta.evaluate(result.model, files.test)["error_rate"] == test["error_rate"]
+
+
+def test_the_mixture_rescores_the_backgrounds_candidates(task):
+    files = task.ime
+    mixture = ta.adapt(files.background, files.train, files.dev, task="ime", method="linear").model
+    options = {"first_pass": "background"}
+    model = ta.adapt(files.background, files.train, files.dev, task="ime", method="linear", options=options).model
+    text = ta.read_corpus(files.test)
+    transcription, plain = ta.InputMethod(model).transcribe(text), ta.InputMethod(model.first_pass).transcribe(text)
+    assert transcription.lists.texts == plain.lists.texts and transcription.best != plain.best
+    lists = transcription.lists
+    for start, end, chosen in zip(lists.bounds[:20], lists.bounds[1:], transcription.chosen, strict=False):
+        scores = mixture.score(lists.texts[start:end]).tolist()
+        assert scores[chosen - start] == pytest.approx(max(scores))
+    with pytest.raises(ta.InputError, match="needs task=ime"):
+        ta.adapt(files.background, files.train, method="linear", options=options)
 
 
 def test_convert(cli, tmp_path, monkeypatch):

@@ -145,7 +145,82 @@ def test_transcripts_round_trip(tmp_path, format):
     assert read_transcripts(str(tmp_path / "t"), FileSettings()) == texts
 
 
+def lists_of(lists):
+    return [lists.texts[start:end] for start, end in itertools.pairwise(lists.bounds)]
+
+
+VOSK = {"alternatives": [{"confidence": 5, "text": " go in"}, {"confidence": 7.5, "text": " go on"}]}
+BEAMS = {"audio_filepath": "x/u1.wav", "text": "go", "pred_text": "go on", "beams": [["go in", -2], ["go on", -1]]}
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+@pytest.mark.parametrize("as_array", [False, True])
+@pytest.mark.parametrize(
+    ("record", "key", "reference", "scores"),
+    [
+        (VOSK, "0", None, [7.5, 5]),
+        (BEAMS, "u1", "go", [-1, -2]),
+        ({"input": ["go on", "go in"], "output": "go"}, "0", "go", [0, -1]),
+        ({"utt_id": 7, "hypothesis": ["go in", "go on"], "score": [1, 3]}, "7", None, [3, 1]),
+        ({"id": "a", "text": "go on", "hyps": [{"text": "go on"}, {"text": "go in"}]}, "a", None, [0, -1]),
+    ],
+)
+def test_json_of_other_tools(read, warnings, record, key, reference, scores, as_array, indent):
+    lists = read(json.dumps([record] if as_array else record, indent=indent))
+    assert (lists.ids, lists.references, lists.texts) == ([key], [reference], ["go on", "go in"])
+    assert lists.scores.tolist() == scores and len(warnings) == (scores == [0, -1])
+
+
+def test_what_vosk_prints(read):
+    printed = "\n".join(json.dumps(record, indent=2) for record in ({"partial": "go"}, VOSK, {"text": ""}, VOSK))
+    lists = read(printed, "go on\n2 more\nstop\n")
+    assert lists_of(lists) == [["go on", "go in"], [""], ["go on", "go in"]]
+    assert lists.references == ["go on", "2 more", "stop"]
+    assert read({"a.json": json.dumps(VOSK), "b.json": json.dumps(VOSK)}).ids == ["a", "b"]
+
+
+def read_beams(read, beams):
+    lines = "".join(f"{text}\t{score}\n" for beam in beams for text, score in beam.items())
+    return lists_of(read(lines, '{"text": "x"}\n' * len(beams)))
+
+
+@pytest.mark.parametrize(
+    "beams",
+    [
+        [{"stop": -1}, {"call my sister": -2, "call my system": -3, "called my sister": -4}],
+        [{"call my sister": -1, "call my system": -3, "called my sister": -4}, {"stop": -5}],
+        [{"stop": -1}, {"call my sister": -2, "call my system": -3}],
+    ],
+)
+def test_uneven_beams_without_borders_are_refused(read, beams):
+    with pytest.raises(InputError, match="differ in length"):
+        read_beams(read, beams)
+
+
+@pytest.mark.parametrize(
+    "beams",
+    [
+        [{"stop": -3}, {"call my sister": -2, "call my system": -3, "called my sister": -4}],
+        [{"stop": -3}, {"call my sister": -2, "call my system": -3}],
+        [{"stop": -1, "top": -2}, {"call my sister": -3, "call my system": -4}],
+        [{"yes": -1, "no": -2}, {"no": -1, "yes": -2}],
+    ],
+)
+def test_beams_are_cut_where_they_end(read, beams):
+    assert read_beams(read, beams) == list(map(list, beams))
+
+
+def test_the_file_names_of_kaldis_scripts(read):
+    names = {"text": "words_text", "ac_cost": "acwt", "lm_cost": "lmwt.withlm"}
+    files = {f"archives.1/{names[name]}": text for name, text in SAMPLES["kaldi"].items()}
+    lists = read(files | {"archives.1/words": "a-1-1 4 7\n", "archives.1/lmwt.nolm": "a-1-1 9\n"})
+    assert lists_of(lists) == [["go on", "go in"], [""]] and lists.scores.tolist() == [-1, -2, 0]
+
+
 BAD = {
+    "line 2.*missing or is not a number": row("a", ("x", 1)) + row("b", ("x", None)),
+    "1 scores for 2": '{"hyps": ["a", "b"], "scores": [1]}',
+    "line 5.*JSON": '{\n"hyps": []\n}\n{\n"hyps": [}\n}',
     "is empty": "",
     "line 1.*nbest_format=": "Plain prose, not lists.\n",
     "line 1.*not a finite": row("a", ("x", math.nan)),

@@ -11,7 +11,8 @@ from ..text.source import Source
 from .formats import FORMATS
 from .formats.detect import detect_format
 from .formats.folders import read_espnet, read_kaldi
-from .formats.json_lists import read_jsonl, read_mlm
+from .formats.jsonl import read_jsonl
+from .formats.mlm import read_mlm
 from .formats.moses import read_moses
 from .formats.nemo import read_nemo
 from .formats.srilm import read_srilm
@@ -46,9 +47,10 @@ def _find_references(transcripts: Transcripts, best: dict[str, str], format: str
     """
     layout = transcripts.layout(best)
     keys = transcripts.keys[layout]
-    # The ids of Moses are numbers. A sentence may well begin with a number, so there a few matches prove nothing.
+    # A sentence may well begin with a number, so where the lists are only counted, a few matches prove nothing.
+    counted = format == "moses" or list(best) == [str(number) for number in range(len(best))]
     numbered = 2 * len(keys) > len(transcripts.rows) and all(key.isdigit() for key in keys)
-    if transcripts.matches(layout, best) and (format != "moses" or numbered):
+    if transcripts.matches(layout, best) and (numbered or not counted):
         return transcripts.by_id(best)
     if format == "moses":
         return {str(number): text for number, text in enumerate(transcripts.by_line()) if text or str(number) in best}

@@ -7,8 +7,11 @@ from ...text.source import Source
 from ...text.stream import TextFile
 from . import FORMATS
 from .folders import RANK_FOLDER, has_kaldi_costs
+from .jsonl import LIST_FIELDS
 from .lines import WHOLE_NUMBER, files_by_folder, filled_lines
 from .srilm import HEADERS
+
+_HAS_LIST = re.compile(rf'"(?:{"|".join(LIST_FIELDS)})"\s*:\s*\['.encode())
 
 
 def _is_number(text: str) -> bool:
@@ -21,9 +24,11 @@ def _is_number(text: str) -> bool:
 
 def _format_of_file(file: TextFile) -> str | None:
     first_line = file.first_line.decode(errors="replace")
+    if re.match(r"\[\s*(?:\{|\]|$)", first_line):
+        return "jsonl"
     if re.match(r'\{\s*(?:["}]|$)', first_line):
         looks_like_mlm = re.search(rb'"hyp_[0-9]+"\s*:|\A\s*\{\s*"[^"]*"\s*:\s*\{', file.head)
-        return "mlm" if looks_like_mlm and not re.search(rb'"hyps"\s*:\s*\[', file.head) else "jsonl"
+        return "mlm" if looks_like_mlm and not _HAS_LIST.search(file.head) else "jsonl"
     if re.match(r"[0-9]+\s*\|\|\|", first_line):
         return "moses"
     cells = next(filled_lines(file), (0, ""))[1].split("\t")

@@ -1,7 +1,7 @@
 """This module reads the decoding folders of Kaldi and ESPnet, which keep texts and scores in separate keyed files."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from ...base.errors import InputError, log, quote
@@ -13,6 +13,8 @@ from .utterance import Utterance
 KALDI_ACOUSTIC_SCALE = 0.1
 RANK_FOLDER = re.compile(r"([0-9]{1,9})best_recog")
 
+# These are the names of the texts, the acoustic costs and the graph costs. Kaldi's rescoring scripts use the second.
+_KALDI_NAMES = (("text", "words_text", "words"), ("ac_cost", "acwt"), ("lm_cost", "lmwt.withlm", "lmwt"))
 _PRINTED_TENSOR = re.compile(r"(?:tensor|np\.float[0-9]+)\(([^,()]*)(?:,.*)?\)")
 
 _RankedLists = dict[str, dict[int, tuple[str, float, str, int]]]
@@ -21,7 +23,7 @@ _RankedLists = dict[str, dict[int, tuple[str, float, str, int]]]
 
 def has_kaldi_costs(file_names: Collection[str]) -> bool:
     """Tell whether a folder with these files holds Kaldi's costs."""
-    return "ac_cost" in file_names or "lm_cost" in file_names
+    return any(name in file_names for names in _KALDI_NAMES[1:] for name in names)
 
 
 def _keyed_lines(file: TextFile) -> dict[str, tuple[int, str]]:
@@ -42,24 +44,26 @@ def _score(file: TextFile, line: int, value: str) -> float:
     return finite_number(printed[1] if printed else value, file.name, line)
 
 
-def _scored_texts(
-    folder: Path, files: dict[str, TextFile], score_names: tuple[str, ...]
-) -> Iterator[tuple[str, int, str, list[float]]]:
-    """Yield each key of the file `text` with its line, its text, and its number in each file of `score_names`."""
-    names = ("text", *score_names)
-    if missing := [name for name in names if name not in files]:
-        message = f"found no file {missing[0]!r}. Give a whole folder that holds {', '.join(names)}."
-        raise InputError.at(folder, None, message)
-    entries = {name: _keyed_lines(files[name]) for name in names}
-    for score_name in score_names:
-        for here, there in (("text", score_name), (score_name, "text")):
+def _needed_files(folder: Path, files: dict[str, TextFile], needed: Sequence[Sequence[str]]) -> list[TextFile]:
+    """Return one of the folder's `files` for each entry of `needed`, which lists the names that it may have."""
+    for names in needed:
+        if not any(name in files for name in names):
+            whole = ", ".join(usual for usual, *_ in needed)
+            message = f"found no file {' or '.join(map(repr, names))}. Give a whole folder that holds {whole}."
+            raise InputError.at(folder, None, message)
+    return [next(files[name] for name in names if name in files) for names in needed]
+
+
+def _scored_texts(texts: TextFile, scores: Sequence[TextFile]) -> Iterator[tuple[str, int, str, list[float]]]:
+    """Yield each key of the file `texts` with its line, its text, and its number in each of the files `scores`."""
+    entries = {file: _keyed_lines(file) for file in (texts, *scores)}
+    for file in scores:
+        for here, there in ((texts, file), (file, texts)):
             if unmatched := [key for key in entries[here] if key not in entries[there]]:
-                message = (
-                    f"{quote(unmatched[0])} has no line in {files[there].name}. Use files from the same decoding run."
-                )
-                raise InputError.at(files[here].name, entries[here][unmatched[0]][0], message)
-    for key, (line, text) in entries["text"].items():
-        yield key, line, text, [_score(files[name], *entries[name][key]) for name in score_names]
+                message = f"{quote(unmatched[0])} has no line in {there.name}. Use files from the same decoding run."
+                raise InputError.at(here.name, entries[here][unmatched[0]][0], message)
+    for key, (line, text) in entries[texts].items():
+        yield key, line, text, [_score(file, *entries[file][key]) for file in scores]
 
 
 def _add_ranked(lists: _RankedLists, key: str, rank: int, text: str, score: float, file: str, line: int) -> None:
@@ -80,14 +84,14 @@ def _in_rank_order(lists: _RankedLists) -> Iterator[Utterance]:
 
 
 def read_kaldi(source: Source, acoustic_scale: float | None) -> Iterator[Utterance]:
-    """Read folders with the files `text`, `ac_cost` and `lm_cost`, whose keys are an id, a hyphen and a rank."""
+    """Read folders with a file of texts and two of costs, whose keys are an id, a hyphen and a rank."""
     scale = KALDI_ACOUSTIC_SCALE if acoustic_scale is None else acoustic_scale
     folders = files_by_folder(source)
     with_costs = [folder for folder, files in folders.items() if has_kaldi_costs(files)]
     lists: _RankedLists = {}
     for folder in with_costs or folders:
-        for key, line, text, (acoustic, graph) in _scored_texts(folder, folders[folder], ("ac_cost", "lm_cost")):
-            file = folders[folder]["text"]
+        file, *costs = _needed_files(folder, folders[folder], _KALDI_NAMES)
+        for key, line, text, (acoustic, graph) in _scored_texts(file, costs):
             utterance_id, _, rank = key.rpartition("-")
             if not utterance_id or not WHOLE_NUMBER.fullmatch(rank):
                 raise unexpected(file, line, "an id, a hyphen and a rank, such as utt7-1", key)
@@ -107,6 +111,7 @@ def read_espnet(source: Source) -> Iterator[Utterance]:
         raise InputError.at(source.name, None, message)
     lists: _RankedLists = {}
     for rank, folder in ranked:
-        for key, line, text, (score,) in _scored_texts(folder, folders[folder], ("score",)):
-            _add_ranked(lists, key, rank, text, score, folders[folder]["text"].name, line)
+        file, *scores = _needed_files(folder, folders[folder], (["text"], ["score"]))
+        for key, line, text, (score,) in _scored_texts(file, scores):
+            _add_ranked(lists, key, rank, text, score, file.name, line)
     return _in_rank_order(lists)

@@ -1,7 +1,6 @@
-"""This module reads the two JSON formats: `jsonl` has an utterance on each line, and `mlm` has all in one object."""
+"""This module reads the JSON of mlm-scoring, which has all utterances in one object."""
 
 import json
-import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +9,8 @@ from ...base.errors import InputError, quote
 from ...text.records import parse_json
 from ...text.source import Source
 from ...text.stream import TextFile
-from .lines import WHOLE_NUMBER, source_lines, unexpected
+from .jsonl import checked_score
+from .lines import WHOLE_NUMBER, unexpected
 from .utterance import Utterance, checked_string
 
 _SEPARATORS = re.compile(r"[ \t\r\n:,]*")
@@ -22,26 +22,7 @@ def _add_hypothesis(utterance: Utterance, entry: Any, file: str, line: int) -> N
         message = f'a hypothesis of {quote(utterance.id)} is not an object. Write {{"text": "...", "score": -1.2}}.'
         raise InputError.at(file, line, message)
     text = checked_string(entry.get("text"), 'the "text" of a hypothesis', file, line)
-    if type(entry.get("score")) not in (int, float):
-        raise InputError.at(file, line, 'a "score" is missing or is not a number. Give one for each hypothesis.')
-    try:
-        score = float(entry["score"])
-    except OverflowError:
-        score = math.inf
-    utterance.add(text, score, file, line)
-
-
-def read_jsonl(source: Source) -> Iterator[Utterance]:
-    """Read lines that each hold an object with an "id", a list of "hyps" and perhaps a "ref"."""
-    for file, line, text in source_lines(source):
-        row = parse_json(text, file.name, line)
-        if not isinstance(row, dict) or not isinstance(row.get("hyps"), list):
-            raise unexpected(file, line, 'an object with an "id" and a list of "hyps"', text)
-        key: Any = row.get("id")
-        utterance = Utterance(str(key) if type(key) is int else key, file.name, line, row.get("ref"))
-        for entry in row["hyps"]:
-            _add_hypothesis(utterance, entry, file.name, line)
-        yield utterance
+    utterance.add(text, checked_score(entry.get("score"), file, line), file, line)
 
 
 def _members(file: TextFile) -> Iterator[tuple[int, str, Any]]:
