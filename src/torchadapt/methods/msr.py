@@ -1,5 +1,6 @@
 """This method reranks by minimum sample risk."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -27,8 +28,9 @@ class Options(RerankOptions):
         require(min(self.rounds, self.shortlist) > 0, "method.rounds and method.shortlist must be 1 or more.")
 
     def only(self, chosen: dict[str, Any]) -> Self:
-        """Return the options whose last candidate has the `chosen` settings."""
-        return replace(self, limits=[chosen["limit"]], rounds=chosen["round"])
+        """Return the options whose last candidate has the `chosen` settings, with its last shortlist taken whole."""
+        rounds = math.ceil(chosen["round"] / self.shortlist) * self.shortlist
+        return replace(self, limits=[chosen["limit"]], rounds=min(rounds, self.rounds))
 
     def candidates(self, batch: "Batch", base: "Tensor", size: int, gap: float) -> "Candidates":
         """Yield the weights to choose among, each with the setting that gave it."""

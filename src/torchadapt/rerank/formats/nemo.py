@@ -29,7 +29,7 @@ def _read_manifest(manifest: Source) -> list[Utterance]:
     if not rows:
         raise InputError.at(manifest.name, None, "is empty. Give the manifest that was decoded.")
     ids = ids_of_files([audio for audio, *_ in rows])
-    return [Utterance(key, *rest) for key, (_, *rest) in zip(ids, rows, strict=True)]
+    return [Utterance(key, name, line, text) for key, (_, name, line, text) in zip(ids, rows, strict=True)]
 
 
 def _cuts_through_lists(texts: Sequence[str], rises: np.ndarray, size: int) -> bool:
