@@ -139,8 +139,9 @@ def check_layout(path):
             assert len(backoff) == (n < len(sections) and gram != (EOS,)), f"back-off field: {line!r}"
             assert gram[:-1] in seen and gram[1:] in seen, f"context or suffix missing: {line!r}"
             assert BOS not in gram[1:] and EOS not in gram[:-1], line
-            assert not {"<eps>", "#0", "<UNK>"} & set(gram), line
+            assert not {"<eps>", "#0"} & set(gram), line
             seen.add(gram)
+    assert not {(UNK,), ("<UNK>",)} <= seen, "KenLM takes these for one word"
     assert (BOS,) in seen
 
 

@@ -27,6 +27,7 @@ from .methods import registry
 from .methods.ignored_keys import note_ignored_keys
 from .ngram.arpa_read import read_arpa
 from .text.corpus import Corpus
+from .text.fixed import for_model
 from .text.protect import check_output
 from .text.sample import equal_samples
 from .text.settings import TextSettings
@@ -134,7 +135,11 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
 
     if (ngrams := listing.result()) is None:
         return _with_keys(read_stored(file.path, chosen), given)
-    return model_of(ngrams, text_for_model(own_text(source) or plain or TextSettings(), given), chosen)
+    own = own_text(source)
+    text = text_for_model(own or plain or TextSettings(), given)
+    if text != own:
+        text = for_model(text, source.name, ngrams.words, may_split=not own and "characters" not in given.given_fields)
+    return model_of(ngrams, text, chosen)
 
 
 def _with_keys(model: Any, given: Settings) -> Any:
@@ -143,7 +148,8 @@ def _with_keys(model: Any, given: Settings) -> Any:
 
     if isinstance(model, LanguageModel) and (text := text_for_model(model.text, given)) != model.text:
         model = copy(model)
-        model.text = text
+        model.text = text.keeping(model.vocabulary.written)
+        model.vocabulary = model.vocabulary.with_spelling(text.spelling)
     return model
 
 

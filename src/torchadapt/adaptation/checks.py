@@ -37,7 +37,8 @@ def check_vocabulary(dataset: Dataset) -> None:
     if settings.vocab or (settings.cutoffs and settings.cutoffs[0]):
         remedy = "Give a vocab= that has more of them." if settings.vocab else "Begin cutoffs= with a lower count."
         for text in dataset.texts:
-            check_oov(text.name, (text.words, text.counts), dataset.vocabulary.array, otherwise=remedy)
+            words = dataset.vocabulary.respelt(text.words)
+            check_oov(text.name, (words, text.counts), dataset.vocabulary.array, otherwise=remedy)
 
 
 def check_order(model: LanguageModel) -> None:

@@ -14,7 +14,7 @@ from ..text.corpus import Corpus
 from ..text.holdout import held_out_masks
 from ..text.mismatch import note_case
 from ..text.pieces import Text
-from ..text.split import column, places
+from ..text.split import column
 from ..text.vocabulary import MARKS, UNK, Vocabulary
 from .settings import Settings
 from .vocabulary import Component, WordCounts, choose_vocabulary, frequencies
@@ -83,7 +83,7 @@ class Dataset:
         domain = sources[-1] if len(sources) > background_size and isinstance(sources[-1], Corpus) else None
         folds = [Fold(domain, mask) for mask in held_out_masks(domain, settings.seed)] if domain and not dev else []
         vocabulary = choose_vocabulary(settings, components, word_counts)
-        if len(components) > 1 and not settings.text.nemo:
+        if len(components) > 1 and not settings.text.nemo and not settings.text.case:
             note_case({component.name: frequencies(component) for component in components})
         return cls(settings, vocabulary, components, background_size, domain, dev, test, folds)
 
@@ -119,8 +119,8 @@ class Dataset:
 
     def new_words(self) -> list[str]:
         """Return the words that some model among the components lacks. There must be such a model."""
-        words = self.vocabulary.array[len(MARKS) :]
-        lacking = np.any([places(words, model.words) < 0 for model in self.models], 0)
+        words, ids = self.vocabulary.array[len(MARKS) :], np.arange(len(MARKS), len(self.vocabulary))
+        lacking = np.any([~np.isin(ids, self.vocabulary.model_ids(model.words)) for model in self.models], 0)
         return words.take(column(np.flatnonzero(lacking))).to_pylist()
 
 

@@ -19,6 +19,7 @@ from ..rerank.model import Reranker, compared
 from ..rerank.read import require_references
 from ..tensors.ops import to_numpy
 from ..text.corpus import Corpus
+from ..text.fixed import has_plain_characters
 from ..text.mismatch import check_units
 from ..text.settings import TextSettings
 from ..text.source import Source
@@ -129,6 +130,13 @@ def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus) -> d
     } | compare_log_probabilities(first, second, tokens)
 
 
+def _reads_alike(model: LanguageModel, other: LanguageModel) -> bool:
+    """Tell whether text that was read for `model` suits `other` too. The words that each keeps whole may differ."""
+    is_in_characters = model.text.characters or has_plain_characters(model.vocabulary.array)
+    text = replace(other.text, kept=model.text.kept)
+    return text == model.text or (is_in_characters and replace(text, characters=False) == model.text)
+
+
 def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict[str, Any]:
     """Measure the model on a text, and compare it with any `other` model on the tokens that both know."""
     corpus = source.read(model.text)
@@ -136,7 +144,7 @@ def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict
         check_units({corpus.name: (corpus.words, corpus.word_counts())}, model.text)
         fields = _checked_fields(model, corpus)
         if other is not None:
-            if not isinstance(other, LanguageModel) or other.text != model.text:
+            if not isinstance(other, LanguageModel) or not _reads_alike(model, other):
                 raise InputError("compare: on a text, give a language model with the same text settings as model=.")
             fields["comparison"] = _comparison(model, other, corpus)
     return _with_warnings(fields, warnings)

@@ -1,7 +1,8 @@
 """Sources are read into a dataset here. This needs no torch, so it can go on while torch is imported."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from ..base.errors import InputError, log, require
 from ..base.observer import Observer
@@ -17,6 +18,7 @@ from ..text.pieces import Text
 from ..text.source import Source
 from .dataset import Dataset
 from .inputs import Inputs
+from .matching import read_matched
 from .settings import Settings
 from .vocabulary import frequencies
 
@@ -73,19 +75,28 @@ class Reader:
             if source:
                 source.require_text(key)
                 require(not source.corpus or source.corpus.num_sentences, f"{key} is empty. Give it some sentences.")
-        dev, test = (source.read(self.settings.text) if source else None for source in (inputs.dev, inputs.test))
-        # The last sources are the small ones. They are read first, so that a fault in one of them shows early.
-        components = [
-            self._in_pieces(source) if source in streamed else self.whole(source)
-            for source in reversed(inputs.training_sources)
-        ][::-1]
+        models = {source: self.whole(source) for source in inputs.training_sources if source.kind != "text"}
+
+        def read(settings: Settings) -> list[Any]:
+            reader = replace(self, settings=settings)
+            dev, test = (source.read(settings.text) if source else None for source in (inputs.dev, inputs.test))
+            # The last sources are the small ones. They are read first, so that a fault in one of them shows early.
+            components = [
+                reader._in_pieces(source) if source in streamed else models.get(source) or reader.whole(source)
+                for source in reversed(inputs.training_sources)
+            ]
+            return [*reversed(components), dev, test]
+
+        listings = [model for model in models.values() if isinstance(model, Listing)]
+        settings, (*components, dev, test) = read_matched(self.settings, listings, read)
         overlap = Overlap([dev, test])
         for component in components:
             if isinstance(component, Text | Corpus) and (dev or test):
                 list(ordered_map(overlap.see, component.chunks() if isinstance(component, Text) else [component]))
         if overlap.report(dev):
             dev = None
-        dataset = Dataset.of(self.settings, components, len(inputs.corpora), dev, test)
-        words = {component.name: frequencies(component) for component in dataset.components}
-        check_sources(words, self.settings.text, [model.name for model in dataset.models])
+        dataset = Dataset.of(settings, components, len(inputs.corpora), dev, test)
+        counted = {component.name: frequencies(component) for component in dataset.components}
+        words = {name: (dataset.vocabulary.respelt(words), counts) for name, (words, counts) in counted.items()}
+        check_sources(words, settings.text, [model.name for model in dataset.models])
         return dataset

@@ -10,7 +10,7 @@ from ..estimation.mixture import Mixture
 from ..metrics.perplexity import counted, perplexity, spelt_words
 from ..models.base import SCORE_TOKENS, StoredModel
 from ..ngram.backoff import BackoffModel
-from ..ngram.prune import prune
+from ..ngram.prune import prune, with_unknown_alone
 from .baselines import baselines
 from .checks import check_held_out, check_order, check_text, check_vocabulary
 from .dataset import Dataset
@@ -37,7 +37,11 @@ class Result:
 
 
 def pruned(fitted: Fitted, workspace: Workspace) -> Fitted:
-    """Prune the model as the settings ask, if they do."""
+    """Prune the model as the settings ask, if they do. NeMo's encoding asks for `<unk>` as a unigram only."""
+    if fitted.dataset.settings.text.nemo and isinstance(fitted.model, BackoffModel):
+        loadable = with_unknown_alone(fitted.model)
+        if loadable is not fitted.model:
+            fitted = replace(fitted, model=loadable, held_out=None, is_linear=False)
     dataset, wanted = fitted.dataset, fitted.dataset.settings.prune
     if not wanted or not isinstance(fitted.model, BackoffModel):
         return fitted

@@ -51,8 +51,11 @@ def own_text(source: Source) -> TextSettings | None:
 
 
 def _brought(text: TextSettings) -> Fields:
-    """Return the fields that a model insists on. It has no view on a step that it was made without."""
-    values = {field.name: getattr(text, field.name) for field in fields(text)}
+    """Return the fields that a model insists on. It has no view on a step that it was made without.
+
+    The `kept` words are not among them, since they follow from the words of the sources.
+    """
+    values = {field.name: getattr(text, field.name) for field in fields(text) if field.name != "kept"}
     brought = {name: value for name, value in values.items() if value != getattr(TextSettings(), name)}
     return brought | ({"language": text.language} if text.uses_language else {})
 

@@ -8,8 +8,8 @@ from ..base.errors import InputError, require
 from ..base.options import checked
 from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
-from ..text.case import language_of
 from ..text.settings import FileSettings, TextSettings
+from ..text.spelling import language_of
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,8 @@ class Settings:
     cluster: str | None = None
     _tokeniser: bytes | None = field(default=None, repr=False)
     _given_fields: frozenset[str] = field(default=frozenset(), repr=False)
+    _kept: str = field(default="", repr=False)
+    _listed: Any = field(default=None, repr=False, compare=False)  # These are the words of the file `vocab`, once read.
 
     def __post_init__(self) -> None:
         require(1 <= self.order <= MAX_ORDER, f"order={self.order} is not valid. Give 1 to {MAX_ORDER}.")
@@ -111,7 +113,9 @@ class Settings:
         values = {key: getattr(self, key) for key in TEXT_KEYS}
         values["language"] = language_of(self.language)
         nemo = self.subwords.encoding == "nemo"
-        return TextSettings(**values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser)
+        return TextSettings(
+            **values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser, kept=self._kept
+        )
 
     def with_text(self, text: TextSettings) -> Self:
         """Return these settings with the keys that give `text`."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
@@ -21,7 +22,7 @@ from ..text.settings import TextSettings
 from ..text.split import contents, cut, suffixed, trimmed
 from ..text.vocabulary import MARKS, Vocabulary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # A file can name only these classes, so opening one never runs other code.
 _KINDS = {
@@ -30,6 +31,8 @@ _KINDS = {
     "reranker": ("rerank.model", "Reranker"),
     "mixture": ("models.mixed", "MixedModel"),
 }
+_DESCRIPTION_KEYS = {"kind", "text", "closed_vocabulary", "unknown", "settings", "models"}
+_TEXT_KEYS = {setting.name for setting in fields(TextSettings)}
 
 
 def _bytes_tensor(data: bytes | memoryview) -> Tensor:
@@ -52,13 +55,28 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
             inner[name] = _flatten(part, f"{prefix}{name}/", tensors)
         else:
             tensors[prefix + name] = part
-    return {
+    unknown = {} if model.vocabulary.unknown == "<unk>" else {"unknown": model.vocabulary.unknown}
+    return unknown | {
         "kind": model.kind,
         "text": model.text.header(),
         "closed_vocabulary": model.vocabulary.closed,
         "settings": header,
         "models": inner,
     }
+
+
+def _format_version(description: dict[str, Any]) -> int:
+    """Return the earliest version that can hold the model, so that as many installations as possible can read it."""
+    fits_1 = "unknown" not in description and TextSettings.from_header(description["text"]).is_of_format_1
+    return max([1 if fits_1 else 2, *map(_format_version, description["models"].values())])
+
+
+def _refuse_later_keys(path: Path, description: dict[str, Any]) -> None:
+    """Refuse a model with a key that this version does not know, since it would be scored wrongly without it."""
+    if keys := (set(description) - _DESCRIPTION_KEYS) | (set(description["text"]) - _TEXT_KEYS):
+        raise InputError.at(path, None, f"has the key {quote(min(keys))}, from a later torchadapt. Upgrade torchadapt.")
+    for inner in dict(description.get("models", {})).values():
+        _refuse_later_keys(path, inner)
 
 
 def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tensor]) -> StoredModel:
@@ -72,7 +90,7 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
         raise ValueError("the vocabulary lacks its marks")
     parts |= {key: _assemble(inner, f"{prefix}{key}/", tensors) for key, inner in description["models"].items()}
     vocabulary, text = (
-        Vocabulary(words, description["closed_vocabulary"]),
+        Vocabulary(words, description["closed_vocabulary"], description.get("unknown", "<unk>")),
         _text_settings(description["text"], parts.get("tokeniser")),
     )
     return getattr(import_module(f"..{module}", __package__), name).from_state(
@@ -83,8 +101,9 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
 def write_stored(model: StoredModel, file: IO[bytes]) -> None:
     """Write a model, with its format version and a checksum."""
     tensors: dict[str, Tensor] = {}
-    description = json.dumps(_flatten(model, "", tensors))
-    metadata = {"format": "torchadapt", "format_version": str(FORMAT_VERSION), "written_by": __version__}
+    described = _flatten(model, "", tensors)
+    description, version = json.dumps(described), _format_version(described)
+    metadata = {"format": "torchadapt", "format_version": str(version), "written_by": __version__}
     metadata |= {"kind": model.kind, "text": json.dumps(model.text.header()), "model": description}
     write_arrays(file, metadata, description, {name: entry_of(values) for name, values in tensors.items()})
 
@@ -100,6 +119,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, dict[str, str]]]:
             if int(metadata["format_version"]) > FORMAT_VERSION or metadata["kind"] not in _KINDS:
                 what = f"format version {int(metadata['format_version'])} and kind {quote(metadata['kind'])}"
                 raise InputError.at(path, None, f"has {what}, from a later torchadapt. Upgrade torchadapt.")
+            _refuse_later_keys(path, {"text": json.loads(metadata["text"])})
             yield file, metadata
     except InputError:
         raise
@@ -125,5 +145,7 @@ def read_stored(path: Path, device: torch.device) -> StoredModel:
             != metadata["crc32"]
         ):
             raise ValueError("its checksum is wrong")
-        model = _assemble(json.loads(metadata["model"]), "", tensors)
+        description = json.loads(metadata["model"])
+        _refuse_later_keys(path, description)
+        model = _assemble(description, "", tensors)
     return model.to(device)

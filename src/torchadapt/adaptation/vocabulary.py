@@ -9,7 +9,7 @@ from ..ngram.arpa_read import Listing
 from ..text import choose
 from ..text.pieces import Text
 from ..text.split import column, places, strings
-from ..text.vocabulary import Vocabulary
+from ..text.vocabulary import MARKS, Vocabulary, unknown_of
 from .settings import Settings
 
 Component = Text | Listing
@@ -22,7 +22,33 @@ def frequencies(component: Component) -> WordCounts:
         return component.words, component.counts
     unigrams = component.sections[0]
     words = component.words.take(column(unigrams.ngrams[:, 0]))
-    return words, np.where(places(words, Vocabulary.union([]).array) < 0, 10 ** unigrams.log_probs.astype(float), 0)
+    is_word = places(words, strings([*MARKS, unknown_of(words) or "<unk>"])) < 0
+    return words, np.where(is_word, 10 ** unigrams.log_probs.astype(float), 0)
+
+
+def listed_words(settings: Settings) -> pa.Array:
+    """Return the words of the file that `vocab` names, which is read only if that has not been done."""
+    if settings._listed is not None:
+        return settings._listed
+    return choose.read_word_list(str(settings.vocab), settings.text, settings.files, settings.closed_vocab)
+
+
+def _all_words(settings: Settings, components: Sequence[Component]) -> Vocabulary:
+    """Return the words of all components. Those of models keep their spelling, and those of texts follow it."""
+    closed, text = settings.closed_vocab, settings.text
+    models = [component.words for component in components if isinstance(component, Listing)]
+    unknown = next(filter(None, (unknown_of(words, closed) for words in models)), None)
+    if text.subwords:
+        lists = [*(component.words for component in components), strings(text.subwords.vocabulary)]
+        return Vocabulary.union(lists, closed, unknown or text.subwords.unknown)
+    vocabulary = Vocabulary.union(
+        [component.words for component in components], closed, unknown or "<unk>", text.spelling
+    )
+    if not models:
+        return vocabulary
+    texts = (component.words for component in components if isinstance(component, Text))
+    spelt_once = choose.joined(vocabulary.with_words(strings(MARKS)), models, texts)
+    return choose.subset(vocabulary, spelt_once.exact_ids(vocabulary.array, -1) >= 0)
 
 
 def choose_vocabulary(
@@ -30,11 +56,13 @@ def choose_vocabulary(
 ) -> Vocabulary:
     """Choose the words. Where they are chosen by count, `word_counts` stand in for those of the components."""
     if isinstance(settings.vocab, str):
-        words = choose.read_word_list(settings.vocab, settings.text, settings.files)
-        return choose.without_reserved(Vocabulary.union([words], settings.closed_vocab), announce=False)
-    pieces = [strings(settings.text.subwords.vocabulary)] if settings.text.subwords else []
-    all_words = Vocabulary.union([component.words for component in components] + pieces, settings.closed_vocab)
-    vocabulary = choose.without_reserved(all_words)
+        words, text = listed_words(settings), settings.text
+        unknown = unknown_of(words, settings.closed_vocab) or "<unk>"
+        if text.subwords and unknown == "<unk>":
+            unknown = text.subwords.unknown
+        listed = Vocabulary.union([words], settings.closed_vocab, unknown, text.spelling)
+        return choose.without_reserved(listed, announce=False)
+    vocabulary = choose.without_reserved(_all_words(settings, components))
     if settings.cutoffs and settings.cutoffs[0]:
         counts = [  # A model has no counts, so all its words pass the cut-off.
             (

@@ -40,7 +40,7 @@ def read_classes(path: str, vocabulary: Vocabulary, files: FileSettings) -> list
     if not rows:
         raise InputError.at(path, None, "is empty. Give a word and its class on each line.")
     words, *columns = zip(*rows, strict=True)
-    ids = vocabulary.ids(strings(list(words)), missing=-1)
+    ids = vocabulary.exact_ids(strings(list(words)), missing=-1)
     # The three special tokens, which have the lowest ids, need not be in the file.
     if lacking := len(vocabulary) - 3 - len(np.unique(ids[ids > 2])):
         log.warning(f"{path}: {lacking} words of the vocabulary are not in it, and share one class.")

@@ -29,6 +29,7 @@ from ..rerank.model import Reranker, hypothesis_errors
 from ..rerank.train import Trainer, train_again, train_reranker
 from ..tensors.ops import to_device
 from ..text.corpus import Corpus
+from ..text.fixed import for_model
 from ..text.reader import corpus_of_sentences
 from ..text.settings import TextSettings
 from ..text.source import Source
@@ -57,7 +58,9 @@ def feature_model(source: Corpus | Listing | Source, settings: Settings, device:
     if isinstance(source, Corpus):
         return model_of_text(source, settings.text, settings.order, device)
     if isinstance(source, Listing):
-        return model_of(source, text_beside(Path(source.name)) or settings.text, device)
+        may_split = "characters" not in settings.given_fields
+        text = text_beside(Path(source.name)) or for_model(settings.text, source.name, source.words, may_split)
+        return model_of(source, text, device)
     model = read_stored(source.files[0].path, device)
     if not isinstance(model, LanguageModel):
         raise InputError.at(source.name, None, "holds a reranker. Give text or a language model in corpora.files.")

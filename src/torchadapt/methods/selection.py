@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..adaptation.inputs import Inputs
+from ..adaptation.matching import read_matched
 from ..adaptation.reading import Reader
 from ..base.errors import require
 from ..selection.options import SelectionOptions as Options
@@ -26,8 +27,11 @@ def check(inputs: Inputs, options: Options) -> None:
 
 def read(inputs: Inputs, options: Options, reader: Reader) -> SelectionData:
     """Read the domain's texts, and scan the pool in units."""
-    text, unit = inputs.settings.text, None if options.unit == "document" else options.unit
-    train, dev, test = (source.read(text) if source else None for source in (inputs.train, inputs.dev, inputs.test))
+    sources = inputs.train, inputs.dev, inputs.test
+    settings, (train, dev, test) = read_matched(
+        inputs.settings, [], lambda settings: [source.read(settings.text) if source else None for source in sources]
+    )
+    text, unit = settings.text, None if options.unit == "document" else options.unit
     domain = train or dev
     assert domain
     pool, vocabulary = (
@@ -42,7 +46,7 @@ def read(inputs: Inputs, options: Options, reader: Reader) -> SelectionData:
     check_sources({whole.name: (whole.words, whole.counts), domain.name: (domain.words, domain.word_counts())}, text)
     if overlap.report(dev):
         dev = None
-    return SelectionData(inputs.settings, pool, domain, vocabulary, dev, test)
+    return SelectionData(settings, pool, domain, vocabulary, dev, test)
 
 
 def train(data: SelectionData, options: Options, workspace: "Workspace") -> "Fitted":

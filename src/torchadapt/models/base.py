@@ -29,7 +29,7 @@ class StoredModel(nn.Module):
 
     def __init__(self, vocabulary: Vocabulary, text: TextSettings) -> None:
         super().__init__()
-        self.vocabulary = vocabulary
+        self.vocabulary = vocabulary.with_spelling(text.spelling)
         self.text = text
         self._anchor: Tensor
         self.register_buffer("_anchor", torch.zeros(0), persistent=False)
@@ -81,7 +81,7 @@ class LanguageModel(StoredModel):
 
     def token_ids(self, tokens: Sequence[str]) -> Tensor:
         """Return the ids [N] of tokens, such as a decoder's, as the vocabulary spells them. Others are `<unk>`."""
-        return to_device(self.vocabulary.ids(strings(list(tokens))), self.device).long()
+        return to_device(self.vocabulary.exact_ids(strings(list(tokens))), self.device).long()
 
     def batches(self, corpus: Corpus, bos: bool = True) -> Iterator[Tensor]:
         """Yield `corpus` as input [T] for `forward`, in pieces of whole sentences."""

@@ -231,7 +231,4 @@ def read_arpa(file: TextFile) -> Listing:
         if claimed.get(n, 0) != len(section.lines):
             log.warning(f"{name}: the header counts {claimed.get(n, 0)} {n}-grams, but {len(section.lines)} follow.")
     words, sections[0] = _with_marks(name, words, _without_copied_end(name, words, sections[0]))
-    lower_case_unk, upper_case_unk = places(strings(["<unk>", "<UNK>"]), words)
-    if lower_case_unk < 0 <= upper_case_unk:
-        words = pa.concat_arrays([words[:upper_case_unk], strings(["<unk>"]), words[upper_case_unk + 1 :]])
     return Listing(name, words, sections)

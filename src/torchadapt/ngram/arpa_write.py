@@ -73,7 +73,7 @@ def _lines(model: BackoffModel, pieces: pa.Array, n: int, rows: slice) -> memory
 
 def write_arpa(model: BackoffModel, file: IO[bytes]) -> None:
     """Write the model to `file` in the ARPA format, a block of lines at a time."""
-    pieces = pa.concat_arrays([_number_pieces(), *(suffixed(model.vocabulary.array, end) for end in " \t\n")])
+    pieces = pa.concat_arrays([_number_pieces(), *(suffixed(model.vocabulary.written, end) for end in " \t\n")])
     longest_line = (model.order + 4) * int(numbers(pc.binary_length(pieces)).max())
     if max(pieces.nbytes, _LINES * longest_line) < 2**31:  # Shorter offsets are faster.
         pieces = pieces.cast(pa.string())

@@ -144,7 +144,7 @@ class BackoffModel(LanguageModel, LoadsBeforeChange):
             backoffs = to_numpy(self.backoffs[n]) if n < self.order else np.zeros(self.index.size(n), np.float32)
             ngrams, log_probs = to_numpy(self.index.ngrams(n)), to_numpy(self.log_probs[n])
             sections.append(Section(ngrams[rows], log_probs[rows], backoffs[rows], rows))
-        return Listing(name, self.vocabulary.array, sections)
+        return Listing(name, self.vocabulary.written, sections)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         buffers = {name: values.float() for name, values in self.named_buffers() if name != "_anchor"}

@@ -8,7 +8,7 @@ from ..base.alarms import alarm
 from ..base.errors import InputError, log
 from ..tensors.ops import take, to_device, true_rows
 from ..text.settings import TextSettings
-from ..text.vocabulary import BOS, EOS, UNK, Vocabulary
+from ..text.vocabulary import BOS, EOS, UNK, Vocabulary, unknown_of
 from .arpa_read import LOG_ZERO, Listing, Section
 from .backoff import LOG_UNKNOWN, BackoffModel
 from .index import NgramIndex, distinct_keys
@@ -85,8 +85,8 @@ def _arrange(
 
 def model_of(listing: Listing, text: TextSettings, device: torch.device) -> BackoffModel:
     """Build the model that scores as its file says, normalised or not."""
-    vocabulary = Vocabulary.union([listing.words])
-    ids = vocabulary.ids(listing.words)
+    vocabulary = Vocabulary.union([listing.words], unknown=unknown_of(listing.words) or "<unk>")
+    ids = vocabulary.exact_ids(listing.words)
     index, log_probs, backoffs, listed = _arrange(listing, ids, len(vocabulary), len(listing.sections), device)
     vocabulary.closed = not bool(listed[1][UNK])
     model = BackoffModel(vocabulary, text, index, log_probs, backoffs)
@@ -102,7 +102,7 @@ def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: t
     if any(len(section.lines) for section in listing.sections[order:]):
         top = len(listing.sections)
         log.warning(f"{listing.name}: its n-grams above order {order} are left out. order={top} keeps them.")
-    ids = vocabulary.ids(listing.words, missing=-1)
+    ids = vocabulary.model_ids(listing.words)
     if vocabulary.closed:
         ids[ids == UNK] = -1
     index, log_probs, log_backoffs, listed = _arrange(listing, ids, len(vocabulary), order, device)

@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 
 from ..base.errors import require
+from ..scale.columns import loaded
 from ..tensors.ops import narrow, segment_sum, take, wide, wide_sum
-from ..text.vocabulary import BOS, EOS
+from ..text.vocabulary import BOS, EOS, UNK
 from .backoff import BackoffModel
 from .index import Block
 from .listing import table_of
@@ -74,6 +75,20 @@ def _costs(table: NgramTable, n: int, weights: Tensor) -> Tensor:
     return index.blockwise(n, of_block)[0]
 
 
+def _refitted(model: BackoffModel, kept: NgramTable) -> BackoffModel:
+    """Return the model of the n-grams that are `kept`, with back-off weights that make each history sum to one."""
+    probabilities, backoffs = kept["probability"], kept["backoff"][:-1]
+    for n in kept.index.orders[1:]:
+
+        def refit(block: Block, n: int = n) -> tuple[Tensor, Tensor]:
+            return fit_backoff(
+                block, probabilities[n][block.rows], take(probabilities[n - 1], kept.index.suffix(n)[block.rows])
+            )
+
+        probabilities[n], backoffs[n - 1] = kept.index.blockwise(n, refit)
+    return BackoffModel.from_probabilities(model.vocabulary, model.text, kept.index, probabilities, backoffs)
+
+
 @torch.no_grad()
 def prune(
     model: BackoffModel, size: int | None, threshold: float | None, observed: Tensor | None = None
@@ -104,16 +119,18 @@ def prune(
     keep = flat >= threshold if threshold else torch.ones_like(flat, dtype=torch.bool)
     if size is not None:  # The sort is stable, so among equals the shorter n-grams stay.
         keep.index_fill_(0, flat.sort(descending=True, stable=True)[1][size - model.sizes[0] :], False)
-    kept = table.select(
-        [index.word[0] >= 0, index.word[1] >= 0, *keep.split([len(values) for values in worth.values()])]
+    masks = [index.word[0] >= 0, index.word[1] >= 0, *keep.split([len(values) for values in worth.values()])]
+    return _refitted(model, table.select(masks))
+
+
+@torch.no_grad()
+def with_unknown_alone(model: BackoffModel) -> BackoffModel:
+    """Drop the longer n-grams that hold `<unk>`, which NeMo's loader refuses. Their histories back off instead."""
+    holds = model.index.holds(UNK)
+    if not any(bool(loaded(mask).any()) for mask in holds[2:]):
+        return model
+    table = table_of(model)
+    index = table.index
+    return _refitted(
+        model, table.select([index.word[0] >= 0, index.word[1] >= 0, *(~loaded(mask) for mask in holds[2:])])
     )
-    probabilities, backoffs = kept["probability"], kept["backoff"][:-1]
-    for n in index.orders[1:]:
-
-        def refit(block: Block, n: int = n) -> tuple[Tensor, Tensor]:
-            return fit_backoff(
-                block, probabilities[n][block.rows], take(probabilities[n - 1], kept.index.suffix(n)[block.rows])
-            )
-
-        probabilities[n], backoffs[n - 1] = kept.index.blockwise(n, refit)
-    return BackoffModel.from_probabilities(model.vocabulary, model.text, kept.index, probabilities, backoffs)

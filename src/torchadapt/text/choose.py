@@ -1,5 +1,6 @@
 """These functions choose a run's vocabulary."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,42 +10,79 @@ from ..base.errors import InputError, log, quote
 from .formats import require_vocabulary
 from .settings import FileSettings, TextSettings
 from .source import Source
-from .split import column, places, strings
-from .vocabulary import MARKS, Vocabulary
+from .split import column, encode, places, split, strings
+from .symbols import MARKS, RESERVED, RESERVED_IN_LISTS
+from .vocabulary import Vocabulary, keys_of, unknown_of
 
-# Kaldi's arpa2fst refuses a model with one of its own symbols, and KenLM takes <UNK> for <unk>.
-_RESERVED = ["<eps>", "#0", "<UNK>"]
+_VARIANT = re.compile(r"(.+)\(\d+\)")  # A pronunciation dictionary has `read(2)` after `read`.
 
 
-def read_word_list(path: str, settings: TextSettings, files: FileSettings) -> pa.Array:
-    """Read the first word of each line, so that a lexicon or a symbol table will do."""
-    lists = []
+def _first_words(path: str, settings: TextSettings, files: FileSettings) -> list[str]:
+    lists = [strings([])]
     for file in Source(path, files).files:
         require_vocabulary(file, files)
         for data, _ in file.chunks():
-            lines = settings.split(data)
+            for step in settings.line_steps:
+                data = step(data)
+            lines = split(data)
             starts = np.append(0, lines.ends[:-1])
             lists.append(lines.words.take(column(lines.ids[starts[starts < lines.ends]])))
-    if not sum(map(len, lists)):
+    return encode(pa.concat_arrays(lists))[0].to_pylist()
+
+
+def read_word_list(path: str, settings: TextSettings, files: FileSettings, closed: bool) -> pa.Array:
+    """Read the first word of each line, so that a lexicon, a symbol table or a token list will do.
+
+    The words keep their spelling. A decoder's own symbols and the entries for further pronunciations are left out.
+    """
+    entries = _first_words(path, settings, files)
+    if not entries:
         raise InputError.at(path, None, "is empty. Give a vocabulary with one word a line.")
-    return pa.concat_arrays(lists)
+    listed = set(entries)
+    if not closed and listed & {"<eps>", "#0"} and not unknown_of(strings(entries)):
+        log.warning(f"{path} has no unknown word, so a decoder skips the model's <unk>. Give closed_vocab=true.")
+    words = [
+        word
+        for word in entries
+        if not RESERVED_IN_LISTS.fullmatch(word)
+        and not word.startswith(";;;")
+        and not ((variant := _VARIANT.fullmatch(word)) and variant[1] in listed)
+    ]
+    if not settings.subwords or listed.issubset([*settings.subwords.tokens, *MARKS]):
+        return strings(words)
+    if any(word.startswith("▁") for word in words):
+        return strings(settings.subwords.tokens_of(words, path))
+    return settings.split("\n".join([*words, ""]).encode()).words  # A list of words stands for their pieces.
 
 
-def _subset(vocabulary: Vocabulary, keep: np.ndarray) -> Vocabulary:
+def joined(first: Vocabulary, models: Iterable[pa.Array], texts: Iterable[pa.Array]) -> Vocabulary:
+    """Return the words of the `models` and then of the `texts`, each in the spelling that it has first.
+
+    `first` gives the marks and the rules of spelling. Two words of the same model stay two words.
+    """
+    vocabulary = first
+    for words in models:
+        new = words.take(column(np.flatnonzero(vocabulary.model_ids(words) < 0)))
+        vocabulary = vocabulary.with_words(pa.concat_arrays([vocabulary.array, new]))
+    words = pa.concat_arrays([strings([]), *texts])
+    new = words.take(column(np.flatnonzero((vocabulary.ids(words, -1) < 0) & (places(words, first.written) < 0))))
+    new = new.take(column(np.unique(encode(keys_of(new, first.spelling))[1], return_index=True)[1]))
+    return vocabulary.with_words(pa.concat_arrays([vocabulary.array, new]))
+
+
+def subset(vocabulary: Vocabulary, keep: np.ndarray) -> Vocabulary:
     """Keep the marks, and the words where the mask `keep` is true."""
     keep[: len(MARKS)] = True
-    return (
-        vocabulary if keep.all() else Vocabulary(vocabulary.array.take(column(np.flatnonzero(keep))), vocabulary.closed)
-    )
+    return vocabulary if keep.all() else vocabulary.with_words(vocabulary.array.take(column(np.flatnonzero(keep))))
 
 
 def without_reserved(vocabulary: Vocabulary, announce: bool = True) -> Vocabulary:
     """Drop the words that decoders keep for themselves, with a warning for each if `announce`."""
-    found = places(vocabulary.array, strings(_RESERVED))
-    for place, word in enumerate(_RESERVED):
+    found = places(vocabulary.array, strings(RESERVED))
+    for place, word in enumerate(RESERVED):
         if announce and place in found:
             log.warning(f"The word {quote(word)} is counted as <unk>, since decoders keep it for themselves.")
-    return _subset(vocabulary, found < 0)
+    return subset(vocabulary, found < 0)
 
 
 def _totals(vocabulary: Vocabulary, sources: Iterable[tuple[pa.Array, np.ndarray]]) -> np.ndarray:
@@ -58,9 +96,9 @@ def commonest(vocabulary: Vocabulary, shares: Sequence[tuple[pa.Array, np.ndarra
     total = _totals(vocabulary, ((words, counts / max(counts.sum(), 1e-300)) for words, counts in shares))
     keep = np.zeros(len(vocabulary), bool)
     keep[np.argsort(-total[len(MARKS) :], kind="stable")[:size] + len(MARKS)] = True
-    return _subset(vocabulary, keep)
+    return subset(vocabulary, keep)
 
 
 def above(vocabulary: Vocabulary, counts: Sequence[tuple[pa.Array, np.ndarray]], cutoff: int) -> Vocabulary:
     """Keep the words whose counts add up to more than `cutoff`."""
-    return _subset(vocabulary, _totals(vocabulary, counts) > cutoff)
+    return subset(vocabulary, _totals(vocabulary, counts) > cutoff)

@@ -54,7 +54,9 @@ def note_case(sources: Mapping[str, tuple[pa.Array, np.ndarray]]) -> None:
     cases = {case: name for name, (words, frequencies) in sources.items() if (case := _case(words, frequencies))}
     if len(cases) > 1:
         found = ", ".join(f"{name} is in {case} case" for case, name in cases.items())
-        log.warning(f"The sources differ in case: {found}. lowercase=true folds text, but not ARPA files.")
+        log.warning(
+            f"The sources differ in case: {found}. lowercase=true or uppercase=true gives each word one spelling."
+        )
 
 
 def _sample(words: pa.Array, frequencies: np.ndarray) -> list[str]:

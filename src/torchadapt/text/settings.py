@@ -1,37 +1,22 @@
 """These settings say what is done to text on its way in."""
 
-import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, Self
 
+import pyarrow as pa
+
 from .readings import spelling_of, with_readings
+from .spelling import Case, Spelling
 from .split import Lines, compose, split
 from .subwords import Tokeniser, tokeniser
-from .vocabulary import MARKS
+from .symbols import SYMBOLS
+from .units import cutter, words_to_keep
 
 # Every header has these keys. Any other field is written only where it differs from its default, so that adding one
 # changes neither the files nor the cache keys of those who do not use it.
 _ALWAYS_IN_HEADER = ("verbatim", "readings", "spelt", "lowercase", "strip_punctuation", "nemo")
-
-
-@cache
-def _punctuation() -> dict[int, str]:
-    table = {code: " " for code in range(0x1F000) if unicodedata.category(chr(code)).startswith("P")}
-    return table | {ord("'"): "'", ord("’"): "'"}
-
-
-def _without_punctuation(words: list[str]) -> list[str]:
-    """Split each word at its punctuation, except at an apostrophe within it."""
-    return [
-        word if word in MARKS else " ".join(part.strip("'") for part in word.translate(_punctuation()).split(" "))
-        for word in words
-    ]
-
-
-def _in_lower_case(words: list[str]) -> list[str]:
-    return [word.lower() for word in words]
 
 
 @dataclass(frozen=True)
@@ -43,7 +28,8 @@ class TextSettings:
     The stored header and the cache keys follow by themselves.
 
     With `spelt`, each word with a reading becomes the characters of its surface. `tokeniser` is a sentencepiece model,
-    and `nemo` writes its pieces in NeMo's encoding.
+    and `nemo` writes its pieces in NeMo's encoding. `kept` has those words of a fixed vocabulary
+    that no step may cut up.
     """
 
     verbatim: bool = False
@@ -56,6 +42,28 @@ class TextSettings:
     uppercase: bool = False
     language: str = "en"
     characters: bool = False
+    kept: str = field(default="", repr=False)
+
+    @property
+    def case(self) -> Case | None:
+        return "lower" if self.lowercase else "upper" if self.uppercase else None
+
+    @property
+    def spelling(self) -> Spelling:
+        """This says how a token finds its word in a vocabulary. A tokeniser's pieces are found only as they are."""
+        return Spelling() if self.tokeniser else Spelling(not self.verbatim, self.case, self.language)
+
+    def keeping(self, fixed: pa.Array) -> Self:
+        """Return the settings under which the words of a fixed vocabulary are not cut up."""
+        if self.tokeniser or not (self.strip_punctuation or self.characters):
+            return self
+        kept = words_to_keep(fixed.to_pylist(), self.spelling, self.strip_punctuation, self.characters)
+        return replace(self, kept=kept)
+
+    def _in_one_case(self, words: list[str]) -> list[str]:
+        cased = Spelling(not self.verbatim, self.case, self.language).cased
+        # Lower case turns `<UNK>` and `<S>` into our own marks.
+        return [word if self.uppercase and word in SYMBOLS else cased(word) for word in words]
 
     @property
     def line_steps(self) -> list[Callable[[bytes], bytes]]:
@@ -71,8 +79,9 @@ class TextSettings:
         """
         steps = [
             spelling_of if self.spelt else None,
-            _without_punctuation if self.strip_punctuation and not self.spelt else None,
-            _in_lower_case if self.lowercase and not self.spelt else None,
+            cutter(self.kept, self.spelling).without_punctuation if self.strip_punctuation and not self.spelt else None,
+            self._in_one_case if self.case and not self.spelt else None,
+            cutter(self.kept, self.spelling).in_characters if self.characters else None,
             self.subwords.spell if self.subwords else None,
         ]
         return [step for step in steps if step is not None]
@@ -115,6 +124,11 @@ class TextSettings:
             if setting.name in _ALWAYS_IN_HEADER
             or (setting.name != "tokeniser" and getattr(self, setting.name) != setting.default)
         }
+
+    @property
+    def is_of_format_1(self) -> bool:
+        """This tells whether the header has only the keys of format version 1."""
+        return self.header().keys() == set(_ALWAYS_IN_HEADER)
 
     @classmethod
     def from_header(cls, header: Mapping[str, Any], tokeniser: bytes | None = None) -> Self:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
+from .symbols import RESERVED
 
 NEMO_OFFSET = 100  # NeMo writes token i as the character chr(i + 100).
 _MOST_NEMO_PIECES = 0xD800 - NEMO_OFFSET
@@ -16,7 +17,8 @@ class Tokeniser:
     """A tokeniser spells words in the pieces of a sentencepiece model, or in NeMo's characters for them.
 
     `tokens` has the token of each piece, `word_starts` those that start a word, and `vocabulary` all but control
-    symbols.
+    symbols and those that decoders keep for themselves. `unknown_token` stands for what the pieces cannot spell, and
+    `unknown` is how files spell the unknown word.
     """
 
     def __init__(self, model: bytes, nemo: bool) -> None:
@@ -41,7 +43,20 @@ class Tokeniser:
         else:
             self.tokens = ["<unk>" if self._processor.is_unknown(id_) else piece for id_, piece in enumerate(pieces)]
         self.word_starts = [token for token, piece in zip(self.tokens, pieces, strict=True) if piece.startswith("▁")]
-        self.vocabulary = [token for id_, token in enumerate(self.tokens) if not self._processor.is_control(id_)]
+        self.vocabulary = [
+            token
+            for id_, token in enumerate(self.tokens)
+            if not self._processor.is_control(id_) and token not in RESERVED
+        ]
+        self.unknown = "<unk>" if nemo else pieces[self._processor.unk_id()]
+        self.pieces, self.unknown_token = pieces, self.tokens[self._processor.unk_id()]
+        self._token_of = dict(zip(pieces, self.tokens, strict=True))
+
+    def tokens_of(self, pieces: list[str], path: str) -> list[str]:
+        """Return the tokens for the pieces of the token list at `path`, which must be this tokeniser's."""
+        if sum(piece in self._token_of for piece in pieces) < 0.9 * len(pieces):
+            raise InputError.at(path, None, "lists the pieces of another tokeniser. Give that one as subwords.model.")
+        return [self._token_of.get(piece, piece) for piece in pieces]
 
     def spell(self, words: list[str]) -> list[str]:
         """Return each word's tokens. Pieces never cross a space, so only a text's distinct words need encoding."""
