@@ -47,7 +47,7 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
     from study import corpus, first_words, plot, table
 
     from torchadapt import Corpus, Observer
-    from torchadapt.adaptation.fitting import build
+    from torchadapt.adaptation.building import build
     from torchadapt.adaptation.inputs import Inputs
     from torchadapt.adaptation.reading import Reader
     from torchadapt.adaptation.settings import Settings

@@ -16,8 +16,8 @@ from common import parse_args, tasks
 from study import corpus, first_words, open_dataset, plot, random_words, run, table
 
 from torchadapt import Observer
+from torchadapt.adaptation.building import build
 from torchadapt.adaptation.dataset import Dataset
-from torchadapt.adaptation.fitting import build
 from torchadapt.adaptation.workspace import Workspace
 from torchadapt.estimation.components import View
 from torchadapt.methods.feature_search import select_features

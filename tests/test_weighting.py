@@ -22,7 +22,7 @@ from helpers import (
 )
 
 import torchadapt as ta
-from torchadapt.adaptation.fitting import build
+from torchadapt.adaptation.building import build
 from torchadapt.estimation.components import Components
 from torchadapt.estimation.partitions import Partition
 from torchadapt.mixing.recipe import Recipe

@@ -5,8 +5,9 @@ from ..estimation.components import View
 from ..estimation.mixture import Mixture
 from ..mixing.recipe import Recipe
 from ..mixing.tuning import measure, tune
+from .building import background_mixture, build
 from .dataset import Dataset, pooled
-from .fitting import Figures, Fitted, background_mixture, build
+from .fitting import Figures, Fitted
 from .workspace import Workspace
 
 

@@ -1,4 +1,4 @@
-"""A mixture of a dataset's components is built, tuned and made into a model here."""
+"""A mixture of a dataset's components is tuned and made into a model here."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,22 +10,19 @@ from ..base.errors import log
 from ..base.files import Writer
 from ..estimation.components import Components
 from ..estimation.mixture import Mixture
-from ..estimation.partitions import is_among
-from ..estimation.smoothers import KneserNey, Smoother
+from ..estimation.smoothers import KneserNey
 from ..metrics.perplexity import Perplexity
 from ..mixing.recipe import Recipe
 from ..mixing.tuning import tune
-from ..mixing.weights import CountUse, Interpolation
 from ..models.base import LanguageModel
 from ..ngram.kneser_ney import note_fallback
-from ..text.pieces import Text
+from .building import build
 from .dataset import Dataset
+from .general_text import general_text
 from .workspace import Workspace
 
 Figures = dict[str, Perplexity]
 """A model's figures are kept by the name of the text, which is `dev` or `test`."""
-
-_COUNT_USES: dict[str, CountUse] = {"count_merging": "merge", "presence": "presence"}
 
 
 @dataclass
@@ -36,6 +33,7 @@ class Fitted:
     `held_out_scores` [T] are the log10 probabilities behind it, for the tokens of one fold after another.
     `is_linear` says that the model is itself the baseline `linear`, and `with_pooled` asks for the baseline `pooled`.
     `baselines`, if given, replace the usual ones. `files` has a writer for each further file of the run folder.
+    `general` says how far the method leant on the background, in fields for `general` in `metrics.json`.
     """
 
     dataset: Dataset
@@ -47,27 +45,7 @@ class Fitted:
     baselines: dict[str, Figures] | None = None
     files: dict[str, Writer] = field(default_factory=dict)
     held_out_scores: Tensor | None = None
-
-
-def build(dataset: Dataset, recipe: Recipe, workspace: Workspace, size: int | None = None) -> Mixture:
-    """Return the untuned mixture of the dataset's components, or of the first `size` of them."""
-    order, smoothers = dataset.settings.order, []
-    for component in dataset.components[:size]:
-        features = [name for name in dataset.features.get(component, ()) if is_among(name, recipe.features)]
-        kneser_ney = KneserNey(order, recipe.discounts, recipe.tune_discounts, features, recipe.prior)
-        smoothers.append(kneser_ney if isinstance(component, Text) else Smoother())
-    if dataset.derived and size is None:
-        smoothers.append(Smoother())
-    history_features = recipe.history_features if recipe.mixing == "gli" else []
-    count_use = _COUNT_USES.get(recipe.mixing, "none")
-    mixer = Interpolation(len(smoothers), recipe.weights, count_use, history_features, order, recipe.prior)
-    return Mixture(smoothers, mixer).to(workspace.device)
-
-
-def background_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:
-    """Return the mixture of the entries of `corpora.files` at equal weights, or of the one component there is."""
-    size = dataset.background_size or 1
-    return build(dataset, Recipe(weights=[1.0] * size), workspace, size)
+    general: dict[str, float] = field(default_factory=dict)
 
 
 def _has_parameters(mixture: Mixture) -> bool:
@@ -81,7 +59,8 @@ def fit(dataset: Dataset, recipe: Recipe, workspace: Workspace) -> Fitted:
         with workspace.stage("tune"):
             if not dataset.has_tuning_text:
                 log.warning("There is no text to tune on, so the weights are equal. Give domain.dev or domain.train.")
-            tune(mixture, workspace.counts.dev_views(dataset), workspace.observer)
+            general = general_text(dataset, workspace, dataset.settings.general)
+            tune(mixture, workspace.counts.dev_views(dataset), workspace.observer, general=general)
     return estimate(dataset, mixture, workspace)
 
 

@@ -15,6 +15,7 @@ from .baselines import baselines
 from .checks import check_held_out, check_order, check_text, check_vocabulary
 from .dataset import Dataset
 from .fitting import Figures, Fitted
+from .general_text import cost_fields, is_adapted
 from .highlights import commonest_words, text_highlights
 from .scored import ScoredText, scored_texts
 from .workspace import Workspace
@@ -115,6 +116,7 @@ def measured(fitted: Fitted, workspace: Workspace) -> Result:
         if fitted.is_linear and figures:
             by_baseline["linear"] = figures
         highlights = _highlights(fitted, texts)
+        general = cost_fields(model, dataset, workspace) | fitted.general if is_adapted(dataset) else None
     metrics = _metric_fields(dataset, figures, held_out) | {
         "baselines": {name: _metric_fields(dataset, by_baseline[name], held_out) for name in by_baseline},
         "parameters": fitted.parameters,
@@ -124,6 +126,8 @@ def measured(fitted: Fitted, workspace: Workspace) -> Result:
     metrics |= _source_fields(fitted, linear)
     if shared:
         metrics["shared_words"] = shared
+    if general:
+        metrics["general"] = general
     if isinstance(model, BackoffModel):
         metrics["ngrams"] = model.sizes
     files: dict[str, Writer] = {}

@@ -13,7 +13,8 @@ from ..mixing.recipe import Recipe
 from ..tensors.ops import take
 from ..text.corpus import Corpus
 from ..text.vocabulary import BOS, EOS, UNK
-from .fitting import Fitted, build
+from .building import build
+from .fitting import Fitted
 from .workspace import Workspace
 
 

@@ -70,6 +70,7 @@ class Settings:
     strip_punctuation: bool = False
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
+    general: float | None = None
     memory: int | str | None = None
     cache: str | None = None
     cluster: str | None = None
@@ -95,6 +96,7 @@ class Settings:
             "characters=true sets the units by itself. Leave subwords.* and task=ime out.",
         )
         language_of(self.language)
+        require(0 <= (self.general or 0) <= 1, f"general={self.general} is not valid. Give a share from 0 to 1.")
         if self.memory is not None:
             parse_size(self.memory)
         cutoffs = list(self.cutoffs or [])

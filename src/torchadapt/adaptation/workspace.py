@@ -1,13 +1,15 @@
 """A workspace is what a run works with once torch is loaded."""
 
+from collections.abc import Hashable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import torch
 
 from ..base.observer import Observer, Stages
+from ..metrics.perplexity import Perplexity
 from ..scale.memory import Budget
 from .count_cache import CountCache
 from .counting import Counter
@@ -23,6 +25,7 @@ class Workspace:
     device: torch.device
     counts: CountCache
     checkpoint_folder: Path | None = None
+    general_samples: dict[Hashable, tuple[torch.Tensor, Perplexity]] = field(default_factory=dict)
 
     @classmethod
     def of(

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..run.figures import error_rates, fair_baselines, oov_rate, perplexity_title, shared_word_rows
+from ..run.figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
 from .terminal import plain, print_table
 
 
@@ -73,6 +73,8 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
         rows = [[name, *(f"{figures[text]['perplexity']:.2f}" for text in texts)] for name, figures in models.items()]
         header = [perplexity_title(metrics), *(_split_label(metrics, text) for text in texts)]
         print_table(header, [*rows, ["OOV rate", *(f"{oov_rate(metrics[text]):.2%}" for text in texts)]])
+    for remark in general_remarks(metrics):
+        print(remark)
     parameters = metrics["parameters"]
     if candidates := parameters.get("candidates"):
         rows = [

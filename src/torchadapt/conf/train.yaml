@@ -22,6 +22,7 @@ subwords:
   size: null         # or the number of pieces to train
   type: unigram      # unigram, bpe or char
   encoding: null     # of the ARPA file's tokens: pieces or nemo; null: pieces
+general: null        # the share of speech outside the domain, from 0 to 1; null: auto chooses, other methods take 0
 prune:
   size: null         # at most so many n-grams
   threshold: null    # or drop those worth fewer nats, such as 1e-8

@@ -1,5 +1,6 @@
 """The search of `method=auto` tries the methods that apply, and combines the winners."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,21 +8,26 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..adaptation.building import build
 from ..adaptation.dataset import Dataset, DerivedModel, with_features
-from ..adaptation.fitting import Fitted, build, estimate
+from ..adaptation.fitting import Fitted, estimate
+from ..adaptation.general_text import general_text
 from ..adaptation.workspace import Workspace
 from ..base.observer import Observer
 from ..estimation.components import View
+from ..estimation.mixture import Mixture
 from ..metrics.perplexity import Perplexity, counted
 from ..mixing.combine import weights_from_scores
+from ..mixing.general import GeneralText
 from ..mixing.recipe import Recipe
-from ..mixing.tuning import tune
+from ..mixing.tuning import measure, tune
 from ..models.mixed import MixedModel
 from ..ngram.backoff import BackoffModel
 from ..scale.memory import shown
 from ..tensors.ops import wide
 from ..text.vocabulary import BOS, UNK
 from . import registry
+from .auto_leaning import Leaning, choose_leaning
 from .maxent_domains import Adapted, adapt_maxent
 from .maxent_memory import bytes_needed
 from .maxent_training import Trainer
@@ -53,12 +59,18 @@ def _hidden(tokens: Tensor, mask: Tensor) -> Tensor:
 
 @dataclass
 class Candidate:
-    """A candidate is a mixture to try. `scores` are the log10 probabilities of tokens that it was not tuned on."""
+    """A candidate is a mixture to try. `scores` are the log10 probabilities of tokens that it was not tuned on.
+
+    `general_score` is what its figure on `general` text adds to each of those scores when candidates are compared.
+    """
 
     name: str
     dataset: Dataset
     recipe: Recipe
+    mixture: Mixture
     scores: Tensor
+    general: GeneralText | None
+    general_score: float
 
     @property
     def perplexity(self) -> float:
@@ -77,6 +89,7 @@ class Search:
         self.component_tables = self.counts.component_tables(self.dataset)  # All candidates share these.
         self.counting_seconds = max(time.monotonic() - started, 0.05)
         self.skipped: list[str] = []
+        self.leaning = Leaning()
 
     def _has_time(self, step: str, name: str | None = None) -> bool:
         if self.deadline is None or time.monotonic() + (_COST[step] + 4) * self.counting_seconds <= self.deadline:
@@ -105,15 +118,25 @@ class Search:
 
     def _try(self, name: str, dataset: Dataset, recipe: Recipe) -> Candidate:
         scores = []
+        general = general_text(dataset, self.workspace, self.leaning.share, self.leaning.cost_limit)
         with self.workspace.stage("choose"):
-            views = self.counts.dev_views(dataset)
+            views, mixture = self.counts.dev_views(dataset), None
             for masks in _checked_parts(views):
                 self.workspace.observer.progress(name)
-                mixture, masked = build(dataset, recipe, self.workspace), list(zip(views, masks, strict=True))
-                tune(mixture, [replace(view, tokens=_hidden(view.tokens, mask)) for view, mask in masked], Observer())
+                if (
+                    mixture is None or not general
+                ):  # With general text, steps are dear, so tuning goes on from the last.
+                    mixture = build(dataset, recipe, self.workspace)
+                masked = list(zip(views, masks, strict=True))
+                unmasked = [replace(view, tokens=_hidden(view.tokens, mask)) for view, mask in masked]
+                tune(mixture, unmasked, Observer(), general=general)
                 with torch.no_grad():
                     scores += [mixture.score(view)[mask & counted(view.tokens)] for view, mask in masked]
-        return Candidate(name, dataset, recipe, torch.cat(scores))
+        assert mixture
+        general_score = 0.0
+        if general:
+            general_score = -general.odds * measure(mixture, [general.view]).nats / math.log(10)
+        return Candidate(name, dataset, recipe, mixture, torch.cat(scores), general, general_score)
 
     def _candidates(self) -> list[Candidate]:
         """Try the back-off models that apply. Linear mixing comes first."""
@@ -121,8 +144,12 @@ class Search:
         if not obstacle:  # Each fold would need a max-ent model of its own, so only the first is used.
             self.dataset = replace(self.dataset, folds=self.dataset.folds[:1])
         dataset = self.dataset
+        self.leaning = choose_leaning(dataset, self.workspace)
         candidates = [self._try("linear", dataset, Recipe())]
-        if len(dataset.components) > 1 and self._has_time("gli"):
+        if self.leaning.cost_limit < math.inf:  # It spends what the limit allows on the histories that the domain has.
+            candidates.append(self._try("count_merging", dataset, Recipe("count_merging")))
+        is_superseded = self.leaning and dataset.texts  # N-gram weighting includes it, and each candidate is dear.
+        if len(dataset.components) > 1 and not is_superseded and self._has_time("gli"):
             candidates.append(self._try("gli", dataset, replace(self.weighting, features=[], tune_discounts=False)))
         if dataset.texts and self._has_time("ngram_weighting"):
             candidates.append(self._try("ngram_weighting", dataset, self.weighting))
@@ -140,8 +167,9 @@ class Search:
 
         Tokens near each other are not independent, so the standard error is taken over 16 runs of them.
         """
-        linear, best = candidates[0], min(candidates, key=lambda candidate: candidate.perplexity)
-        gains = wide(best.scores - linear.scores)
+        linear = candidates[0]
+        best = min(candidates, key=lambda candidate: math.log10(candidate.perplexity) - candidate.general_score)
+        gains = wide(best.scores - linear.scores) + (best.general_score - linear.general_score)
         run_of_token = torch.arange(len(gains), device=gains.device) * 16 // max(len(gains), 1)
         run_gains = gains.new_zeros(16).index_add_(0, run_of_token, gains)
         if best is linear or bool(run_gains.mean() > EVIDENCE * run_gains.std() / 4):
@@ -175,20 +203,37 @@ class Search:
         held_out = Perplexity.of(mixed, tokens, dataset.vocabulary.closed)
         return Fitted(dataset, model, parameters, held_out, held_out_scores=mixed)
 
+    def _leaning_fields(self, mixture: Mixture, general: GeneralText, best: Candidate) -> dict[str, float]:
+        """Say how far the mixture leans on the background, and what not leaning would gain on the tuning text."""
+        views = self.counts.dev_views(best.dataset)
+        free = build(best.dataset, best.recipe, self.workspace)
+        with self.workspace.stage("tune"):
+            tune(free, views, Observer())
+        return {
+            "share": general.share_in_effect(measure(mixture, [general.view]).nats),
+            "gain_without": 1 - measure(free, views).value / measure(mixture, views).value,
+        }
+
     def run(self, with_classes: bool) -> Fitted:
         """Choose a back-off model and tune it on all tuning text. Then add class models, if they are wanted."""
         candidates = self._candidates()
         best = self._best(candidates)
-        mixture, views = build(best.dataset, best.recipe, self.workspace), self.counts.dev_views(best.dataset)
+        mixture = best.mixture if best.general else build(best.dataset, best.recipe, self.workspace)
+        views = self.counts.dev_views(best.dataset)
         with self.workspace.stage("tune"):
-            tune(mixture, views, self.workspace.observer)
+            tune(mixture, views, self.workspace.observer, general=best.general)
         fitted = replace(estimate(best.dataset, mixture, self.workspace), dataset=self.dataset)
         fitted.parameters["candidates"] = [
             {"name": candidate.name, "perplexity": candidate.perplexity, "chosen": candidate is best}
             for candidate in candidates
         ]
         fitted.parameters["skipped"] = self.skipped
+        if best.general:
+            fitted.general = self._leaning_fields(mixture, best.general, best)
         if not with_classes:
+            return fitted
+        if self.dataset.settings.general or self.leaning.cost_limit < math.inf:
+            self.skipped.append("class models: their weights cannot lean on the background. general=0 lets them in")
             return fitted
         with torch.no_grad():
             return self._with_class_models(fitted, best.name, views[0].tokens, mixture.score(views[0]))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..adaptation.building import background_mixture, build
 from ..adaptation.dataset import Dataset
-from ..adaptation.fitting import background_mixture, build, fit
+from ..adaptation.fitting import fit
 from ..adaptation.result import Result
 from ..adaptation.workspace import Workspace
 from ..estimation.components import Components

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from ..adaptation.building import build
 from ..adaptation.dataset import Dataset
-from ..adaptation.fitting import build
 from ..adaptation.workspace import Workspace
 from ..base.observer import Observer
 from ..estimation.mixture import Mixture

@@ -32,7 +32,9 @@ def check(inputs: Inputs, options: Options) -> None:
 
 def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
     """Tune equation 5, then a controller for each sign from there, and keep the best of them on dev."""
-    from ..adaptation.fitting import build, estimate
+    from ..adaptation.building import build
+    from ..adaptation.fitting import estimate
+    from ..adaptation.general_text import general_text
     from ..estimation.mixture import Mixture
     from ..mixing.fuzzy import FuzzyController, Sign
     from ..mixing.tuning import measure, tune
@@ -40,7 +42,8 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
     signs: list[Sign] = ["table", "text"] if options.sign == "auto" else [options.sign]
     with workspace.stage("tune"):
         views, start = workspace.counts.dev_views(dataset), build(dataset, options.recipe(mixing="presence"), workspace)
-        tune(start, views, Observer())
+        general = general_text(dataset, workspace, dataset.settings.general)
+        tune(start, views, Observer(), general=general)
         start.requires_grad_(False)
         weights = start.describe()["weights"]
         controllers = [
@@ -50,7 +53,7 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
         candidates = [Mixture(start.smoothers, controller).to(workspace.device) for controller in controllers]
         steps = 0
         for candidate in candidates[1:]:
-            steps = tune(candidate, views, workspace.observer, steps)
+            steps = tune(candidate, views, workspace.observer, steps, general)
         entropies = [measure(candidate, views).nats for candidate in candidates] if views else [0.0]
     best = entropies.index(min(entropies))
     workspace.observer.figure("memberships", lambda: controllers[best].draw(len(dataset.vocabulary)))

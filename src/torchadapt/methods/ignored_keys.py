@@ -17,9 +17,9 @@ def _shared_rules(method: str, inputs: Inputs, options: dict[str, Any], is_reran
     on_lists = is_reranker and settings.task != "ime"
     has_background_text = any(source.kind == "text" for source in inputs.corpora)
     has_text = has_background_text or (inputs.train and not on_lists and inputs.train.kind == "text")
-    tunes_no_mixture = is_reranker or method in ("kn", "maxent", "selection")
+    tunes_no_mixture = options.get("first_pass") == "background" or method in ("kn", "maxent", "selection")
     cutoffs = list(settings.cutoffs or [])
-    general = "general" if getattr(settings, "general", None) else ""  # Without a mixture, 0 is what holds.
+    general = "general" if settings.general else ""  # Without a mixture, 0 is what holds.
     return [
         ("vocab closed_vocab cutoffs cache cluster memory", on_lists, "a reranker takes its lists and models whole"),
         ("order", on_lists and not has_text, "corpora.files has no text. method.ngrams sets the features' length"),
@@ -32,6 +32,7 @@ def _shared_rules(method: str, inputs: Inputs, options: dict[str, Any], is_reran
         ("cache", method == "selection", "method=selection streams its pool"),
         ("cache", not has_background_text, "it keeps the counts of background text, and corpora.files has none"),
         (general, tunes_no_mixture, f"method={method} tunes no mixture. Use method=auto"),
+        (general, not inputs.corpora or not (inputs.train or inputs.dev), "it needs a background and a domain"),
         (general, options.get("weights") is not None, "method.weights fixes the mixture"),
         (general, not on_lists and len(inputs.training_sources) == 1, "there is only one source"),
     ]

@@ -45,7 +45,7 @@ def _prior_mean(dataset: Dataset, workspace: Workspace) -> BackoffModel:
     """Mix the dataset's finished models: at tuned weights if there is a dev text, and else at equal ones."""
     models = dataset.models
     weights = None if dataset.dev and len(models) > 1 else [1.0] * len(models)
-    model = fit(replace(dataset, components=models), Recipe(weights=weights), workspace).model
+    model = fit(replace(dataset, components=models, background_size=0), Recipe(weights=weights), workspace).model
     assert isinstance(model, BackoffModel)
     return model
 

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from ..adaptation.building import build
 from ..adaptation.dataset import Dataset
-from ..adaptation.fitting import Figures, Fitted, build, fit
+from ..adaptation.fitting import Figures, Fitted, fit
 from ..adaptation.workspace import Workspace
 from ..base.errors import InputError
 from ..mixing.recipe import Recipe

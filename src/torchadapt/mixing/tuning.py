@@ -16,6 +16,7 @@ from ..metrics.perplexity import Perplexity, counted
 from ..scale.backward import saving_within
 from ..tensors.lbfgs import Lbfgs, on_host
 from ..tensors.ops import narrow, wide
+from .general import GeneralText
 
 MAX_STEPS = 100
 TOLERANCE = 2e-5  # Tuning ends when a step gains fewer nats per token than this.
@@ -84,28 +85,35 @@ def _describer(mixture: Mixture) -> Callable[[Tensor], dict[str, Any]]:
 
 
 @torch.enable_grad()
-def tune(mixture: Mixture, views: Sequence[View], observer: Observer, first_step: int = 0) -> int:
-    """Minimise dev perplexity under the parameters' Gaussian prior, and return the next step's number."""
+def tune(
+    mixture: Mixture, views: Sequence[View], observer: Observer, first_step: int = 0, general: GeneralText | None = None
+) -> int:
+    """Minimise dev perplexity under the parameters' Gaussian prior, and return the next step's number.
+
+    With `general`, the loss on general text counts too.
+    """
     parameters = _tuned(mixture)
     tokens = sum(int(counted(view.tokens).sum()) for view in views)
     if not parameters or not tokens:
         return first_step
-    budget = views[0].budget
+    budget, all_views = views[0].budget, [*views, general.view] if general else views
     # Where a step would not fit the budget, nothing is kept between steps, and the backward pass saves within it.
-    frugal = budget.spills and _ROW_BYTES * sum(view.rows for view in views) > budget.work
-    for view in views:
+    frugal = budget.spills and _ROW_BYTES * sum(view.rows for view in all_views) > budget.work
+    for view in all_views:
         view.components.memo.enabled = not frugal
-    mixture.calibrate(views)
+    mixture.calibrate(all_views)
     precisions = _precisions(mixture, tokens)
     latest = {}
 
     def objective(point: Tensor) -> tuple[float, Tensor]:
         _assign(parameters, point)
         with saving_within(budget) if frugal else nullcontext():
-            loss = dev_loss(mixture, views)
+            loss = domain_loss = dev_loss(mixture, views)
+            if general:
+                loss = loss + tokens * general.loss(dev_loss(mixture, [general.view]) / general.tokens)
         gradients = torch.autograd.grad(loss, parameters, materialize_grads=True)
         value, gradient = on_host(loss, torch.cat([piece.flatten() for piece in gradients]))
-        latest["dev/perplexity"] = math.exp(min(value / tokens, 700))
+        latest["dev/perplexity"] = math.exp(min((float(domain_loss.detach()) if general else value) / tokens, 700))
         pull = precisions * point
         return (value + float(pull.dot(point)) / 2) / tokens, (gradient + pull) / tokens
 

@@ -39,3 +39,20 @@ def fair_baselines(metrics: Mapping[str, Any]) -> dict[str, Any]:
 def perplexity_title(metrics: Mapping[str, Any]) -> str:
     """Name the perplexities of the model and its `fair_baselines`."""
     return "perplexity on the model's words" if "shared_words" in metrics else "perplexity"
+
+
+def general_remarks(metrics: Mapping[str, Any]) -> list[str]:
+    """Say what the model costs on general text, and what leaning on the background cost in the domain."""
+    if not (general := metrics.get("general")):
+        return []
+    cost = general["cost"]
+    change = f"{cost + 1:.1f} times" if cost >= 1 else f"{abs(cost):.0%} {'above' if cost >= 0 else 'below'}"
+    remarks = [f"The perplexity of general text, sampled from the background, is {change} the background's."]
+    if "share" in general:
+        remarks.append(
+            f"The model allows for {general['share']:.0%} of speech outside the domain. general=0 would lower the "
+            f"perplexity of the tuning text by {max(general['gain_without'], 0):.1%}."
+        )
+    elif cost > 0.5:
+        remarks.append("If your users also say other things, give their share of the speech, such as general=0.3.")
+    return remarks

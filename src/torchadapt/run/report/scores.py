@@ -1,6 +1,6 @@
 """The headline and these sections say how good the model is, beside its baselines and the other candidates."""
 
-from ..figures import error_rates, fair_baselines, oov_rate, perplexity_title, shared_word_rows
+from ..figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
 from .blocks import Row, Section, Table, format_number, format_percent
 from .finished_run import FinishedRun
 
@@ -98,6 +98,8 @@ def result_section(run: FinishedRun) -> Section:
         yield "There was no text to measure on. Give domain.dev or domain.test."
     elif "test" not in run.metrics:
         yield "Text that was tuned on flatters a model. Give domain.test for a fair figure."
+    if remarks := general_remarks(run.metrics):
+        yield " ".join(remarks)
 
 
 def candidates_section(run: FinishedRun) -> Section:
