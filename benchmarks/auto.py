@@ -6,10 +6,11 @@ Its default run, with times, is `benchmarks/adaptation.py methods=auto`. All fig
 """
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Task, parse_args, tasks
+from common import Task, parse_args, scratch, tasks
 from study import corpus, run, table
 
 import torchadapt as ta
@@ -32,12 +33,23 @@ def pruned(task: Task, device: str) -> Iterator[list[Any]]:
         yield [f"{size:,}", ta.evaluate(prune(model, size, None, observed), task.test)["perplexity"], peer]
 
 
-def small(files: dict[str, Task], device: str) -> Iterator[list[Any]]:
+def small(files: dict[str, Task], folder: Path, device: str) -> Iterator[list[Any]]:
+    """Yield rows for the first sentences of each domain, over its background as text and as a finished model."""
     for name, task in files.items():
-        for sentences in (20, 200, 2000) if task.train else ():
-            text = corpus(task.train)
-            train = text.select(np.arange(text.num_sentences) < sentences).compact()
-            yield [name, sentences, *against_linear(run(task, "auto", train=train, dev=None, device=device))]
+        if not task.train:
+            continue
+        text, stock = corpus(task.train), folder / "stock.arpa"
+        ta.save(ta.adapt(list(map(corpus, task.corpora)), method="kn", device=device).model, stock)
+        for kind, background in (("text", list(map(corpus, task.corpora))), ("ARPA", stock)):
+            for sentences in (20, 200, 2000):
+                train = text.select(np.arange(text.num_sentences) < sentences).compact()
+                linear, auto = (
+                    ta.adapt(background, train, test=corpus(task.test), method=method, device=device).metrics
+                    for method in ("linear", "auto")
+                )
+                change = auto["test"]["perplexity"] / linear["test"]["perplexity"] - 1
+                costs = (f"{metrics['general']['cost']:+.0%}" for metrics in (linear, auto))
+                yield [name, kind, sentences, train.num_words, f"{change:+.1%}", *costs]
 
 
 def estonian(task: Task, device: str) -> Iterator[list[Any]]:
@@ -59,9 +71,15 @@ def main() -> None:
     if "prune" in parts:
         table("Pruning the lectures task", ["N-grams", "auto", "SRILM on MITLM"], pruned(every["lectures"], device))
     if "small" in parts:
-        table(
-            "The first sentences of domain.train, and no dev file", ["Task", "Sentences", *change], small(files, device)
-        )
+        earnings = [Path(options["data"], "earnings", f"{part}.txt.gz") for part in ("train", "dev", "test")]
+        files_with_earnings = files | {"earnings": Task(every["course"].corpora, *earnings)}
+        header = ["Task", "Background", "Sentences", "Words", "auto against linear", "Cost of linear", "Cost of auto"]
+        with scratch() as folder:
+            table(
+                "The first sentences of domain.train, and no dev file",
+                header,
+                small(files_with_earnings, folder, device),
+            )
     if "classes" in parts:
         rows = (
             [name, *against_linear(run(task, "auto", {"arpa": False}, device=device))] for name, task in files.items()

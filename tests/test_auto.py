@@ -32,12 +32,15 @@ def test_class_models_join_in(task, tmp_path):
 
 
 def test_only_arpa_files(task):
-    assert names(ta.adapt([stock_model(task)] * 2, dev=task.dev)) == ["linear", "gli"]
+    assert names(ta.adapt([stock_model(task)] * 2, dev=task.dev)) == ["linear", "count_merging", "gli"]
 
 
 @pytest.mark.parametrize("sentences", [1, 2, 3, 20])
 def test_a_little_text_is_no_worse_than_linear(task, sentences):
-    assert gain(ta.adapt(task.background, as_corpus(read_sentences(task.train)[:sentences]), test=task.test)) <= 1.005
+    assert (
+        gain(ta.adapt(task.background, as_corpus(read_sentences(task.train)[:sentences]), test=task.test, general=0))
+        <= 1.005
+    )
 
 
 def test_the_budget_leaves_steps_out(task):

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import torch
-from helpers import as_corpus, make_documents, write
+from helpers import as_text, make_documents, write
 
 import torchadapt as ta
 from torchadapt.ngram.sampling import sample_tokens
@@ -100,7 +100,10 @@ def test_the_background_gains_weight_with_the_share_of_general_speech(texts):
 
 
 def test_many_documents_are_trusted():
-    background, domain = as_corpus(make_documents(0)), as_corpus(make_documents(1) * 25)
+    background, domain = (
+        ta.Corpus.from_documents([as_text(lines) for seed in seeds for lines in make_documents(seed)])
+        for seeds in ([0], range(1, 6))
+    )
     assert domain.num_words > 2500 and domain.num_documents > 20
     assert "share" not in ta.adapt(background, domain, options={"budget": 1e-3}).metrics["general"]
 
