@@ -13,6 +13,8 @@ from safetensors.torch import save_file
 
 import torchadapt as ta
 from torchadapt.cli.main import main
+from torchadapt.maxent.graph import domain_names
+from torchadapt.run.repeat import portable
 from torchadapt.tensors.checkpoint import Checkpoints
 
 KN = ("train", "method=kn", "order=2")
@@ -168,3 +170,11 @@ def test_a_saved_config_keeps_the_names_of_parents(cli, run):
     write(Path("first/config.yaml"), yaml.safe_dump(config | {"format_version": 1}))
     cli(*REPEAT, "first", "out=third")
     assert len({Path(folder, "model.arpa").read_bytes() for folder in ("first", "second", "third")}) == 1
+
+
+def test_a_saved_config_keeps_the_names_of_sources():
+    entries = [".", "..", "../news/", "~/web.txt.gz", "*.txt"]
+    saved = portable(entries, "corpora.files")
+    assert (
+        domain_names(saved, False) == domain_names(entries, False) == ["corpus0", "corpus1", "news", "web", "corpus4"]
+    )

@@ -1,9 +1,9 @@
 """This module describes the hierarchy of domains. It does not import torch."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
 
 from ..base.errors import InputError, unknown_key
 
@@ -14,7 +14,7 @@ def domain_names(corpora: Sequence[str], has_domain: bool) -> list[str]:
     """Name each source by its file name up to the first dot. `domain.train` comes last and is called `domain`."""
     names: list[str] = []
     for place, entry in enumerate(corpora):
-        name = Path(entry).name.split(".")[0].strip("*?-_ ") or f"corpus{place}"
+        name = os.path.basename(entry.rstrip("/" + os.sep)).split(".")[0].strip("*?-_ ") or f"corpus{place}"
         names.append(f"{name}{place}" if name in (*names, ROOT, DOMAIN) else name)
     return [*names, DOMAIN] if has_domain else names
 

@@ -32,7 +32,9 @@ def _absolute(entry: str) -> str:
     joined = Path(start, path)
     shortened = os.path.normpath(joined)
     # After a link, `..` leads elsewhere than its spelling says.
-    return shortened if os.path.realpath(shortened) == os.path.realpath(joined) else str(joined)
+    absolute = shortened if os.path.realpath(shortened) == os.path.realpath(joined) else str(joined)
+    # A source that was given without a name must not gain one, since `method.parents` refers to it by its place.
+    return os.path.join(absolute, os.curdir) if Path(path).name in ("", os.pardir) else absolute
 
 
 def portable(value: Any, key: str = "", escape: bool = True) -> Any:

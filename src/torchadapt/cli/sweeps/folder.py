@@ -1,6 +1,7 @@
 """This module keeps a sweep's folder, which has a run folder for each job and the table of them all."""
 
 import json
+import os
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
@@ -34,8 +35,15 @@ def _store(path: Path, text: str) -> None:
 
 
 def _comparable(config: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Give the values that a config sets, by dotted key."""
-    return {key: as_list(value) for key, value in flat_items(upgraded(config)) if value is not None}
+    """Give the values that a config sets, by dotted key, with every string treated as a path.
+
+    The first release spelt some paths otherwise, and stored some names as absolute paths.
+    """
+    return {
+        key: [os.path.abspath(os.path.expanduser(item)) if isinstance(item, str) else item for item in as_list(value)]
+        for key, value in flat_items(upgraded(config))
+        if value is not None
+    }
 
 
 def post(folder: Path, record: JobRecord) -> None:
