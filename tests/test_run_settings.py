@@ -206,12 +206,13 @@ def test_the_other_functions_note_the_keys_that_they_ignore(caplog):
 
 
 def test_a_sweep_with_configs_of_version_1_is_continued(cli, tmp_path):
-    sweep = ["train", "-m", "method=kn", "order=2,3", "corpora.files=plain.txt", f"out={tmp_path / 'sweep'}"]
+    sweep = ["train", "-m", "method=linear", "order=2,3", "corpora.files=plain.txt", f"out={tmp_path / 'sweep'}"]
     cli(*sweep)
     shutil.rmtree(tmp_path / "sweep" / "1")
     path = tmp_path / "sweep" / "0" / "config.yaml"
     config = {key: value for key, value in yaml.safe_load(path.read_text()).items() if key not in TEXT_KEYS}
     config |= {"format_version": 1, "task": "lm", "verbatim": False, "lowercase": False, "strip_punctuation": False}
     config["subwords"]["encoding"] = "pieces"
+    config["method"] = {"name": "linear", "weights": None}
     path.write_text(yaml.safe_dump(config))
     assert "kept: job 0" in cli(*sweep).err

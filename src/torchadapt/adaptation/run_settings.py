@@ -137,7 +137,7 @@ def _is_trained_as(source: Source, own: TextSettings, subwords: Subwords) -> boo
 
 
 def _require_same_words(source: Source, own: TextSettings, text: TextSettings) -> None:
-    """Refuse steps that the run was made without, if text that has been through them would miss its words."""
+    """Refuse steps that the run was made without, if they would change its words."""
     added = {name: value for name, value in _brought(text).items() if value != getattr(own, name)}
     if not added:
         return
@@ -155,8 +155,8 @@ def _require_same_words(source: Source, own: TextSettings, text: TextSettings) -
     if len(missed) > _CHANGED_SHARE * len(words):
         keys = ", ".join("this tokeniser" if name == "tokeniser" else _asked(name, added[name]) for name in added)
         message = (
-            f"was made without {keys}, so the other sources would never match {len(missed):,} of its {len(words):,} "
-            f"words, such as {quote(missed[0])}. Make all sources with the same text settings."
+            f"was made without {keys}, which would change {len(missed):,} of its {len(words):,} words, "
+            f"such as {quote(missed[0])}. Make all sources with the same text settings."
         )
         raise InputError.at(source.name, None, message)
 

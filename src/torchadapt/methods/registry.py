@@ -35,9 +35,14 @@ def module(name: str) -> ModuleType:
     return import_module(f".{name}", __package__)
 
 
+def defaults(name: str) -> dict[str, Any]:
+    """Return the method's keys with their defaults. An unknown method has none."""
+    return yaml.safe_load((_CONFIGS / f"{name}.yaml").read_text("utf-8")) if name in names() else {}
+
+
 def options(name: str, overrides: Mapping[str, Any] | None = None) -> Any:
     """Return the method's `Options`: its defaults, changed by `overrides`, and checked."""
     options_class = module(name).Options
-    values = yaml.safe_load((_CONFIGS / f"{name}.yaml").read_text("utf-8")) | dict(overrides or {})
+    values = defaults(name) | dict(overrides or {})
     del values["name"]
     return checked(options_class, values, "method.")

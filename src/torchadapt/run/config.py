@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..base.errors import InputError
+from ..methods import registry
 
 CONFIG_VERSION = 2
 
@@ -33,4 +34,6 @@ def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
             current["subwords"] = {**subwords, "encoding": None}
         if isinstance(method := config.get("method"), Mapping) and method.get("parents"):
             current["method"] = {**method, "parents": _node_names(method["parents"])}
+    if isinstance(method := config.get("method"), Mapping):  # A method may have gained keys since.
+        current["method"] = registry.defaults(str(method.get("name"))) | dict(method)
     return current
