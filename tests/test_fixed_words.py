@@ -122,6 +122,16 @@ def test_the_unknown_word_keeps_its_spelling(write, table, stock, ngrams, tmp_pa
     assert unigrams(ngrams(mixed)) == {unknown, "bird", *WORDS}
 
 
+def test_a_closed_run_has_the_same_words_wherever_it_is_used(write, table, ngrams, tmp_path):
+    text = write("a.txt", [*LINES, "the [unk] sat"])
+    model = ta.adapt(text, method="kn", vocab=table(["[unk]", *WORDS]), closed_vocab=True).model
+    ta.save(model, tmp_path / "model.safetensors")
+    ta.save(model, tmp_path / "model.arpa")
+    assert ta.evaluate(ta.load(tmp_path / "model.arpa"), text)["oov"] == 0
+    found = ngrams(ta.adapt(tmp_path / "model.safetensors", write("b.txt", LINES), method="linear").model)
+    assert unigrams(found) == {"[unk]", *WORDS} and "the [unk] sat" in found
+
+
 def test_a_lexicon_has_no_comments_or_variants_as_words(write):
     lexicon = write("a.dict", [";;; about", "the DH AH", "the(2) DH IY", "cat K AE T", "<blk> x", "<sos/eos> x"])
     assert ta.adapt(write("a.txt", LINES), method="kn", vocab=lexicon).model.vocabulary.words[3:] == ["the", "cat"]

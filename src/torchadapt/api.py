@@ -130,7 +130,7 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
     file = source.files[0]
     is_stored = source.kind == "stored"
     listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_arpa(file), device)
-    from .adaptation.store import read_stored
+    from .adaptation.store import is_stored_closed, read_stored
     from .ngram.listing import model_of
 
     if (ngrams := listing.result()) is None:
@@ -139,7 +139,7 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
     text = text_for_model(own or plain or TextSettings(), given)
     if text != own:
         text = for_model(text, source.name, ngrams.words, may_split=not own and "characters" not in given.given_fields)
-    return model_of(ngrams, text, chosen)
+    return model_of(ngrams, text, chosen, closed=bool(own) and is_stored_closed(file.path.with_name(STORED_MODEL)))
 
 
 def _with_keys(model: Any, given: Settings) -> Any:

@@ -96,7 +96,8 @@ class Reader:
         if overlap.report(dev):
             dev = None
         dataset = Dataset.of(settings, components, len(inputs.corpora), dev, test)
-        counted = {component.name: frequencies(component) for component in dataset.components}
-        words = {name: (dataset.vocabulary.respelt(words), counts) for name, (words, counts) in counted.items()}
+        words = {component.name: frequencies(component) for component in dataset.components}
+        if listings:
+            words = {name: (dataset.vocabulary.respelt(own), counts) for name, (own, counts) in words.items()}
         check_sources(words, settings.text, [model.name for model in dataset.models])
         return dataset

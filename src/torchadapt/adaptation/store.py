@@ -136,6 +136,12 @@ def stored_text_settings(path: Path) -> TextSettings:
         )
 
 
+def is_stored_closed(path: Path) -> bool:
+    """Read only whether a stored model's vocabulary is closed."""
+    with _opened(path) as (_, metadata):
+        return bool(json.loads(metadata["model"])["closed_vocabulary"])
+
+
 def read_stored(path: Path, device: torch.device) -> StoredModel:
     """Read a stored model onto a device."""
     with _opened(path) as (file, metadata):

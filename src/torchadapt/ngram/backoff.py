@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
 import torch
 from torch import Tensor
 
@@ -137,14 +138,18 @@ class BackoffModel(LanguageModel, LoadsBeforeChange):
 
     def listing(self, name: str) -> Listing:
         """Return the entries that the model's ARPA file would list. `name` stands for that file in messages."""
-        sections = []
+        sections, words = [], self.vocabulary.written
+        if self.vocabulary.closed:
+            words = pa.concat_arrays([words[:UNK], words[UNK + 1 :]])
         for n in self.index.orders:
             rows = np.arange(self.index.size(n))
-            rows = rows[rows != UNK] if n == 1 and self.vocabulary.closed else rows
             backoffs = to_numpy(self.backoffs[n]) if n < self.order else np.zeros(self.index.size(n), np.float32)
             ngrams, log_probs = to_numpy(self.index.ngrams(n)), to_numpy(self.log_probs[n])
+            if self.vocabulary.closed:
+                rows = rows[(ngrams[rows] != UNK).all(1)]
+                ngrams = ngrams - (ngrams > UNK)
             sections.append(Section(ngrams[rows], log_probs[rows], backoffs[rows], rows))
-        return Listing(name, self.vocabulary.written, sections)
+        return Listing(name, words, sections)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         buffers = {name: values.float() for name, values in self.named_buffers() if name != "_anchor"}

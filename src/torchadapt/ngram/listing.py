@@ -83,9 +83,9 @@ def _arrange(
     return index, log_probs, backoffs, listed
 
 
-def model_of(listing: Listing, text: TextSettings, device: torch.device) -> BackoffModel:
-    """Build the model that scores as its file says, normalised or not."""
-    vocabulary = Vocabulary.union([listing.words], unknown=unknown_of(listing.words) or "<unk>")
+def model_of(listing: Listing, text: TextSettings, device: torch.device, closed: bool = False) -> BackoffModel:
+    """Build the model that scores as its file says, normalised or not. `closed` is as for `unknown_of`."""
+    vocabulary = Vocabulary.union([listing.words], unknown=unknown_of(listing.words, closed) or "<unk>")
     ids = vocabulary.exact_ids(listing.words)
     index, log_probs, backoffs, listed = _arrange(listing, ids, len(vocabulary), len(listing.sections), device)
     vocabulary.closed = not bool(listed[1][UNK])

@@ -50,8 +50,8 @@ class TextSettings:
 
     @property
     def spelling(self) -> Spelling:
-        """This says how a token finds its word in a vocabulary. A tokeniser's pieces are found only as they are."""
-        return Spelling() if self.tokeniser else Spelling(not self.verbatim, self.case, self.language)
+        """This says how a token finds its word in a vocabulary. Pieces, and words with readings, must be exact."""
+        return Spelling() if self.tokeniser or self.readings else Spelling(not self.verbatim, self.case, self.language)
 
     def keeping(self, fixed: pa.Array) -> Self:
         """Return the settings under which the words of a fixed vocabulary are not cut up."""
