@@ -15,7 +15,7 @@ FEW_WORDS = 500
 COST_OF_FEW_WORDS = 0.105  # With few words, the cross entropy of general text may rise by so many nats.
 UNLIMITED_WORDS = 2500  # From so many words on, the cost is not limited.
 DOUBT = 0.4  # One short document is doubted so much. The doubt is divided by the number of documents.
-DOUBTED_WORDS = 10_000  # At so many words the doubt is halved, since a long text has several topics by itself.
+DOUBTED_WORDS = 5000  # At so many words the doubt is halved, since a long text has several topics by itself.
 LEAST_SHARE = 0.02  # A smaller share changes too little to be worth its time.
 
 
@@ -38,7 +38,7 @@ def _doubted_share(dataset: Dataset, workspace: Workspace) -> float:
     """
     if not dataset.domain or dataset.dev:
         return 0.0
-    doubt = DOUBT / dataset.domain.num_documents / (1 + (dataset.domain.num_words / DOUBTED_WORDS) ** 2)
+    doubt = DOUBT / dataset.domain.num_documents / (1 + (dataset.domain.num_words / DOUBTED_WORDS) ** 4)
     if doubt < LEAST_SHARE:
         return 0.0
     linear = build(dataset, Recipe(), workspace)
