@@ -23,5 +23,5 @@ subwords:
 encoding: null
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id
-plain_text: false    # true: take nothing for a table
+plain_text: false    # true: read tables, transcripts and markup as words
 device: auto

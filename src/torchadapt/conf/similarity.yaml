@@ -19,7 +19,7 @@ subwords:
 encoding: null
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id
-plain_text: false    # true: take nothing for a table
+plain_text: false    # true: read tables, transcripts and markup as words
 device: auto
 seed: 0
 out: null       # the folder for the heat map; null: a new one under runs/

@@ -7,7 +7,7 @@ from typing import IO, Literal
 import numpy as np
 
 from ..base.errors import InputError, quote
-from ..text.formats import require_references
+from ..text.formats import require_reference_file
 from ..text.settings import FileSettings
 from ..text.source import Source
 from .formats.lines import source_lines, split_kaldi, tidy
@@ -82,7 +82,7 @@ class Transcripts:
         source = Source(path, settings)
         self.name, self.files = source.name, source.files
         for file in self.files:
-            require_references(file, settings)
+            require_reference_file(file, settings)
         self.rows = [(file.name, line, text) for file, line, text in source_lines(source)]
         if not self.rows:
             raise InputError.at(self.name, None, "is empty. Give lines such as `id words` or `words (id)`.")

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..base.errors import InputError, log, quote
-from .formats import require_vocabulary
+from .formats import require_vocabulary_file
 from .settings import FileSettings, TextSettings
 from .source import Source
 from .split import column, encode, places, split, strings
@@ -20,7 +20,7 @@ _VARIANT = re.compile(r"(.+)\(\d+\)")  # A pronunciation dictionary has `read(2)
 def _first_words(path: str, settings: TextSettings, files: FileSettings) -> list[str]:
     lists = [strings([])]
     for file in Source(path, files).files:
-        require_vocabulary(file, files)
+        require_vocabulary_file(file, files)
         for data, _ in file.chunks():
             for step in settings.line_steps:
                 data = step(data)

@@ -131,9 +131,13 @@ FORMATS = (
     # These are known by the shape of their lines, and the stricter shapes come first.
     _refused("an RTTM file of speaker turns", listings.is_rttm, _SPOKEN_LINES),
     _refused("a Kaldi table without words", listings.is_kaldi_table, "Give only the data folder's file `text`"),
+    _refused("an alignment of words or phones", listings.is_alignment, _SPOKEN_LINES),
+    _refused("a grammar in OpenFst's text format", listings.is_fst, _EXPAND),
     Format("CTM", transcripts.is_ctm, transcripts.read_ctm, _NO_TIMES),
     Format("STM", transcripts.is_stm, transcripts.read_stm, _NO_TIMES),
     Format("a transcript with times", transcripts.is_timed, transcripts.read_timed, "without those"),
+    Format("a transcript with speakers", transcripts.has_speakers_and_times, transcripts.read_turns, _NO_TIMES),
+    Format("a TIMIT transcript", transcripts.is_timit, transcripts.read_timit, _NO_TIMES),
     Format("a list in LJSpeech's layout", transcripts.text_cell, transcripts.read_cells, "from its last text column"),
     Format("a Festival prompt list", transcripts.is_festival, transcripts.read_festival, _NO_IDS),
     Format("a trn or Sphinx transcript", transcripts.is_trn, transcripts.read_trn, _NO_IDS, as_references=True),
@@ -186,7 +190,7 @@ def has_text_field(file: TextFile, settings: FileSettings) -> bool:
     return format.has_fields and any(format.read(head))
 
 
-def require_vocabulary(file: TextFile, settings: FileSettings) -> None:
+def require_vocabulary_file(file: TextFile, settings: FileSettings) -> None:
     """Refuse a file whose lines do not start with the words of a vocabulary."""
     file.refuse_by_signature()
     head = Head(file, settings)
@@ -200,7 +204,7 @@ def require_vocabulary(file: TextFile, settings: FileSettings) -> None:
         raise InputError.at(file.name, None, message)
 
 
-def require_references(file: TextFile, settings: FileSettings) -> None:
+def require_reference_file(file: TextFile, settings: FileSettings) -> None:
     """Refuse a file whose times or markup would be taken for the words of references."""
     file.refuse_by_signature()
     if not (format := format_of(file, settings)).as_references:

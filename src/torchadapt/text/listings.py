@@ -31,9 +31,9 @@ def _are_counted(phrases: Sequence[str], counts: Sequence[float]) -> bool:
         return False
     longer = [phrase for phrase in phrases if " " in phrase]
     if not longer:
-        return len(phrases) >= 12 or _falls(counts)
+        return len(phrases) >= 6 or _falls(counts)
     nested = 2 * sum(phrase.rpartition(" ")[0] in listed for phrase in longer) > len(longer) > 1
-    one_order = len({phrase.count(" ") for phrase in phrases}) == 1 and 3 * counts.count(1) > len(counts) >= 20
+    one_order = len({phrase.count(" ") for phrase in phrases}) == 1 and len(phrases) >= 20
     return nested or one_order or (len(phrases) >= 6 and _falls(counts))
 
 
@@ -69,6 +69,8 @@ def has_counts_otherwise(head: Head) -> bool:
     if found and head.is_named(*_COUNT_NAMES):
         return True
     counts = [float(match[1]) for match in found]
+    if len(counts) >= 3 and counts != sorted(counts) and all(re.match(r"\s*\S+\t[^\t]+$", m.string) for m in found):
+        return all(match[2].count(" ") < 5 for match in found)
     telling = len(counts) >= 5 and (_falls(counts) or 3 * counts.count(1) > len(counts) >= 20)
     return telling and _are_counted([match[2] for match in found], counts)
 
@@ -76,6 +78,8 @@ def has_counts_otherwise(head: Head) -> bool:
 def is_lexicon(head: Head) -> bool:
     """Recognise words that their phones or letters follow, with or without probabilities between."""
     if len(head.matches(r"[^\t]+\t/[^/\t]+/")) > 1:
+        return True
+    if len(head.matches(r"[^\s▁]+\s+▁", 0.8)) > 2:  # These words are spelt in subwords.
         return True
     found = head.matches(rf"(\S+)(?:\s+\d\.\d+)*((?:\s+(?:{_PHONE})(?!\S))++)(?: #.*)?$", 0.9)
     entries = [(match[1].lower(), match[2].split()) for match in found]
@@ -118,3 +122,15 @@ def is_kaldi_table(head: Head) -> bool:
 
 def is_rttm(head: Head) -> bool:
     return bool(head.matches(r"(?:SPEAKER|SPKR-INFO|LEXEME|NON-LEX|SEGMENT)\s.*<NA>"))
+
+
+def is_fst(head: Head) -> bool:
+    """Recognise OpenFst's text format: arcs from state 0 on, with words as labels, and final states."""
+    found = head.matches(rf"\d+(?:\s+\d+((?:\s+[^\d\s]\S*){{1,2}}))?(?:\s+{_NUMBER})?$", 1)
+    return len(found) > 2 and found[0][0].split()[0] == "0" and 2 * sum(bool(match[1]) for match in found) > len(found)
+
+
+def is_alignment(head: Head) -> bool:
+    """Recognise labels after their start and end in samples or frames, as TIMIT and HTK have them."""
+    spans = [(int(match[1]), int(match[2])) for match in head.matches(r"(\d+)\s+(\d{3,})\s+[^\d\s]\S*(?:\s+\S+)?$")]
+    return head.text.startswith("#!MLF!#") or (len(spans) > 2 and spans == sorted(spans) and spans[0][0] < spans[0][1])

@@ -9,6 +9,7 @@ from .head import Head, Test
 
 _CUE = r"\d+:\d\d(?::\d\d)?(?:[.,:]\d+)? *--?> *\d+:\d\d(?::\d\d)?(?:[.,:]\d+)?(?: +\w+:\S+)*[ \t]*$"
 _PROLOGUE = r"(?s:<\?xml.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE (?!html)[^>]*>\s*)*+"
+_MARKDOWN = (".md", ".markdown", ".mdx")
 _HTML_TAG = r"</(?:p|div|span|a|li|ul|td|tr|h[1-6]|body|title)>|<br ?/?>"
 
 
@@ -17,11 +18,11 @@ def starts(pattern: str) -> Test:
     return lambda head: re.match(pattern, head.text, re.MULTILINE)
 
 
-is_srt = starts(rf"(?:\d+[ \t]*\n\s*)?{_CUE}")
-is_webvtt = starts(r"WEBVTT\b")
 is_ass = starts(r"(?i:\[Script Info\]|\[Events\]\s+Format:)|Dialogue: *(?:Marked=)?\d+,\d:\d\d:")
 is_other_subtitles = starts(
-    r"\d+:\d\d:\d\d\.\d+,\d+:\d\d:\d\d\.\d+$|\{\d+\}\{\d+\}|(?i:<SAMI>)|Scenarist_SCC|" + _PROLOGUE + r"<tt[\s>]"
+    r"\d+:\d\d:\d\d\.\d+,\d+:\d\d:\d\d\.\d+$|\{\d+\}\{\d+\}|(?i:<SAMI>)|Scenarist_SCC|\[(?:ar|ti|al):.*\]$|"
+    + _PROLOGUE
+    + r"<tt[\s>]"
 )
 is_jsgf = starts(r"(?s:/\*.*?\*/\s*|//[^\n]*\s*)*+(?:#JSGF|grammar [\w.]+ *;\s*(?:public|import|<|/)|public <\S+> *=)")
 is_srgs = starts(rf"#ABNF |{_PROLOGUE}<grammar[\s>]")
@@ -31,11 +32,26 @@ is_chat = starts(r"@(?:UTF8|Begin)$")
 
 def _is_markdown(head: Head) -> bool:
     """Tell whether this is Markdown, in which tags and formulas are at home."""
-    return head.is_named(".md", ".markdown", ".mdx") or re.search(r"(?m)^(?:#{1,3} \w|```)", head.text) is not None
+    return head.is_named(*_MARKDOWN) or re.search(r"(?m)^(?:#{1,3} \w|```)", head.text) is not None
+
+
+def _has_cues(head: Head) -> bool:
+    if "->" not in head.text:
+        return False
+    starts_with_cue = re.match(rf"(?:\d+[ \t]*\n\s*)?{_CUE}", head.text, re.MULTILINE) is not None
+    return starts_with_cue or (bool(head.matches(_CUE, 0.15)) and not _is_markdown(head))
+
+
+def is_webvtt(head: Head) -> bool:
+    return head.text.startswith("WEBVTT") or (head.is_named(".vtt") and _has_cues(head))
+
+
+def is_srt(head: Head) -> bool:
+    return _has_cues(head)
 
 
 def is_html(head: Head) -> bool:
-    if "<" not in head.text:
+    if "<" not in head.text or head.is_named(*_MARKDOWN):
         return False
     if re.match(rf"(?i){_PROLOGUE}<(?:!doctype html|html[\s>])", head.text):
         return True

@@ -27,26 +27,35 @@ _CTM = rf"\s*(\S+)\s+(\S+)\s+({_SECONDS}|\*)\s+({_SECONDS}|\*)\s+(\S+)(?:\s+{_CO
 _TRN_ID = r"\( ?([^\s()]+)(?: -?\d+)? ?\)[ \t\r]*$"
 _FESTIVAL = r'\([ \t]*\S+[ \t]+"(.*)"[ \t]*\)[ \t\r]*$'
 _COMMENT = r"^;;.*\n"
-_ID = re.compile(r"(?=\D*\d)[\w./\\-][\w./\\#:@+=-]*(?<![.:])")
+_ID = r"^[\w./\\-][\w./\\#:@+=-]*(?<![.:])$"
+_AUDIO = r"\.(?:wav|flac|mp3|ogg|opus|sph)\b"
+_SPEAKER = rf"[ \t]*[^\W\d][\w .'-]{{0,40}}?[ \t]+(?:[\[(]({_CLOCK})[\])]:?|({_CLOCK})(?=[ \t\r]*$))"
+_SAMPLES = r"0 \d{4,6} (?=[A-Z])"
 _NO_WORDS = {"<eps>", "<sil>", "<s>", "</s>", "@"}
 
 
+def _all_have(pattern: str, names: Sequence[str]) -> bool:
+    return all(re.search(pattern, name) for name in names)
+
+
 def are_ids(names: Sequence[str]) -> bool:
-    """Tell whether `names` are utterance ids beyond doubt, and no numbers, years or names such as `B12`."""
-    if len(names) < 2 or 2 * len(set(names)) <= len(names) or not all(map(_ID.fullmatch, names)):
+    """Tell whether `names` are utterance ids beyond doubt, and no numbers, dates or names such as `B12`."""
+    if len(names) < 2 or 2 * len(set(names)) <= len(names) or not _all_have(_ID, names):
         return False
-    if not any(re.search(r"[^\W\d]|_|-.*-", name) for name in names):
-        padded = len(set(map(len, names))) == 1 and (len(names[0]) > 5 or re.match(r"0\d\d", min(names)))
-        return bool(padded) and all(re.fullmatch(r"[\d-]+", name) for name in names)
-    if all(re.search(r"_|\.(wav|flac|mp3|ogg|opus|sph)$|^[\da-f-]{12,}$|\d{4}.*-|-.*\d{3}", name) for name in names):
+    if _all_have(_AUDIO, names):
+        return True
+    if not _all_have(r"\d", names) or _all_have(r"^(\d{4}-\d\d-\d\d|\d\d-\d\d-\d{4}|(\d{3}-){1,2}\d{4})$", names):
+        return False
+    if _all_have(r"^[\d.]+$", names):  # Plain numbers must be of one width, and long or padded with zeros.
+        is_long = len(names[0]) > 5 or re.match(r"0\d\d", min(names)) is not None
+        return is_long and len(set(map(len, names))) == 1 and _all_have(r"^\d+$", names)
+    if _all_have(r"_|^[\da-f-]{12,}$|^\d+-\d+-\d{3}|[^\W\d].*(\d{4}.*-|-.*\d{3})", names):
         return True
     stems = {re.sub(r"\d+", "0", name) for name in names}
-    counted = 2 * len(stems) <= len(names) and all(name[-1].isdigit() for name in names)
-    if counted and all(re.match(r"(?i)utt|rec|spk|seg|audio|sample|clip|file|id|sent", name) for name in names):
-        return True
-    if counted:
-        return len(names) >= 20 or all(re.search(r"\d{4}|(?<!\d)0\d", name) for name in names)
-    return len(names) >= 20 and all(len(name) >= 8 and re.search(r"\d{3}", name) for name in names)
+    if 2 * len(stems) > len(names) or not _all_have(r"\d$", names):
+        return len(names) >= 20 and _all_have(r"^(?=.{8}).*\d{3}", names)
+    is_telling = _all_have(r"(?i)^(utt|rec|spk|seg|audio|sample|clip|file|id|sent)|\d{4}|(?<!\d)0\d", names)
+    return is_telling or len(names) >= (5 if _all_have("^[a-z]", names) else 20)
 
 
 def may_have_ids(head: Head, least: int) -> bool:
@@ -67,18 +76,18 @@ def _rewritten(head: Head, *steps: tuple[str, str]) -> Iterator[Batch]:
 
 
 def is_kaldi(head: Head) -> bool:
-    found = head.matches(r"\s*([^\s\d]*\d\S*)(?:[ \t]+([^\t]*))?$", 0.9)
-    ids = [match[1] for match in found]
+    found = head.matches(rf"\s*((?=\S*(?:[\d_]|{_AUDIO}))\S+)(?:[ \t]+([^\t]*))?$", 0.9)
+    ids = [match[1].removesuffix(":") for match in found]
     if 2 * sum(bool(match[2]) for match in found) <= len(found):
         return False
     if head.name == "text" or head.is_named(".trans.txt"):
-        return len(set(ids)) == len(ids) and all(map(_ID.fullmatch, ids))
+        return len(set(ids)) == len(ids) and _all_have(_ID, ids)
     return are_ids(ids)
 
 
 def read_kaldi(head: Head) -> Iterator[Batch]:
-    """Drop each line's first word if it has a digit or `_`, so that sentences added without an id stay whole."""
-    return _rewritten(head, (r"^[ \t]*[^\s\d_]*[\d_]\S*[ \t]?", ""))
+    """Drop each line's first word if it can be an id, so that sentences that were added without one stay whole."""
+    return _rewritten(head, (rf"^[ \t]*(?=\S*?(?:[\d_]|{_AUDIO}))\S+[ \t]?", ""))
 
 
 # Of sclite's alternatives `{ a / b }` the first is kept, and `@` is no word. Sphinx numbers pronunciations: `read(2)`.
@@ -93,7 +102,11 @@ def is_trn(head: Head) -> bool:
     found = head.matches(r"(?:.*\s|.*</s>)?" + _TRN_ID, 0.9)
     if found and (head.is_named(".trn", ".transcription") or all("</s>" in match[0] for match in found)):
         return True
-    return are_ids([match[1] for match in found])
+    # Few things but ids end every line in parentheses, so less will do here. Years and citations are such things.
+    ids = [match[1] for match in found]
+    if len(set(ids)) == len(ids) > 2 and not any(re.search(r"(?<!\d)(1[5-9]|20)\d\d[a-z]?$", name) for name in ids):
+        return _all_have(r"^(?=.{5}).*\d|_", ids) or are_ids(ids)
+    return are_ids(ids) or (len(ids) == 1 and _all_have(r"_\d", ids))
 
 
 def read_trn(head: Head) -> Iterator[Batch]:
@@ -139,6 +152,27 @@ def is_timed(head: Head) -> bool:
 def read_timed(head: Head) -> Iterator[Batch]:
     whisper_log = r"^(?:Detecting language using|Detected language\b).*\n"
     return _rewritten(head, (whisper_log, ""), (rf"^{_STAMP}(?:[ \t\r]*\n|[ \t]*)", ""))
+
+
+def has_speakers_and_times(head: Head) -> bool:
+    """Recognise the turns of a meeting's transcript, which start as `Ann Lee  0:04` or as `Ann (00:04):`."""
+    found = head.matches(_SPEAKER, 0.2)
+    starts = [[int(part) for part in re.findall(r"\d+", match[1] or match[2])] for match in found]
+    alone = sum(match.end() == len(match.string) for match in found)
+    rise = starts == sorted(starts, key=lambda parts: (len(parts), parts))
+    return len(starts) > 1 and starts[0][0] == 0 and rise and 2 * alone <= len(head.lines)
+
+
+def read_turns(head: Head) -> Iterator[Batch]:
+    return _rewritten(head, (rf"^{_SPEAKER}(?:[ \t\r]*\n|[ \t]*)", ""))
+
+
+def is_timit(head: Head) -> bool:
+    return bool(head.matches(_SAMPLES))
+
+
+def read_timit(head: Head) -> Iterator[Batch]:
+    return _rewritten(head, ("^" + _SAMPLES, ""))
 
 
 def _cell_delimiter(head: Head) -> str:
