@@ -34,3 +34,10 @@ def test_the_score_by_hand(tmp_path, caplog, marks, expected, notes):
 def test_two_end_marks_of_which_neither_is_a_copy_are_refused(tmp_path):
     with pytest.raises(ta.InputError, match="duplicate"):
         score(tmp_path, BEGIN, END, "-0.6 </s> 0")
+
+
+def test_an_added_end_mark_is_not_held_against_the_files_sum(tmp_path, caplog):
+    arpa = "\\data\\\nngram 1=3\n\\1-grams:\n-0.699 <unk>\n-0.301 a\n-0.523 b\n\\end\\\n"
+    ta.adapt([write(tmp_path / "lm.arpa", arpa), write(tmp_path / "a.txt", "a b c\n")], method="linear", order=1)
+    assert "lack </s>" in caplog.text
+    assert "sum to one" not in caplog.text

@@ -15,6 +15,7 @@ from ..text.stream import TextFile
 
 LOG_ZERO = -99.0
 MAX_ORDER = 64
+NO_LINE = -1  # This is the line number of a sentence mark that the file lacks.
 
 _DATA = re.compile(rb"^[ \t]*\\data\\[ \t\r]*\n", re.MULTILINE)
 _MARKER = re.compile(rb"\\(?:(\d{1,9})-grams:|end\\)[ \t\r]*\n")
@@ -182,7 +183,7 @@ def _with_marks(name: str, words: pa.Array, unigrams: Section) -> tuple[pa.Array
             np.append(unigrams.ngrams, places(strings([mark]), words)[:, None], 0),
             np.append(unigrams.log_probs, np.float32(log_prob)),
             np.append(unigrams.backoffs, np.float32(0)),
-            np.append(unigrams.lines, unigrams.lines[-1]),
+            np.append(unigrams.lines, NO_LINE),
         )
     return words, unigrams
 

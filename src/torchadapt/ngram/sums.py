@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..tensors.ops import take, wide, wide_sum
 from ..text.vocabulary import MARKS
-from .arpa_read import Listing
+from .arpa_read import NO_LINE, Listing
 from .index import NgramIndex
 
 _UNIGRAM_SLACK = 0.05
@@ -20,7 +21,7 @@ _BLOCKS, _BLOCK_ROWS = 8, 1 << 15  # Of each order, so many blocks of so many ro
 def _unigram_fault(listing: Listing) -> str | None:
     """Tools differ in whether `<s>` has a share of the sum, so the sum may be right with it or without."""
     unigrams = listing.sections[0]
-    probabilities = 10 ** unigrams.log_probs.astype(float)
+    probabilities = np.where(unigrams.lines == NO_LINE, 0, 10 ** unigrams.log_probs.astype(float))
     total = probabilities[unigrams.ngrams[:, 0] != listing.words.index(MARKS[1]).as_py()].sum()
     if min(abs(total - 1), abs(probabilities.sum() - 1)) <= _UNIGRAM_SLACK:
         return None

@@ -147,7 +147,7 @@ FORMATS = (
         "Kaldi text",
         transcripts.is_kaldi,
         transcripts.read_kaldi,
-        "without its ids, as with utterance_ids=true",
+        "without its utterance ids, as with utterance_ids=true",
         as_references=True,
     ),
     _word_list("a symbol table", listings.is_symbol_table, _GIVE_AS_VOCAB),
