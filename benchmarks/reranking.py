@@ -1,6 +1,6 @@
 """Our counterpart of Yuan's table 3 and figures 2 and 3, and reranking on LibriSpeech. Test error rates in percent.
 
-    python benchmarks/reranking.py [parts=time,speech,ime,yuan] [domains=news,wiki,novels,chat] [sizes=800,8000,all]
+    python benchmarks/reranking.py [parts=time,speech,ime,yuan] [domains=news,wiki,novels,chat] [sizes=800,all]
                                    [trainers=boosting,perceptron,msr] [out=runs/figures] [data=FOLDER] [device=cpu]
 
 `yuan` follows the paper: every method rescores the background's lists, and all `sizes` have one lexicon. `ime` is what
@@ -68,6 +68,7 @@ def typing_time(options: dict[str, str], run: Path) -> float:
 def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
     """In one process, so that the three trainers share their lists."""
     from study import open_dataset
+    from yuan import entropies
 
     from torchadapt.methods import registry
     from torchadapt.methods.conversion import conversion_lists
@@ -84,16 +85,28 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
         tests = [test(method, lists) for method in options["trainers"].split(",")]
         both = test("perceptron", conversion_lists(dataset, workspace, True, True))
         rates = [both["baseline_error_rate"], both["first_pass_error_rate"]]
-        yield [domain, *(100 * rate for rate in (*rates, *(own["error_rate"] for own in (*tests, both))))]
+        rates += [own["error_rate"] for own in (*tests, both)]
+        yield [domain, *entropies(options["data"], domain, options["device"]), *(100 * rate for rate in rates)]
+
+
+def conversion_table(options: dict[str, str], folder: Path) -> None:
+    """Print the table, and draw the fall in errors against cross entropy."""
+    from study import plot, table
+
+    methods = ["linear", *options["trainers"].split(","), "both"]
+    header = ["Domain", "Cross entropy", "Self entropy", "Background", *methods]
+    rows = table("Conversion", header, conversion(options, folder))
+    falls = sorted([round(row[1], 2), *(100 - 100 * rate / row[3] for rate in row[4:])] for row in rows)
+    plot(Path(options["out"], "yuan-2.png"), [header[1], *methods], falls, "fall in character errors, %")
 
 
 def table_3(options: dict[str, str]) -> None:
     from study import table
-    from yuan import draw_figures, rows
+    from yuan import draw_figure_3, rows
 
     trainers = options["trainers"].split(",")
     header = ["Domain", "Sentences", "Cross entropy", "Self entropy", "Background", "linear", *trainers]
-    draw_figures(table("Table 3", header, rows(options, trainers)), header, Path(options["out"]))
+    draw_figure_3(table("Table 3", header, rows(options, trainers)), header[5:], Path(options["out"], "yuan-3.png"))
 
 
 def speech(options: dict[str, str], overrides: list[str], folder: Path) -> Iterator[list[str]]:
@@ -115,7 +128,7 @@ def speech(options: dict[str, str], overrides: list[str], folder: Path) -> Itera
 
 
 def main() -> None:
-    defaults = {"domains": "news,wiki,novels,chat", "sizes": "800,8000,all", "out": "runs/figures", "device": "cpu"}
+    defaults = {"domains": "news,wiki,novels,chat", "sizes": "800,all", "out": "runs/figures", "device": "cpu"}
     options, overrides = parse_args(__doc__, parts="time,speech,ime,yuan", trainers=",".join(TRAINERS), **defaults)
     parts, overrides = options["parts"].split(","), [*overrides, f"device={options['device']}"]
     with scratch() as folder:
@@ -129,10 +142,7 @@ def main() -> None:
                 labels=2,
             )
         if "ime" in parts:
-            from study import table
-
-            header = ["Domain", "Background", "linear", *options["trainers"].split(","), "both"]
-            table("Conversion", header, conversion(options, folder))
+            conversion_table(options, folder)
         if "yuan" in parts:
             table_3(options)
 

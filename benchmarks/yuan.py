@@ -1,4 +1,4 @@
-"""Yuan's table 3 and figures 2 and 3, for `reranking.py parts=yuan`.
+"""Yuan's table 3 and figure 3, for `reranking.py parts=yuan`.
 
 The background and its lexicon are the same at every size, as in the paper. So a domain's lists and their features are
 made once, and serve all its sizes and methods.
@@ -31,6 +31,13 @@ from torchadapt.text.reader import corpus_of_sentences
 ENTROPY_WORDS = 400_000
 
 
+def entropies(data: str, domain: str, device: str) -> tuple[float, float]:
+    """The domain's average cross entropy with the background, and its self entropy."""
+    background, train = (Path(data, "ime", f"{file}.txt.gz") for file in ("background", f"{domain}-train"))
+    bits = ta.similarity([background], train, words=ENTROPY_WORDS, device=device)
+    return bits["average_cross_entropy"][0][1], bits["self_entropy"][1]
+
+
 class Domain:
     """A domain holds the background's lists of its train, dev and test texts. Error rates are on test, in percent."""
 
@@ -39,8 +46,6 @@ class Domain:
             Path(data, "ime", f"{file}.txt.gz")
             for file in ("background", f"{name}-train", f"{name}-dev", f"{name}-test")
         )
-        bits = ta.similarity([background], files[0], words=ENTROPY_WORDS, device=device)
-        self.entropies = bits["average_cross_entropy"][0][1], bits["self_entropy"][1]
         self.dataset, self.workspace = open_dataset([background], files, task="ime", device=device)
         given, text = conversion_lists(self.dataset, self.workspace, False, False), self.dataset.settings.text
         self.model = untrained_reranker(given, text, 2, "character", self.workspace.device)
@@ -78,32 +83,27 @@ class Domain:
 
 def rows(options: dict[str, str], trainers: Sequence[str]) -> Iterator[list[Any]]:
     for name in options["domains"].split(","):
+        bits = entropies(options["data"], name, options["device"])
         domain = Domain(options["data"], name, options["device"])
         for label in options["sizes"].split(","):
             size = domain.train.shape[0] if label == "all" else int(label)
             rates = [domain.linear_rate(size), *(domain.reranker_rate(size, trainer) for trainer in trainers)]
-            yield [name, label, *domain.entropies, domain.background_rate, *rates]
+            yield [name, label, *bits, domain.background_rate, *rates]
 
 
-def _draw(path: Path, points: list[tuple[float, str, np.ndarray]], methods: Sequence[str], x: str, y: str) -> None:
-    """Each point has a domain's entropy, its name and a value for each method."""
-    entropies, names, values = zip(*sorted(points, key=lambda point: point[0]), strict=True)
+def draw_figure_3(table: list[list[Any]], methods: Sequence[str], path: Path) -> None:
+    """Draw what all sentences add to the fall in errors with 800. The domains stand in order of self entropy."""
+    falls = {(row[0], row[1]): 100 - 100 * np.array(row[5:]) / row[4] for row in table}
+    domains = sorted((row[3], row[0]) for row in table if row[1] == "all" and (row[0], "800") in falls)
+    if not domains:
+        return
+    further = np.array([falls[name, "all"] - falls[name, "800"] for _, name in domains])
     figure = Figure((6, 4), layout="constrained")
     axes = figure.subplots()
-    labels = [f"{name}\n{entropy:.2f}" for name, entropy in zip(names, entropies, strict=True)]
-    axes.plot(labels, np.array(values), marker="o", label=list(methods))
-    axes.set(xlabel=x, ylabel=y)
-    axes.set_ylim(bottom=min(0, np.min(values)))
+    for method, values in zip(methods, further.T, strict=True):
+        axes.plot([f"{name}\n{entropy:.2f}" for entropy, name in domains], values, marker="o", label=method)
+    axes.set(xlabel="self entropy, bits", ylabel="further fall in errors, percentage points")
+    axes.set_ylim(bottom=min(0, further.min()))
     axes.legend()
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
-
-
-def draw_figures(table: list[list[Any]], header: Sequence[str], out: Path) -> None:
-    """Draw the gain at 8,000 sentences by cross entropy, and what all sentences add to 800 by self entropy."""
-    falls = {(row[0], row[1]): 100 - 100 * np.array(row[5:]) / row[4] for row in table}
-    if second := [(row[2], row[0], falls[row[0], "8000"]) for row in table if row[1] == "8000"]:
-        _draw(out / "yuan-2.png", second, header[5:], "cross entropy, bits", "fall in character errors, %")
-    whole = [row for row in table if row[1] == "all" and (row[0], "800") in falls]
-    if third := [(row[3], row[0], falls[row[0], "all"] - falls[row[0], "800"]) for row in whole]:
-        _draw(out / "yuan-3.png", third, header[5:], "self entropy, bits", "further fall in errors, percentage points")
