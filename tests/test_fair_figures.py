@@ -78,6 +78,13 @@ def test_gains_without_a_dev_file_are_on_unseen_text(method, options):
     assert result.metrics["shared_words"]["dev"]["perplexity"] > 1.1 * seen
 
 
+def test_gains_without_a_dev_file_at_given_weights():
+    result = ta.adapt(as_corpus(GENERAL), as_corpus(TRAIN), method="linear", options={"weights": [1, 1]})
+    assert result.details["text"] == "held-out"
+    assert result.details["words"]["gained"]
+    assert {row["text"] for row in result.details["new"]} & (words_of(TRAIN) - words_of(GENERAL))
+
+
 def test_the_sources_are_credited_and_not_what_was_made_of_them(tmp_path, capsys):
     general, train = (
         ta.Corpus.concatenate(name, [as_corpus(sentences_of(make_documents(seed, seed, documents=30)))])

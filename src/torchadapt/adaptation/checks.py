@@ -26,8 +26,8 @@ def check_held_out(figure: Perplexity) -> None:
     share = figure.oov / max(figure.tokens - figure.sentences, 1)
     if share > MOST_OOV:
         alarm(
-            f"{share:.0%} of the held-out words are in no other training text. The held-out perplexity leaves them "
-            "out, so it says little. Give more text, or a domain.dev like what users will say."
+            f"{share:.0%} of the held-out words are unknown to the model that scored them. The held-out perplexity "
+            "leaves them out, so it says little. Mend any fault named before this one, or give more text."
         )
 
 
@@ -47,7 +47,7 @@ def check_order(model: LanguageModel) -> None:
     if refusing and isinstance(model, BackoffModel):
         limits = " and ".join(f"{name} (orders {orders[0]} to {orders[-1]})" for name, orders in refusing.items())
         nearest = min(range(2, 6), key=lambda order: abs(order - model.order))
-        alarm(f"{limits}, as usually built, will refuse a model of order {model.order}. order={nearest} loads in both.")
+        alarm(f"{limits}, as usually built, will refuse order {model.order}. To load it there, give order={nearest}.")
 
 
 def check_error_unit(references: Sequence[str], unit: Unit) -> None:

@@ -69,11 +69,13 @@ def estimate(dataset: Dataset, mixture: Mixture, workspace: Workspace) -> Fitted
     component_tables = workspace.counts.component_tables(dataset)
     was_tuned_on_folds = _has_parameters(mixture) and dataset.folds
     held_out, scores = None, None
-    if was_tuned_on_folds:
+    is_adapted_unmeasured = dataset.folds and not dataset.test and 0 < dataset.background_size < len(dataset.components)
+    if was_tuned_on_folds or is_adapted_unmeasured:  # The report needs the scores, to show the words that gained.
         views = workspace.counts.dev_views(dataset)
         with torch.no_grad():
             scores = torch.cat([mixture.score(view) for view in views])
-        held_out = Perplexity.of(scores, torch.cat([view.tokens for view in views]), dataset.vocabulary.closed)
+        if was_tuned_on_folds:
+            held_out = Perplexity.of(scores, torch.cat([view.tokens for view in views]), dataset.vocabulary.closed)
     for table, smoother in zip(component_tables, mixture.smoothers, strict=True):
         if isinstance(smoother, KneserNey):
             note_fallback(table, smoother.shifts.shape[1])

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..adaptation.checks import check_error_unit
 from ..adaptation.highlights import reranker_highlights
 from ..adaptation.result import Result
 from ..adaptation.run_settings import text_beside
@@ -95,6 +96,7 @@ def adapt_reranker(
     lists, held_out = dict(given.lists), "dev" not in given.lists
     cut = _first_held_out(lists["train"]) if held_out else len(lists["train"])
     unit: Unit = options.unit or ("character" if text.readings else "word")
+    check_error_unit([reference or "" for reference in given.lists["train"].references], unit)
     with workspace.stage("features"):
         model = untrained_reranker(given, text, options.ngrams, unit, workspace.device)
         errors = {name: hypothesis_errors(lists[name], text, unit) for name in lists}
