@@ -79,7 +79,7 @@ def unspaced_example(sample: Sequence[str]) -> str | None:
 
 
 def _remedy(text: WordCounts, known: pa.Array, otherwise: str) -> str:
-    """Try each text setting on a sample of the text, and advise the simplest that makes most of it `known` words."""
+    """Try each text setting on a sample of the text, and advise the simplest that makes much more of it `known`."""
     sample = _sample(*text)
 
     def known_share(settings: TextSettings) -> float:
@@ -90,7 +90,7 @@ def _remedy(text: WordCounts, known: pa.Array, otherwise: str) -> str:
     if not unspaced_example(sample) and pc.mean(pc.utf8_length(known)).as_py() > 2:
         del shares["characters=true"]  # A large vocabulary of words has every letter too.
     best = max(shares.values())
-    if best > max(1 - MOST_OOV, known_share(TextSettings()) + 0.1):
+    if best > known_share(TextSettings()) + LEAST_SHARED:
         keys = next(keys for keys, share in shares.items() if share > best - 0.05)
         return f"Give {keys}: about {shares[keys]:.0%} of the words then match."
     if pc.mean(pc.starts_with(known, "▁").cast(pa.uint8())).as_py() > 0.2 and not any("▁" in word for word in sample):
