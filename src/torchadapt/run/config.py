@@ -29,6 +29,7 @@ def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"The config has format version {version}. Upgrade torchadapt.")
     current = {**config, "format_version": CONFIG_VERSION}
     if version == 1:
+        current.setdefault("general", 0)  # Its run did not lean on the background, and is to be repeated as it was.
         current |= {key: None for key, value in _UNSET_IN_VERSION_1.items() if config.get(key) == value}
         if isinstance(subwords := config.get("subwords"), Mapping) and subwords.get("encoding") == "pieces":
             current["subwords"] = {**subwords, "encoding": None}

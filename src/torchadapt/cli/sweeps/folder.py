@@ -37,11 +37,12 @@ def _store(path: Path, text: str) -> None:
 def _comparable(config: Mapping[str, Any]) -> dict[str, list[Any]]:
     """Give the values that a config sets, by dotted key, with every string treated as a path.
 
-    The first release spelt some paths otherwise, and stored some names as absolute paths.
+    The first release spelt some paths otherwise, and stored some names as absolute paths. It had no key
+    `general`, and its sweeps are resumed by the command that started them, without that key.
     """
     return {
         key: [os.path.abspath(os.path.expanduser(item)) if isinstance(item, str) else item for item in as_list(value)]
-        for key, value in flat_items(upgraded(config))
+        for key, value in flat_items(upgraded({"general": None, **config}))
         if value is not None
     }
 
