@@ -31,3 +31,12 @@ def background_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:
     """Return the mixture of the entries of `corpora.files` at equal weights, or of the one component there is."""
     size = dataset.background_size or 1
     return build(dataset, Recipe(weights=[1.0] * size), workspace, size)
+
+
+def unadapted_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:
+    """Return the mixture of all components in which the background scores its own words as it would alone.
+
+    The domain stays in at weight 0. Without it, the background would give up probability to each of the domain's words.
+    """
+    weights = [float(place < dataset.background_size) for place in range(len(dataset.components))]
+    return build(dataset, Recipe(weights=weights), workspace)

@@ -13,14 +13,14 @@ import torch
 from torch import Tensor
 
 from ..estimation.components import Components, View
-from ..metrics.perplexity import Perplexity, counted
+from ..metrics.perplexity import Perplexity
 from ..mixing.general import GeneralText
-from ..mixing.tuning import measure
 from ..models.base import LanguageModel
 from ..ngram.sampling import sample_tokens
-from ..tensors.ops import to_device
+from ..tensors.ops import take, to_device
 from ..text.pieces import Text
-from .building import background_mixture
+from ..text.vocabulary import UNK
+from .building import background_mixture, unadapted_mixture
 from .dataset import Dataset
 from .vocabulary import Component
 from .workspace import Workspace
@@ -46,19 +46,22 @@ def _thinned(component: Component, seed: int) -> Component:
     return Text.of(f"a sample of {component.name}", parts)
 
 
-def _sample(dataset: Dataset, workspace: Workspace) -> tuple[Tensor, Perplexity]:
+@torch.no_grad()
+def _sample(dataset: Dataset, workspace: Workspace) -> tuple[Tensor, Tensor]:
     size, seed = dataset.background_size, dataset.settings.seed
-    tables = workspace.counts.component_tables(dataset)[:size]
-    thinned = replace(dataset, components=[_thinned(part, seed) for part in dataset.components[:size]], derived=None)
+    tables = workspace.counts.component_tables(dataset)[: len(dataset.components)]
+    dataset = replace(dataset, derived=None)
+    thinned = replace(dataset, components=[_thinned(part, seed) for part in dataset.components[:size]])
     components = Components(workspace.counts.component_tables(thinned), dataset.vocabulary)
-    background = background_mixture(dataset, workspace)
-    model = background.model(components, dataset.settings.text)
+    model = background_mixture(dataset, workspace).model(components, dataset.settings.text)
     tokens = to_device(sample_tokens(model, _CHAINS, _ATTEMPTS, seed), workspace.device)
-    return tokens, measure(background, [View.of(tables, dataset.vocabulary, tokens)])
+    is_known = take(torch.stack([table.knows() for table in tables[:size]]).any(0), tokens) | (tokens < UNK)
+    tokens = tokens.masked_fill(~is_known, UNK)  # The model has a little probability for the domain's new words.
+    return tokens, unadapted_mixture(dataset, workspace).score(View.of(tables, dataset.vocabulary, tokens))
 
 
-def general_sample(dataset: Dataset, workspace: Workspace) -> tuple[Tensor, Perplexity]:
-    """Return general tokens [T], and the background's figure on them. A run samples them once."""
+def general_sample(dataset: Dataset, workspace: Workspace) -> tuple[Tensor, Tensor]:
+    """Return general tokens [T], and the background's log10 probabilities [T] of them. A run samples them once."""
     key = (dataset.vocabulary, *dataset.components[: dataset.background_size])
     if key not in workspace.general_samples:
         with workspace.stage("sample"):
@@ -75,17 +78,17 @@ def general_text(
     """
     if not is_adapted(dataset) or (not share and cost_limit == math.inf):
         return None
-    tokens = general_sample(dataset, workspace)[0][:_TUNING_TOKENS]
+    tokens, scores = (values[:_TUNING_TOKENS] for values in general_sample(dataset, workspace))
     view = View.of(workspace.counts.component_tables(dataset), dataset.vocabulary, tokens)
-    background = measure(background_mixture(dataset, workspace), [view.first(dataset.background_size)])
-    return GeneralText(view, int(counted(tokens).sum()), share or 0.0, background.nats + cost_limit)
+    background = Perplexity.of(scores, tokens)
+    return GeneralText(view, background.tokens - background.oov, share or 0.0, background.nats + cost_limit)
 
 
 @torch.no_grad()
 def cost_fields(model: LanguageModel, dataset: Dataset, workspace: Workspace) -> dict[str, Any]:
     """Return what the model costs on general text: the fraction by which its perplexity is above the background's."""
-    tokens, background = general_sample(dataset, workspace)
-    adapted = Perplexity.of(model(tokens), tokens)
+    tokens, scores = general_sample(dataset, workspace)
+    adapted, background = Perplexity.of(model(tokens), tokens), Perplexity.of(scores, tokens)
     return {
         "cost": adapted.value / background.value - 1,
         "perplexity": adapted.value,

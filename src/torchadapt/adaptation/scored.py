@@ -9,11 +9,10 @@ from torch import Tensor
 
 from ..estimation.components import View
 from ..metrics.perplexity import Perplexity, counted
-from ..mixing.recipe import Recipe
 from ..tensors.ops import take
 from ..text.corpus import Corpus
 from ..text.vocabulary import BOS, EOS, UNK
-from .building import build
+from .building import unadapted_mixture
 from .fitting import Fitted
 from .workspace import Workspace
 
@@ -59,9 +58,7 @@ def scored_texts(fitted: Fitted, workspace: Workspace) -> dict[str, ScoredText]:
     size, texts = dataset.background_size, {}
 
     def against_background(corpus: Corpus, scores: Tensor, views: Sequence[View]) -> ScoredText:
-        # The domain stays in at weight 0. Without it, the background would give up probability to each of its words.
-        weights = [float(place < size) for place in range(len(dataset.components))]
-        background = build(dataset, Recipe(weights=weights), workspace)
+        background = unadapted_mixture(dataset, workspace)
         by_view = [(view.tokens, background.score(view), _known_tokens(view, size)) for view in views]
         tokens, before, is_shared = map(torch.cat, zip(*by_view, strict=True))
         return ScoredText(corpus, tokens, scores, before, is_shared)

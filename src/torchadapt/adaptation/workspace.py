@@ -9,7 +9,6 @@ from pathlib import Path
 import torch
 
 from ..base.observer import Observer, Stages
-from ..metrics.perplexity import Perplexity
 from ..scale.memory import Budget
 from .count_cache import CountCache
 from .counting import Counter
@@ -25,7 +24,7 @@ class Workspace:
     device: torch.device
     counts: CountCache
     checkpoint_folder: Path | None = None
-    general_samples: dict[Hashable, tuple[torch.Tensor, Perplexity]] = field(default_factory=dict)
+    general_samples: dict[Hashable, tuple[torch.Tensor, torch.Tensor]] = field(default_factory=dict)
 
     @classmethod
     def of(
