@@ -20,6 +20,7 @@ from .general import GeneralText
 
 MAX_STEPS = 100
 TOLERANCE = 2e-5  # Tuning ends when a step gains fewer nats per token than this.
+_TOLERANCE_WITH_GENERAL = 5e-4  # A sample of general text tells no finer differences, and makes each step dear.
 _SMALL_DEV = 1500
 _ROW_BYTES = 260  # A step keeps about this much for each row of its views.
 _WIDE_PRIOR = 0.01  # This keeps a weight that the dev text does not need from falling to zero.
@@ -103,6 +104,7 @@ def tune(
         view.components.memo.enabled = not frugal
     mixture.calibrate(all_views)
     precisions = _precisions(mixture, tokens)
+    tolerance = _TOLERANCE_WITH_GENERAL if general else TOLERANCE
     latest = {}
 
     def objective(point: Tensor) -> tuple[float, Tensor]:
@@ -122,7 +124,7 @@ def tune(
     for step in range(MAX_STEPS):
         observer.scalars(first_step + step, latest | dict(flatten(describe(search.point), "parameters")))
         observer.progress(f"step {step}, dev perplexity {latest['dev/perplexity']:.2f}")
-        if (step >= 2 and values[-3] - values[-1] < 2 * TOLERANCE) or not search.step():
+        if (step >= 2 and values[-3] - values[-1] < 2 * tolerance) or not search.step():
             break
         values.append(search.value)
     _assign(parameters, search.point)
