@@ -21,7 +21,8 @@ Candidates = Iterable[tuple[dict[str, Any], Tensor]]
 """A trainer offers weights of the n-grams, each with the settings that gave them."""
 
 SCALES = (0.5, 0.75, 1.0, 1.5)
-EVIDENCE = 2.0  # A change must lower the errors by this many standard errors.
+EVIDENCE = 2.0  # A change of the dense weights must lower the errors by this many standard errors.
+NGRAM_EVIDENCE = 1.645  # The n-gram weights are judged on dev alone. Chance passes this one time in 20.
 DENSE_FOLDS = 3
 DEV_BLOCKS = 20
 
@@ -56,7 +57,7 @@ def choosing_gains(gains: Tensor, squares: Tensor) -> bool:
     """
     leaders = gains.cumsum(1)[:, :-1].argmax(0, keepdim=True)
     gain, variance = (values[:, 1:].gather(0, leaders).sum() for values in (gains, squares))
-    return bool(gain > EVIDENCE * variance.sqrt())
+    return bool(gain > NGRAM_EVIDENCE * variance.sqrt())
 
 
 def typical_gap(batch: Batch, scores: Tensor) -> float:
