@@ -82,6 +82,13 @@ def test_a_few_commands_cost_general_text_little_and_still_gain_tenfold(texts, t
     assert result.metrics["general"]["gain_without"] > 0.1
 
 
+def test_a_single_phrase_does_too(texts):
+    background, general, commands = texts
+    phrase, alone = commands.select(np.arange(8) == 0).compact(), ta.adapt(background, method="kn").model
+    model = ta.adapt(background, phrase).model
+    assert cost(model, alone, general) <= 0.15 and cost(model, alone, phrase) <= -0.9
+
+
 def test_general_0_and_explicit_methods_do_not_lean_but_show_their_cost(texts):
     background, general, commands = texts
     alone = ta.adapt(background, method="kn").model

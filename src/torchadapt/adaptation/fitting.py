@@ -33,7 +33,8 @@ class Fitted:
     `held_out_scores` [T] are the log10 probabilities behind it, for the tokens of one fold after another.
     `is_linear` says that the model is itself the baseline `linear`, and `with_pooled` asks for the baseline `pooled`.
     `baselines`, if given, replace the usual ones. `files` has a writer for each further file of the run folder.
-    `general` says how far the method leant on the background, in fields for `general` in `metrics.json`.
+    `general` says how far the method leant on the background, in fields for `general` in `metrics.json`. It
+    then gives the `linear_weights` that lean as far, by which the sources are credited.
     """
 
     dataset: Dataset
@@ -46,6 +47,7 @@ class Fitted:
     files: dict[str, Writer] = field(default_factory=dict)
     held_out_scores: Tensor | None = None
     general: dict[str, float] = field(default_factory=dict)
+    linear_weights: list[float] | None = None
 
 
 def _has_parameters(mixture: Mixture) -> bool:

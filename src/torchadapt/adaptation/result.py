@@ -90,6 +90,8 @@ def _source_fields(fitted: Fitted, linear: Mixture | None) -> dict[str, Any]:
     names = [component.name for component in dataset.components]
     if len(names) < 2:
         return {}
+    if fitted.linear_weights:
+        return {"sources": {"names": names, "weights": fitted.linear_weights, "of": "linear"}}
     if parameters.get("components") == names and "weights" in parameters:
         return {"sources": {"names": names, "weights": parameters["weights"], "of": "model"}}
     if linear and dataset.has_tuning_text:

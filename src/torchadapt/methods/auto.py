@@ -30,9 +30,16 @@ def check(inputs: Inputs, options: Options) -> None:
 def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
     """Try the methods that apply and combine the best, or mix linearly where there is nothing to judge them by."""
     from ..adaptation.fitting import fit
+    from .auto_leaning import fit_to_one_sentence
     from .auto_search import Search
 
     if not dataset.has_tuning_text:
+        if fitted := fit_to_one_sentence(dataset, workspace):
+            return replace(
+                fitted,
+                parameters=fitted.parameters
+                | {"skipped": ["all but count merging: one sentence is too little to tune on"]},
+            )
         fitted = fit(dataset, Recipe(), workspace)
         skipped = ["all but linear mixing: there is no in-domain text to tune on"]
         return replace(fitted, parameters=fitted.parameters | {"skipped": skipped}, is_linear=True)

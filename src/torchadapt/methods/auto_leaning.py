@@ -1,15 +1,20 @@
 """`auto` leans on the background as far as the domain's text is too little, or too much of one piece, to be trusted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..adaptation.building import build
 from ..adaptation.dataset import Dataset
-from ..adaptation.general_text import is_adapted
+from ..adaptation.fitting import Fitted, estimate
+from ..adaptation.general_text import general_text, is_adapted
 from ..adaptation.workspace import Workspace
 from ..base.observer import Observer
+from ..estimation.components import View
+from ..estimation.mixture import Mixture
+from ..mixing.general import GeneralText
 from ..mixing.recipe import Recipe
-from ..mixing.tuning import tune
+from ..mixing.tuning import measure, tune
 
 FEW_WORDS = 500
 COST_OF_FEW_WORDS = 0.105  # With few words, the cross entropy of general text may rise by so many nats.
@@ -36,7 +41,7 @@ def _doubted_share(dataset: Dataset, workspace: Workspace) -> float:
     Lines of one page share a topic that the next page will not have. The share is in proportion to the weight that the
     background earns even on those lines, so that a narrow domain, which has no use for the background, keeps its gain.
     """
-    if not dataset.domain or dataset.dev:
+    if not dataset.domain or not dataset.folds:
         return 0.0
     doubt = DOUBT / dataset.domain.num_documents / (1 + (dataset.domain.num_words / DOUBTED_WORDS) ** 4)
     if doubt < LEAST_SHARE:
@@ -59,3 +64,29 @@ def choose_leaning(dataset: Dataset, workspace: Workspace) -> Leaning:
     if is_finished or words >= UNLIMITED_WORDS:
         return Leaning(_doubted_share(dataset, workspace))
     return Leaning(_doubted_share(dataset, workspace), COST_OF_FEW_WORDS * max(words / FEW_WORDS, 1) ** 2)
+
+
+def fit_to_one_sentence(dataset: Dataset, workspace: Workspace) -> Fitted | None:
+    """Make the one sentence of the domain as likely as general text allows. Return None if that sets no limit."""
+    leaning = choose_leaning(dataset, workspace)
+    general = general_text(dataset, workspace, leaning.share, leaning.cost_limit)
+    if not dataset.domain or not general:
+        return None
+    views, mixture = (
+        [workspace.counts.view(dataset, dataset.domain)],
+        build(dataset, Recipe("count_merging"), workspace),
+    )
+    with workspace.stage("tune"):
+        tune(mixture, views, workspace.observer, general=general)
+    fitted = estimate(dataset, mixture, workspace)
+    equal_weights = build(dataset, Recipe(), workspace)
+    fitted.general = leaning_fields(mixture, equal_weights, views, general)
+    return fitted
+
+
+def leaning_fields(mixture: Mixture, free: Mixture, views: Sequence[View], general: GeneralText) -> dict[str, float]:
+    """Say how far `mixture` leans on the background, and what `free`, which does not, gains on the views' text."""
+    return {
+        "share": general.share_in_effect(measure(mixture, [general.view]).nats),
+        "gain_without": 1 - measure(free, views).value / measure(mixture, views).value,
+    }

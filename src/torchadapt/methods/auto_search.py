@@ -27,7 +27,7 @@ from ..scale.memory import shown
 from ..tensors.ops import wide
 from ..text.vocabulary import BOS, UNK
 from . import registry
-from .auto_leaning import Leaning, choose_leaning
+from .auto_leaning import Leaning, choose_leaning, leaning_fields
 from .maxent_domains import Adapted, adapt_maxent
 from .maxent_memory import bytes_needed
 from .maxent_training import Trainer
@@ -203,17 +203,6 @@ class Search:
         held_out = Perplexity.of(mixed, tokens, dataset.vocabulary.closed)
         return Fitted(dataset, model, parameters, held_out, held_out_scores=mixed)
 
-    def _leaning_fields(self, mixture: Mixture, general: GeneralText, best: Candidate) -> dict[str, float]:
-        """Say how far the mixture leans on the background, and what not leaning would gain on the tuning text."""
-        views = self.counts.dev_views(best.dataset)
-        free = build(best.dataset, best.recipe, self.workspace)
-        with self.workspace.stage("tune"):
-            tune(free, views, Observer())
-        return {
-            "share": general.share_in_effect(measure(mixture, [general.view]).nats),
-            "gain_without": 1 - measure(free, views).value / measure(mixture, views).value,
-        }
-
     def run(self, with_classes: bool) -> Fitted:
         """Choose a back-off model and tune it on all tuning text. Then add class models, if they are wanted."""
         candidates = self._candidates()
@@ -229,7 +218,11 @@ class Search:
         ]
         fitted.parameters["skipped"] = self.skipped
         if best.general:
-            fitted.general = self._leaning_fields(mixture, best.general, best)
+            free = build(best.dataset, best.recipe, self.workspace)
+            with self.workspace.stage("tune"):
+                tune(free, views, Observer())
+            fitted.general = leaning_fields(mixture, free, views, best.general)
+            fitted.linear_weights = candidates[0].mixture.describe()["weights"]
         if not with_classes:
             return fitted
         if self.dataset.settings.general or self.leaning.cost_limit < math.inf:

@@ -35,6 +35,6 @@ def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
             current["subwords"] = {**subwords, "encoding": None}
         if isinstance(method := config.get("method"), Mapping) and method.get("parents"):
             current["method"] = {**method, "parents": _node_names(method["parents"])}
-    if isinstance(method := config.get("method"), Mapping):  # A method may have gained keys since.
+    if isinstance(method := current.get("method"), Mapping):  # A method may have gained keys since.
         current["method"] = registry.defaults(str(method.get("name"))) | dict(method)
     return current

@@ -48,10 +48,10 @@ def general_remarks(metrics: Mapping[str, Any]) -> list[str]:
     cost = general["cost"]
     change = f"{cost + 1:.1f} times" if cost >= 1 else f"{abs(cost):.0%} {'above' if cost >= 0 else 'below'}"
     remarks = [f"The perplexity of general text, sampled from the background, is {change} the background's."]
-    if "share" in general:
+    if general.get("gain_without", 0) >= 0.001:
         remarks.append(
             f"The model allows for {general['share']:.0%} of speech outside the domain. general=0 would lower the "
-            f"perplexity of the tuning text by {max(general['gain_without'], 0):.1%}."
+            f"perplexity of the tuning text by {general['gain_without']:.1%}."
         )
     elif cost > 0.5:
         remarks.append("If your users also say other things, give their share of the speech, such as general=0.3.")
