@@ -7,6 +7,7 @@ from .base.version import __version__ as __version__
 
 __all__ = [
     "BackoffModel",
+    "CTCDecoder",
     "Corpus",
     "InputError",
     "InputMethod",
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .api import adapt, evaluate, load, read_corpus, save, similarity
     from .base.errors import InputError
     from .base.observer import Observer
+    from .decode.ctc import CTCDecoder
     from .ime.convert import InputMethod
     from .models.base import LanguageModel
     from .ngram.backoff import BackoffModel
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that the command line can answer, and start reading, before torch is loaded.
 _HOMES = {
     "BackoffModel": "ngram.backoff",
+    "CTCDecoder": "decode.ctc",
     "Corpus": "text.corpus",
     "InputError": "base.errors",
     "InputMethod": "ime.convert",

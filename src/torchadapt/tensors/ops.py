@@ -105,3 +105,11 @@ def to_device(array: np.ndarray, device: torch.device) -> Tensor:
 
 def to_numpy(values: Tensor) -> np.ndarray:
     return values.detach().cpu().numpy()
+
+
+def sorted_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """Return `keys` [N] sorted, and the order that sorts them. For a few thousand keys, NumPy is much faster."""
+    if keys.device.type != "cpu":
+        return keys.sort()
+    order = torch.from_numpy(np.argsort(keys.numpy()))
+    return take(keys, order), order

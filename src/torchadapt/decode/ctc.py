@@ -1,0 +1,106 @@
+"""This is the decoder for the outputs of a CTC recogniser."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..base.errors import InputError, require
+from ..base.options import checked
+from ..ngram.backoff import BackoffModel
+from .beam import MAX_UTTERANCES, BeamSearch
+from .binding import bind, without_model
+from .frames import Frames
+from .hypotheses import Hypothesis, lists_of
+from .labels import Labels
+from .options import MAX_COUNT, SearchOptions
+
+_BATCH_SCORES = 1 << 24  # A batch has at most so many frames times labels,
+_BATCH_HYPOTHESES = 1 << 25  # and so many frames times hypotheses that may be kept.
+
+
+def _as_tensor(values: Any) -> Tensor:
+    if isinstance(values, Tensor):
+        return values.detach()
+    try:
+        return torch.from_numpy(np.array(values, np.float32))
+    except (TypeError, ValueError):
+        raise InputError("Give the log probabilities as arrays or tensors of numbers.") from None
+
+
+def _utterances(log_probs: Any, lengths: Any, label_count: int) -> list[Tensor]:
+    """Return each utterance's outputs [T, L], without padding."""
+    is_single = getattr(log_probs, "ndim", None) == 2
+    utterances = list(map(_as_tensor, [log_probs] if is_single else log_probs))
+    for outputs in utterances:
+        if outputs.ndim != 2 or outputs.shape[1] != label_count:
+            raise InputError(
+                f"An utterance has the shape {list(outputs.shape)}, but there are {label_count} labels. Give "
+                "[batch, frames, labels], or a list of [frames, labels], and a label for the blank too."
+            )
+    if lengths is None:
+        return utterances
+    lengths = _as_tensor(lengths).flatten().tolist()
+    if len(lengths) != len(utterances) or not all(
+        0 <= length <= len(outputs) and length == int(length)
+        for length, outputs in zip(lengths, utterances, strict=True)
+    ):
+        raise InputError("lengths must give, for each utterance, a whole number of frames that it has.")
+    return [outputs[: int(length)] for length, outputs in zip(lengths, utterances, strict=True)]
+
+
+class CTCDecoder:
+    """A decoder searches a CTC recogniser's outputs for the best transcripts under a back-off model.
+
+    `labels` are the recogniser's, by id: characters or pieces, of which `|`, a space or a leading `▁` starts a word.
+    `blank` is the blank's id. The model may be of words, or of those same pieces; with None, the recogniser is alone.
+    `search` are the keys `search.*`, such as `weight` and `beam`. The search runs on the model's device.
+    """
+
+    def __init__(
+        self, model: BackoffModel | None, labels: Sequence[str] | Mapping[str, int], blank: int = 0, **search: Any
+    ) -> None:
+        if model is not None and not isinstance(model, BackoffModel):
+            raise InputError("CTCDecoder needs a back-off model. Give what torchadapt.load returns for a run.")
+        self.options = checked(SearchOptions, search, "search.")
+        self._labels, self._has_model = Labels.of(labels, blank), model is not None
+        self._device = model.device if model else torch.device("cpu")
+        with torch.no_grad():
+            self._binding = bind(model, self._labels) if model else without_model(self._labels, self._device)
+
+    def _batches(self, utterances: list[Tensor], hypotheses: int) -> Iterator[list[int]]:
+        """Yield the places of utterances of like length, as many at a time as memory allows."""
+        most_frames = min(_BATCH_SCORES // len(self._labels), _BATCH_HYPOTHESES // hypotheses)
+        batch: list[int] = []
+        frames = 0
+        for place in sorted(range(len(utterances)), key=lambda place: len(utterances[place])):
+            frames += len(utterances[place])
+            if batch and (frames > most_frames or len(batch) == MAX_UTTERANCES):
+                yield batch
+                batch, frames = [], len(utterances[place])
+            batch.append(place)
+        if batch:
+            yield batch
+
+    @torch.no_grad()
+    def decode(self, log_probs: Any, lengths: Any = None, count: int = 1, **search: Any) -> list[list[Hypothesis]]:
+        """Return, for each utterance, up to `count` different transcripts, the best first.
+
+        `log_probs` is [batch, frames, labels] with the utterances' `lengths` in frames, or a list of [frames, labels].
+        Arrays, tensors and logits will do. `search` changes keys for this call alone.
+        """
+        require(isinstance(count, int) and 1 <= count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
+        options = checked(SearchOptions, asdict(self.options) | search, "search.")
+        if not self._has_model:
+            options = replace(options, pause=0, label_beam=options.label_beam if count > 1 else 0)
+        utterances, units = _utterances(log_probs, lengths, len(self._labels)), self._binding.units(options)
+        lists: dict[int, list[Hypothesis]] = {}
+        for batch in self._batches(utterances, options.max_hypotheses + count):
+            outputs = torch.cat([utterances[place].float().to(self._device) for place in batch])
+            frames = Frames(outputs, np.array([len(utterances[place]) for place in batch]), self._labels, options)
+            endings = BeamSearch(frames, units, self._labels, self._binding.hashes, options, count).run()
+            lists |= zip(batch, lists_of(endings, frames, self._binding.writer, count), strict=True)
+        return [lists[place] for place in range(len(utterances))]
