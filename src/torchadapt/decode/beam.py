@@ -218,5 +218,5 @@ class BeamSearch:
         utterance_of_step = np.arange(len(shifts)) - np.repeat(frames.first_step, frames.active)
         offsets = frames.offsets + np.bincount(utterance_of_step, shifts, len(frames.order))
         scores = to_numpy(beam.total + self.units.finish(beam.state, beam.node)) + offsets[to_numpy(beam.utterance)]
-        columns = (beam.utterance, self.hashes.finished(beam.text))
-        return Endings(*map(to_numpy, columns), scores, to_numpy(beam.trace), *to_numpy(torch.cat(self.history, 1)))
+        texts, (earlier, labels, steps) = self.hashes.finished(beam.text), to_numpy(torch.cat(self.history, 1))
+        return Endings(to_numpy(beam.utterance), to_numpy(texts), scores, to_numpy(beam.trace), earlier, labels, steps)

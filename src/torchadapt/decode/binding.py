@@ -101,7 +101,7 @@ def _has_label_units(model: BackoffModel, labels: Labels, tokens: np.ndarray) ->
         return True
     words = model.vocabulary.words[len(MARKS) :]
     knows_word_starts = any(starts and token >= 0 for starts, token in zip(labels.starts_word, tokens, strict=True))
-    is_unspaced = not any(labels.starts_word) and np.mean([len(word) == 1 for word in words] or [0]) > 0.5
+    is_unspaced = not any(labels.starts_word) and np.mean([len(word) == 1 for word in words] or [False]) > 0.5
     has_marks = any(word.startswith("▁") for word in words) or not set(_SPACE_TOKENS).isdisjoint(words)
     return bool(is_unspaced or ((knows_word_starts or has_marks) and len(words) <= 2 * len(labels) + 10))
 

@@ -99,8 +99,8 @@ def lists_of(endings: Endings, frames: Frames, writer: Writer, count: int) -> li
     rows, scores = _best_texts(endings, count)
     paths = _traced(endings, rows)
     entries = np.concatenate(paths)
-    label_scores = frames.scores_of(endings.step[entries], endings.label[entries])
-    label_scores = np.split(label_scores, np.cumsum(list(map(len, paths)))[:-1])
+    all_scores = frames.scores_of(endings.step[entries], endings.label[entries])
+    label_scores = np.split(all_scores, np.cumsum(list(map(len, paths)))[:-1])
     lists: list[list[Hypothesis]] = [[] for _ in frames.order]
     for utterance, score, path, relative in zip(
         endings.utterance[rows], scores.tolist(), paths, label_scores, strict=True

@@ -40,5 +40,5 @@ def spelling_scores(spellings: np.ndarray, classes: np.ndarray) -> Tensor:
     contexts = torch.cartesian_prod(torch.arange(CLASSES), torch.arange(CLASSES)).int()
     contexts[FIRST_CONTEXT, 0] = -1
     scores = model.next_token(contexts) * math.log(10)
-    scores[:, UNK] -= math.log(max(np.count_nonzero(classes == UNK), 1))
+    scores[:, UNK] -= math.log(max(int((classes == UNK).sum()), 1))
     return scores.flatten()

@@ -1,13 +1,12 @@
 """This module arranges a back-off model to tell which words with a given reading are likely after a history."""
 
-from itertools import accumulate
-
 import torch
 from torch import Tensor
 
 from ..ngram.backoff import BackoffModel
+from ..ngram.scorer import BackoffStates
 from ..tensors.ops import take, to_device, unique_consecutive
-from ..text.vocabulary import BOS, EOS
+from ..text.vocabulary import EOS
 from .lexicon import Lexicon
 
 # A cost is a negative log10 probability in fixed point, so sums are exact at any length and need no float64.
@@ -27,7 +26,7 @@ def _costs(log_probs: Tensor) -> Tensor:
 
 
 class Automaton:
-    """States are the n-grams below the top order, numbered through all orders. State 0 is the empty history.
+    """The states are those of `BackoffStates`, and one more.
 
     `shorter` leads from a state to its suffix at the cost `backoff`, and from state 0 to a last state without words.
     Each n-gram is an entry with a `word`, a `cost` and a `target` state. A cell holds the entries of one state and one
@@ -38,16 +37,14 @@ class Automaton:
 
     def __init__(self, model: BackoffModel, lexicon: Lexicon) -> None:
         index, self.order, self.device = model.index, model.order, model.device
-        first_state = [0, *accumulate(index.size(n) for n in range(self.order))]
-        self.state_count = first_state[-1] + 1
-        self.start = first_state[1] + BOS if self.order > 1 else 0
+        states = BackoffStates(model)
+        self.state_count, self.start = states.count + 1, states.start
         self.rank, self.group_sizes = to_device(lexicon.rank, self.device), to_device(lexicon.sizes, self.device)
 
         zero = torch.zeros(1, dtype=torch.int32, device=self.device)
         backoffs = [zero, *map(_costs, model.backoffs[1:])]
-        suffixes = [index.suffix(n) + first_state[n - 1] for n in index.orders]
         self.backoff = torch.cat([*backoffs, zero])
-        self.shorter = torch.cat([zero + first_state[-1], *suffixes[:-1], zero + first_state[-1]])
+        self.shorter = torch.cat([zero + states.count, states.shorter[1:], zero + states.count])
 
         costs = [_costs(log_probs) for log_probs in model.log_probs[1:]]
         bounds = costs[:1]
@@ -55,9 +52,8 @@ class Automaton:
             backed_off = take(backoffs[n - 1], index.history[n]) + take(bounds[-1], index.suffix(n))
             bounds.append(torch.minimum(costs[n - 1], backed_off))
 
-        word = torch.cat(index.word[1:])
-        keys = take(to_device(lexicon.group * self.state_count, self.device), word)
-        keys += torch.cat([index.history[n] + first_state[n - 1] for n in index.orders])
+        keys = take(to_device(lexicon.group * self.state_count, self.device), states.word)
+        keys += states.source
         bound, rows = torch.cat(bounds).sort(stable=True)
         keys, places = take(keys, rows).sort(stable=True)
         bound, rows = take(bound, places), take(rows, places)
@@ -67,9 +63,8 @@ class Automaton:
         self.cell_start = counts.cumsum(0).sub_(counts).int()
         self.cell_cost = take(bound, self.cell_start)
         self.entry_keys = packed(cell, bound - take(self.cell_cost, cell))
-        self.word, self.cost = take(word, rows), take(torch.cat(costs), rows)
-        targets = torch.cat([torch.arange(1, first_state[-1], dtype=torch.int32, device=self.device), suffixes[-1]])
-        self.target = take(targets, rows).masked_fill_(self.word == EOS, 0)
+        self.word, self.cost = take(states.word, rows), take(torch.cat(costs), rows)
+        self.target = take(states.target, rows).masked_fill_(self.word == EOS, 0)
 
     def chains(self, states: Tensor) -> tuple[Tensor, Tensor]:
         """Return `states` [S] with their ever shorter suffixes [S, order], and the cost of backing off to each."""
