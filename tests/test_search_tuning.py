@@ -1,0 +1,47 @@
+"""The tuner of a search's weights is tried on made-up errors, whose true optimum is known."""
+
+import numpy as np
+
+from torchadapt.speech.tuning import MAX_SEARCHES, Step, tune
+
+DEFAULTS = {"weight": 1.0, "bonus": 0.0, "cost": 10.0}
+STEPS = {"weight": Step(0.4, lowest=0.0), "bonus": Step(1.0), "cost": Step(4.0)}
+
+
+def bowl(best_weight, calls, utterances=3000):
+    """Each utterance is wrong if its own difficulty is below a rate that rises with the distance from the optimum."""
+    difficulty = np.random.default_rng(0).random(utterances)
+
+    def errors_of(keys):
+        calls.append(keys)
+        return difficulty < 0.1 + 0.2 * (keys["weight"] - best_weight) ** 2 + 0.02 * keys["bonus"] ** 2
+
+    return errors_of
+
+
+def test_clear_evidence_moves_a_key_beyond_the_first_grid_and_leaves_the_others():
+    calls = []
+    tuning = tune(bowl(1.8, calls), DEFAULTS, STEPS)
+    assert abs(tuning.keys["weight"] - 1.8) < 0.2
+    assert (tuning.keys["bonus"], tuning.keys["cost"]) == (0, 10)
+    assert tuning.searches == len(calls) <= MAX_SEARCHES
+    assert tuning.errors == bowl(1.8, [])(tuning.keys).sum() < tuning.default_errors
+
+
+def test_a_key_stays_within_its_range():
+    calls = []
+    tuning = tune(bowl(-1.0, calls), DEFAULTS | {"weight": 0.5}, STEPS)
+    assert min(keys["weight"] for keys in calls) == 0 == tuning.keys["weight"]
+
+
+def test_noise_moves_the_keys_far_less_than_to_the_best_point_tried():
+    moved = []
+    for seed in range(10):
+        generator = np.random.default_rng(seed)
+        keys = tune(lambda _, generator=generator: generator.random(200) < 0.05, DEFAULTS, STEPS).keys
+        moved.append(sum(abs(keys[key] - DEFAULTS[key]) / STEPS[key].size for key in STEPS))
+    assert np.mean(moved) < 0.5  # The best point tried is nearly always a step or two away.
+
+
+def test_without_any_difference_the_defaults_stay():
+    assert tune(lambda _: np.ones(5), DEFAULTS, STEPS).keys == DEFAULTS
