@@ -131,7 +131,7 @@ def test_a_stray_byte_is_reported_and_changes_nothing_else(tmp_path, caplog, mon
         ("a.txt", b"%PDF-1.7\n\x00", "PDF"),
         ("a.txt", b"PK\x03\x04\x14\x00", "Word"),
         ("a.txt", b"mmap lm http://kheafield.com/code format version 5\n\x00", "KenLM"),
-        ("a.lm", b"Trie Language Model\x03\x00", "Sphinx"),
+        ("a.lm", b"Trie Language Model\x03\x00", "is a model"),
         ("a.bin", bytes(range(256)) * 8, "binary"),
         ("a.gz", gzip.compress(os.urandom(3000).hex().encode())[:-200], "cut short"),
         ("a.txt", "one </s> <s> two", "mid-line"),

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from .adaptation.dataset import Dataset
 from .adaptation.ignored import changed_keys, note_ignored, note_keys_beyond
 from .adaptation.inputs import Inputs
-from .adaptation.reading import Reader
+from .adaptation.reading import Reader, read_listing
 from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
@@ -25,7 +25,6 @@ from .base.parallel import in_background
 from .base.version import __version__
 from .methods import registry
 from .methods.ignored_keys import note_ignored_keys
-from .ngram.arpa_read import read_arpa
 from .text.corpus import Corpus
 from .text.fixed import for_model
 from .text.protect import check_output
@@ -129,8 +128,8 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
     source = Source(path, given.files)
     file = source.files[0]
     is_stored = source.kind == "stored"
-    listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_arpa(file), device)
-    from .adaptation.store import is_stored_closed, read_stored
+    listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_listing(source), device)
+    from .adaptation.store import is_stored_closed, read_stored, stored_speech_settings
     from .ngram.listing import model_of
 
     if (ngrams := listing.result()) is None:
@@ -139,7 +138,11 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
     text = text_for_model(own or plain or TextSettings(), given)
     if text != own:
         text = for_model(text, source.name, ngrams.words, may_split=not own and "characters" not in given.given_fields)
-    return model_of(ngrams, text, chosen, closed=bool(own) and is_stored_closed(file.path.with_name(STORED_MODEL)))
+    beside = file.path.with_name(STORED_MODEL)
+    model = model_of(ngrams, text, chosen, closed=bool(own) and is_stored_closed(beside))
+    if own:
+        model.speech = stored_speech_settings(beside)
+    return model
 
 
 def _with_keys(model: Any, given: Settings) -> Any:
@@ -161,9 +164,10 @@ def _as_applied(given: Settings, model: Any) -> Settings:
 
 
 def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:
-    """Open a run folder, a stored model or anybody's ARPA file. `settings` are the keys on text, and `encoding`.
+    """Open a run folder, a stored model, anybody's ARPA file or Sphinx binary model, or `stock:en`.
 
-    They add to the model's own text settings. An ARPA file has those of the run folder that it lies in, or none.
+    `settings` are `encoding` and the keys on text, which add to the model's own text settings. An ARPA file has those
+    of the run folder that it lies in, or none.
     """
     given = with_named_tokeniser(read_settings(settings))
     model = _load(path, device, given)

@@ -8,6 +8,7 @@ from ..base.errors import InputError, log, require
 from ..base.observer import Observer
 from ..base.parallel import ordered_map
 from ..ngram.arpa_read import Listing, read_arpa
+from ..ngram.sphinx_read import read_sphinx
 from ..scale.cache import Cache
 from ..scale.memory import LIBRARIES, Budget, shown
 from ..text.cached import cached_text
@@ -35,6 +36,13 @@ def _stored_listing(source: Source) -> Listing:
     return model.listing(source.name)
 
 
+def read_listing(source: Source) -> Listing:
+    """Read the entries of a back-off model, in whichever format it is."""
+    if source.kind == "stored":
+        return _stored_listing(source)
+    return read_sphinx(source.files[0]) if source.kind == "sphinx" else read_arpa(source.files[0])
+
+
 @dataclass(frozen=True)
 class Reader:
     """A reader reads sources under a run's settings, within its memory budget and through its cache."""
@@ -59,9 +67,7 @@ class Reader:
     def whole(self, source: Source) -> Corpus | Listing:
         """Read a text or a back-off model into memory."""
         self.observer.progress(source.name)
-        if source.kind == "text":
-            return source.read(self.settings.text)
-        return read_arpa(source.files[0]) if source.kind == "arpa" else _stored_listing(source)
+        return source.read(self.settings.text) if source.kind == "text" else read_listing(source)
 
     def _in_pieces(self, source: Source) -> Text:
         read = partial(source.read_pieces, self.settings.text, self.budget, self.observer.progress)

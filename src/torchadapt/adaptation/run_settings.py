@@ -41,7 +41,7 @@ def text_beside(arpa: Path) -> TextSettings | None:
 
 def own_text(source: Source) -> TextSettings | None:
     """Return the text settings of a stored model or of a run's `model.arpa`. Any other source has none."""
-    if len(source.files) != 1 or source.kind == "text":
+    if len(source.files) != 1 or source.kind in ("text", "sphinx"):
         return None
     if source.kind == "arpa":
         return text_beside(source.files[0].path)

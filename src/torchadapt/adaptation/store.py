@@ -16,6 +16,7 @@ from torch import Tensor
 from ..base.errors import InputError, quote
 from ..base.version import __version__
 from ..models.base import StoredModel
+from ..models.speech_settings import SpeechSettings
 from ..scale.array_file import checksum, write_arrays
 from ..scale.columns import entry_of
 from ..text.settings import TextSettings
@@ -31,8 +32,9 @@ _KINDS = {
     "reranker": ("rerank.model", "Reranker"),
     "mixture": ("models.mixed", "MixedModel"),
 }
-_DESCRIPTION_KEYS = {"kind", "text", "closed_vocabulary", "unknown", "settings", "models"}
+_DESCRIPTION_KEYS = {"kind", "text", "closed_vocabulary", "unknown", "speech", "settings", "models"}
 _TEXT_KEYS = {setting.name for setting in fields(TextSettings)}
+_SPEECH_KEYS = {setting.name for setting in fields(SpeechSettings)}
 
 
 def _bytes_tensor(data: bytes | memoryview) -> Tensor:
@@ -56,7 +58,10 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
         else:
             tensors[prefix + name] = part
     unknown = {} if model.vocabulary.unknown == "<unk>" else {"unknown": model.vocabulary.unknown}
-    return unknown | {
+    speech = {"speech": model.speech.header()} if model.speech else {}
+    return {
+        **unknown,
+        **speech,
         "kind": model.kind,
         "text": model.text.header(),
         "closed_vocabulary": model.vocabulary.closed,
@@ -67,13 +72,16 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
 
 def _format_version(description: dict[str, Any]) -> int:
     """Return the earliest version that can hold the model, so that as many installations as possible can read it."""
-    fits_1 = "unknown" not in description and TextSettings.from_header(description["text"]).is_of_format_1
+    has_keys_of_2 = "unknown" in description or "speech" in description
+    fits_1 = not has_keys_of_2 and TextSettings.from_header(description["text"]).is_of_format_1
     return max([1 if fits_1 else 2, *map(_format_version, description["models"].values())])
 
 
 def _refuse_later_keys(path: Path, description: dict[str, Any]) -> None:
     """Refuse a model with a key that this version does not know, since it would be scored wrongly without it."""
-    if keys := (set(description) - _DESCRIPTION_KEYS) | (set(description["text"]) - _TEXT_KEYS):
+    keys = (set(description) - _DESCRIPTION_KEYS) | (set(description["text"]) - _TEXT_KEYS)
+    keys |= set(description.get("speech", {})) - _SPEECH_KEYS
+    if keys:
         raise InputError.at(path, None, f"has the key {quote(min(keys))}, from a later torchadapt. Upgrade torchadapt.")
     for inner in dict(description.get("models", {})).values():
         _refuse_later_keys(path, inner)
@@ -93,9 +101,10 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
         Vocabulary(words, description["closed_vocabulary"], description.get("unknown", "<unk>")),
         _text_settings(description["text"], parts.get("tokeniser")),
     )
-    return getattr(import_module(f"..{module}", __package__), name).from_state(
-        vocabulary, text, description["settings"], parts
-    )
+    model_class = getattr(import_module(f"..{module}", __package__), name)
+    model: StoredModel = model_class.from_state(vocabulary, text, description["settings"], parts)
+    model.speech = SpeechSettings.from_header(description.get("speech", {}))
+    return model
 
 
 def write_stored(model: StoredModel, file: IO[bytes]) -> None:
@@ -134,6 +143,14 @@ def stored_text_settings(path: Path) -> TextSettings:
         return _text_settings(
             json.loads(metadata["text"]), file.get_tensor("tokeniser") if "tokeniser" in names else None
         )
+
+
+def stored_speech_settings(path: Path) -> SpeechSettings:
+    """Read only the speech settings of a stored model."""
+    with _opened(path) as (_, metadata):
+        description = json.loads(metadata["model"])
+        _refuse_later_keys(path, description)
+        return SpeechSettings.from_header(description.get("speech", {}))
 
 
 def is_stored_closed(path: Path) -> bool:

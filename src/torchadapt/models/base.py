@@ -16,6 +16,7 @@ from ..text.reader import corpus_of_sentences
 from ..text.settings import TextSettings
 from ..text.split import strings
 from ..text.vocabulary import BOS, EOS, Vocabulary
+from .speech_settings import SpeechSettings
 
 T = TypeVar("T")
 
@@ -31,6 +32,7 @@ class StoredModel(nn.Module):
         super().__init__()
         self.vocabulary = vocabulary.with_spelling(text.spelling)
         self.text = text
+        self.speech = SpeechSettings()
         self._anchor: Tensor
         self.register_buffer("_anchor", torch.zeros(0), persistent=False)
 

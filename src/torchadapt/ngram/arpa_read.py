@@ -165,7 +165,7 @@ def _without_copied_end(name: str, words: pa.Array, unigrams: Section) -> Sectio
     return Section(*(np.delete(values, copies, 0) for values in (unigrams.ngrams, log_probs, backoffs, unigrams.lines)))
 
 
-def _with_marks(name: str, words: pa.Array, unigrams: Section) -> tuple[pa.Array, Section]:
+def with_marks(name: str, words: pa.Array, unigrams: Section) -> tuple[pa.Array, Section]:
     """Add any sentence mark that the unigrams lack. As under KenLM's `build_binary -s`, `</s>` scores as `<unk>`."""
     unknown = np.concatenate([_rows_of(word, words, unigrams) for word in ("<unk>", "<UNK>")])
     end = (
@@ -231,5 +231,5 @@ def read_arpa(file: TextFile) -> Listing:
     for n, section in enumerate(sections, 1):
         if claimed.get(n, 0) != len(section.lines):
             log.warning(f"{name}: the header counts {claimed.get(n, 0)} {n}-grams, but {len(section.lines)} follow.")
-    words, sections[0] = _with_marks(name, words, _without_copied_end(name, words, sections[0]))
+    words, sections[0] = with_marks(name, words, _without_copied_end(name, words, sections[0]))
     return Listing(name, words, sections)

@@ -11,6 +11,7 @@ import yaml
 
 from ..base.escape import escape_interpolations
 from ..base.path_keys import is_path_key
+from ..text.stock import is_stock
 from ..text.stream import STDIN
 from .config import upgraded
 
@@ -45,7 +46,7 @@ def portable(value: Any, key: str = "", escape: bool = True) -> Any:
         return [portable(item, key, escape) for item in value]
     if not isinstance(value, str):
         return value
-    value = _absolute(value) if is_path_key(key) and value != STDIN else value
+    value = _absolute(value) if is_path_key(key) and value != STDIN and not is_stock(value) else value
     return escape_interpolations(value) if escape else value
 
 

@@ -38,6 +38,8 @@ def links_to_annex(path: Path) -> bool:
     return path.is_symlink() and not path.exists() and "annex/objects/" in os.readlink(path)
 
 
+SPHINX_START = b"Trie Language Model"
+
 _GIVE_ARPA = "Give the ARPA file that it was built from"
 _COMPILE_LM = "Convert it with `compile-lm --text=yes`"
 _STATUS = (
@@ -57,8 +59,8 @@ ANNEX = _stand_in("a git-annex pointer", rb"[./]{0,99}(?:git/)?annex/objects/\S+
 
 SIGNATURES = (
     _binary("a KenLM binary model", rb"mmap lm ", _GIVE_ARPA),
-    _binary("a Sphinx binary model", rb"Trie Language Model", _GIVE_ARPA),
-    _binary("a Sphinx DMP model", rb"\x11\x00\x00\x00Darpa Trigram LM", _GIVE_ARPA),
+    _binary("a Sphinx binary model", SPHINX_START, "Give it where a model belongs, such as in corpora.files"),
+    _binary("a Sphinx DMP model", rb"\x11\x00\x00\x00Darpa Trigram LM", "Convert it with `pocketsphinx_lm_convert`"),
     _binary("an IRSTLM binary model", rb"Q?blmt ", _COMPILE_LM),
     _binary("IRSTLM's intermediate iARPA format", rb"iARPA\n", _COMPILE_LM),
     _binary("IRSTLM's quantised qARPA format", rb"qARPA ", _COMPILE_LM),

@@ -1,4 +1,4 @@
-"""A source is one entry of the user's input: a file, a folder, a glob, standard input, or a corpus in memory."""
+"""A source is one entry of the user's input: a file, a folder, a glob, standard input, a stock model or a corpus."""
 
 import glob
 import os
@@ -17,13 +17,14 @@ from .formats import batches, has_text_field
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
-from .signatures import links_to_annex
+from .signatures import SPHINX_START, links_to_annex
+from .stock import is_stock, stock_file
 from .stream import STDIN, TextFile
 
 STORED_MODEL = "model.safetensors"
 
 Entry = str | os.PathLike[str] | Corpus
-Kind = Literal["text", "arpa", "stored"]
+Kind = Literal["text", "arpa", "sphinx", "stored"]
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -39,6 +40,8 @@ def find_files(entry: str) -> list[Path]:
     """Return an entry's files, sorted. Hidden files in folders, and our results among other files, are passed over."""
     if entry == STDIN:
         return [Path(STDIN)]
+    if is_stock(entry):
+        return [stock_file(entry)]
     name = os.path.expanduser(entry)
     matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
     if not matches:
@@ -56,7 +59,14 @@ def find_files(entry: str) -> list[Path]:
     return [file for file in files if file not in written]
 
 
+def is_sphinx(file: TextFile) -> bool:
+    """Tell whether a file is a Sphinx binary model."""
+    return file.raw_head.startswith(SPHINX_START)
+
+
 def _kind(file: TextFile) -> Kind:
+    if is_sphinx(file):
+        return "sphinx"
     if ".safetensors" in file.suffixes or (file.raw_head[4:10] == b'\0\0\0\0{"'):
         file.refuse_by_signature()
         return "stored"
@@ -77,6 +87,8 @@ class Source:
         self.files = [TextFile(path, self.settings.encoding, bool(self.settings.plain_text)) for path in paths]
         if self.name == STDIN:
             self.name = self.files[0].name
+        elif paths and is_stock(self.name):
+            self.files[0].name = self.name
 
     @cached_property
     def kind(self) -> Kind:

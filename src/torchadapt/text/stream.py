@@ -90,6 +90,11 @@ class TextFile:
                 raise
             raise InputError.at(self.name, None, f"is cut short or damaged ({error}). Copy or make it again.") from None
 
+    def read_bytes(self) -> bytes:
+        """Return the whole file, decompressed but not decoded."""
+        with self.open() as file:
+            return self._read(file, -1)
+
     @cached_property
     def raw_head(self) -> bytes:
         """These are the first bytes, decompressed but not decoded."""
