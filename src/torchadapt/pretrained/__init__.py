@@ -1,0 +1,1 @@
+"""Other people's neural models are found, described and loaded here."""

@@ -1,0 +1,106 @@
+"""A recogniser is described from its JSON files alone, without its weights, torch or Transformers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from ..base.errors import InputError, require
+from .files import CONFIG, read_json, settings_folder
+
+_VOCABULARIES = ("vocab.json", "tokenizer.json")
+_FEATURE_SETTINGS = ("preprocessor_config.json", "processor_config.json")
+_MOST_LABELS = 1 << 20
+
+
+@dataclass(frozen=True)
+class RecogniserInfo:
+    """This describes the recogniser `name`, whose files are in `folder`.
+
+    A CTC model has `labels` as the decoder takes them, one for each of its outputs, and the `blank`'s place among them.
+    """
+
+    name: str
+    folder: Path
+    kind: Literal["ctc", "whisper"]
+    labels: tuple[str, ...] = ()
+    blank: int = 0
+
+
+def _has_any(folder: Path, files: tuple[str, ...]) -> bool:
+    return any((folder / file).is_file() for file in files)
+
+
+def _is_whole(folder: Path) -> bool:
+    return _has_any(folder, _VOCABULARIES) and _has_any(folder, _FEATURE_SETTINGS)
+
+
+def _content(token: Any) -> str | None:
+    """Return the text of a token, which a tokeniser's files give as a string or as an object."""
+    return token["content"] if isinstance(token, dict) else token
+
+
+def _from_bytes(token: str) -> str:
+    """Undo byte-level BPE's spelling of bytes as letters. A part of a character becomes a label that spells nothing."""
+    printable = [*range(33, 127), *range(161, 173), *range(174, 256)]
+    others = sorted(set(range(256)) - set(printable))
+    try:
+        return bytes(code if code < 256 else others[code - 256] for code in map(ord, token)).decode()
+    except (UnicodeError, IndexError):
+        return "<byte>"
+
+
+def _tokens(folder: Path, settings: dict[str, Any]) -> dict[int, str]:
+    """Return the tokeniser's tokens by id. `settings` are those of tokenizer_config.json."""
+    if tokeniser := read_json(folder / "tokenizer.json"):
+        vocabulary = tokeniser["model"]["vocab"]
+        if isinstance(vocabulary, list):  # A unigram model lists its pieces with their scores.
+            vocabulary = {piece: place for place, (piece, _) in enumerate(vocabulary)}
+        is_bytes = (tokeniser.get("decoder") or {}).get("type") == "ByteLevel"
+        tokens = {place: _from_bytes(token) if is_bytes else token for token, place in vocabulary.items()}
+        return tokens | {token["id"]: token["content"] for token in tokeniser.get("added_tokens", [])}
+    vocabulary = read_json(folder / "vocab.json")
+    if settings.get("target_lang"):  # A multilingual model has a vocabulary for each language.
+        vocabulary = vocabulary[settings["target_lang"]]
+    added = {int(place): token["content"] for place, token in settings.get("added_tokens_decoder", {}).items()}
+    tokens = read_json(folder / "added_tokens.json") | vocabulary
+    return added | {place: token for token, place in tokens.items()}
+
+
+def _labels_and_blank(folder: Path, config: dict[str, Any]) -> tuple[tuple[str, ...], int]:
+    settings = read_json(folder / "special_tokens_map.json") | read_json(folder / "tokenizer_config.json")
+    tokens = _tokens(folder, settings)
+    size = config.get("vocab_size") or max(tokens) + 1
+    if not tokens or size > _MOST_LABELS or not all(isinstance(token, str) for token in tokens.values()):
+        raise ValueError
+    names = [tokens.get(place, "<unused>") for place in range(size)]
+    padding, space = (_content(settings.get(key)) for key in ("pad_token", "word_delimiter_token"))
+    blank = names.index(padding) if padding in names else range(size)[config.get("pad_token_id") or 0]
+    return tuple("|" if name == space else name for name in names), blank
+
+
+def describe(name: str) -> RecogniserInfo:
+    """Describe the recogniser in the folder `name`, or of that name on the Hugging Face Hub."""
+    folder = settings_folder(name, _is_whole)
+    config = read_json(folder / CONFIG)
+    if config.get("model_type") == "whisper":
+        return RecogniserInfo(name, folder, "whisper")
+    architectures = str(config.get("architectures") or "ForCTC")
+    example = "Choose a model that was fine-tuned with CTC, such as facebook/wav2vec2-base-960h."
+    require("CTC" in architectures, f"{name} is no CTC recogniser, but {architectures[:80]}. {example}")
+    for files in (_VOCABULARIES, _FEATURE_SETTINGS):
+        require(_has_any(folder, files), f"{name} has no {' or '.join(files)}. Save its processor beside the model.")
+    try:
+        return RecogniserInfo(name, folder, "ctc", *_labels_and_blank(folder, config))
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{name}: its tokeniser's files give no list of labels. Save its processor again.") from None
+
+
+def require_ctc(info: RecogniserInfo) -> None:
+    """Refuse a recogniser of another kind than CTC."""
+    require(
+        info.kind == "ctc",
+        f"{info.name} is a Whisper model, which torchadapt cannot use yet. Give a CTC model, such as "
+        "asr=facebook/wav2vec2-base-960h.",
+    )
