@@ -54,7 +54,7 @@ def _indented_records(file: TextFile) -> Iterator[tuple[int, Any]]:
         yield line, record
 
 
-def _records(file: TextFile) -> Iterator[tuple[int, Any]]:
+def json_values(file: TextFile) -> Iterator[tuple[int, Any]]:
     """Yield the line and the value of each record of an array, of JSON Lines, or of a row of indented objects."""
     first_line = file.first_line.strip()
     if first_line.startswith(b"["):
@@ -101,7 +101,7 @@ def read_jsonl(source: Source) -> Iterator[Utterance]:
     rows = [
         (file, line, record, _hypotheses(record, file, line))
         for file in source.files
-        for line, record in _records(file)
+        for line, record in json_values(file)
         if not (isinstance(record, dict) and "partial" in record)  # Vosk prints these while it listens.
     ]
     ids = [_first_of(record, _ID_FIELDS) for _, _, record, _ in rows]
