@@ -21,11 +21,12 @@ __all__ = [
     "read_corpus",
     "save",
     "similarity",
+    "transcribe",
 ]
 
 if TYPE_CHECKING:
     from .adaptation.result import Result
-    from .api import adapt, evaluate, load, read_corpus, save, similarity
+    from .api import adapt, evaluate, load, read_corpus, save, similarity, transcribe
     from .base.errors import InputError
     from .base.observer import Observer
     from .decode.ctc import CTCDecoder

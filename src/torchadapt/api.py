@@ -1,9 +1,9 @@
 """These functions do from Python what the commands do."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
     from .adaptation.result import Result
     from .models.base import StoredModel
+    from .speech.transcript import Transcript
 
 T = TypeVar("T")
 
@@ -273,6 +274,44 @@ def evaluate(
             format = options.output_format or ("trn" if path.suffix.lower() == ".trn" else "kaldi")
             write_transcripts(transcription.lists.ids, transcription.written, format, file)
     return fields | errors
+
+
+def transcripts_as_ready(
+    model: Any, audio: Any, *, observer: Observer | None = None, **settings: Any
+) -> "Iterator[Transcript]":
+    """Yield what `transcribe` returns, one by one, each after it has been written."""
+    from .speech.manifests import find_utterances
+    from .speech.recognition import NO_RECOGNISER, TranscribeOptions, recognise
+
+    check_output(settings | {"model": model, "audio": audio})
+    shared = {key: settings.pop(key) for key in ("device", "language", "encoding") if key in settings}
+    options, given = checked(TranscribeOptions, settings), read_settings(shared)
+    require(model is not None or options.asr, NO_RECOGNISER)
+    utterances = find_utterances(audio, given.files)
+    writer = options.writer(utterances)
+
+    def load_model() -> Any:
+        if isinstance(model, str | os.PathLike):
+            return _load(model, given.device, given)
+        from .models.base import StoredModel
+
+        require(model is None or isinstance(model, StoredModel), "model must be a loaded model, a path or None.")
+        return _with_keys(model, given)
+
+    with writer or nullcontext():
+        for transcript in recognise(load_model, utterances, options, given.device, Stages(observer or Observer())):
+            if writer:
+                writer.write(transcript)
+            yield transcript
+
+
+def transcribe(model: Any, audio: Any, **settings: Any) -> "list[Transcript]":
+    """Return a transcript for each utterance of `audio`. `settings` are the keys of `torchadapt transcribe`.
+
+    `model` is a model, its path, or None for the recogniser alone. `audio` is a file, a folder, a glob, a manifest or
+    a pair of samples and their rate, or a list of these. A damaged file's transcript has an `error`.
+    """
+    return list(transcripts_as_ready(model, audio, **settings))
 
 
 def similarity(

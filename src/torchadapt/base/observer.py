@@ -18,6 +18,7 @@ _REMEDIES = {
     "extract": "a smaller method.fraction",
     "features": "fewer or shorter lists, or method.ngrams=1",
     "load": "a model pruned with prune.size=",
+    "transcribe": "a smaller model as asr=",
     "decode": "fewer sentences in domain.train",
 }
 

@@ -4,7 +4,7 @@ import re
 
 _PATH_KEYS = re.compile(
     r"corpora\.files|domain\.(train|dev|test)|vocab|cache|out|subwords\.model|method\.classes"
-    r"|model|text|nbest|output|compare|(method\.\w+_)?references"
+    r"|model|text|audio|nbest|output|compare|(method\.\w+_)?references"
 )
 
 

@@ -6,6 +6,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
 Adapts an n-gram language model to your domain.
 
   train       make a model and its run folder
+  transcribe  turn speech into text, with a model
   evaluate    score a text, or rerank N-best lists
   convert     turn kana into text
   similarity  how close corpora are to each other
@@ -41,6 +42,27 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   --cfg job      show all keys, with the method's own (method.*)
   -m             sweep: -m order=2,3,4; hydra/launcher=gpus runs a job per GPU
   --config-dir   a folder with your own method/, domain/ or corpora/ configs
+""",
+    "transcribe": """\
+torchadapt transcribe model=run audio=call.mp3
+
+  model          a run folder, a model.safetensors or anybody's ARPA file
+                 (default: none, which is the recogniser alone)
+  audio          an audio or video file, a folder, a glob or a manifest
+  asr            a CTC model of Transformers: a hub name or a folder
+                 (default: the one that the run was trained with)
+  output         a file (default: standard output); for the subtitles of
+                 several recordings, a folder
+  output_format  text, kaldi, jsonl, srt, vtt, ctm (default: by output's name)
+  overwrite      true: replace output
+  count          transcripts for each utterance, as N-best lists in jsonl (1)
+  search.weight  the model's weight; search.beam trades errors for time
+  language       whose rules of case match labels with words
+  device         auto, cpu, cuda, cuda:N, mps
+
+  --cfg job      show all keys
+
+It needs the extra: pip install 'torchadapt[speech]'
 """,
     "evaluate": """\
 torchadapt evaluate model=run text=heldout.txt

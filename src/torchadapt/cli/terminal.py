@@ -26,9 +26,12 @@ def say(message: object) -> None:
 
 
 class Status(Observer):
-    """This observer shows a live line on a terminal. Into a log it prints a line every few seconds."""
+    """This observer shows a live line on a terminal. Into a log it prints a line every few seconds.
 
-    def __init__(self) -> None:
+    A command that prints results meanwhile says so by `prints_results`. They then appear above the line.
+    """
+
+    def __init__(self, prints_results: bool = False) -> None:
         self._stage: str | None = None
         self._started_at = self._printed_at = time.monotonic()
         self._live: Progress | None = None
@@ -38,8 +41,9 @@ class Status(Observer):
 
             text = progress.TextColumn("{task.description}", markup=False)
             columns = progress.SpinnerColumn("line"), progress.TimeElapsedColumn(), text
+            shares_terminal = prints_results and sys.stdout.isatty()
             self._live = progress.Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=shares_terminal
             )
             self._line_id = self._live.add_task("")
             self._live.start()
