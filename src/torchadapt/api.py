@@ -13,6 +13,7 @@ from .adaptation.dataset import Dataset
 from .adaptation.ignored import changed_keys, note_ignored, note_keys_beyond
 from .adaptation.inputs import Inputs
 from .adaptation.reading import Reader, read_listing
+from .adaptation.recogniser import with_recogniser
 from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
@@ -25,6 +26,7 @@ from .base.parallel import in_background
 from .base.version import __version__
 from .methods import registry
 from .methods.ignored_keys import note_ignored_keys
+from .models.speech_settings import SpeechSettings
 from .text.corpus import Corpus
 from .text.fixed import for_model
 from .text.protect import check_output
@@ -90,6 +92,9 @@ def adapt(
     given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
     trains_on_lists = getattr(method_options, "trains_on_lists", False)
     inputs = with_run_settings(Inputs.of(entries, (train, dev, test), given), trains_on_lists)
+    if not trains_on_lists:
+        inputs = with_recogniser(inputs, getattr(method_options, "takes_models", True))
+    inputs.require_sources()
     driver.check(inputs, method_options)
     note_ignored_keys(method, inputs, method_options)
     domain_is_text = not trains_on_lists or inputs.settings.task == "ime"
@@ -112,6 +117,8 @@ def adapt(
         trained = driver.train(data, method_options, workspace)
         # A reranker measures itself, on the lists that it has made.
         result: Result = trained if trains_on_lists else measured(pruned(trained, workspace), workspace)
+        if not trains_on_lists:
+            result.model.speech = SpeechSettings(inputs.settings.asr)
         if inputs.settings.task == "ime" and not trains_on_lists:
             from .methods.conversion import with_error_rates
 

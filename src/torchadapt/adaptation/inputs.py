@@ -7,6 +7,8 @@ from ..base.errors import InputError
 from ..text.source import Entry, Source
 from .settings import Settings
 
+_NO_SOURCES = "There is nothing to train on. Give corpora.files=[...], domain.train=... or both."
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -21,8 +23,8 @@ class Inputs:
     @classmethod
     def of(cls, corpora: Sequence[Entry], domain: Sequence[Entry | None], settings: Settings) -> "Inputs":
         """Find the files of all entries. `domain` holds the train, dev and test entries, in that order."""
-        if not corpora and domain[0] is None:
-            raise InputError("There is nothing to train on. Give corpora.files=[...], domain.train=... or both.")
+        if not corpora and domain[0] is None and not settings.asr:  # A recogniser may yet bring a background.
+            raise InputError(_NO_SOURCES)
         if [*corpora, *domain].count("-") > 1:
             raise InputError("Standard input (-) can be only one of the inputs. Save the others as files.")
         train, dev, test = (None if entry is None else Source(entry, settings.files) for entry in domain)
@@ -32,6 +34,11 @@ class Inputs:
     def training_sources(self) -> list[Source]:
         """These are the sources that become components, in the components' order."""
         return [*self.corpora, self.train] if self.train else self.corpora
+
+    def require_sources(self) -> None:
+        """Refuse to go on if there is neither a background nor `domain.train`."""
+        if not self.training_sources:
+            raise InputError(_NO_SOURCES)
 
     def require_tuning_text(self, what: str) -> None:
         """Refuse to go on unless there is in-domain text, on which `what` can be tuned."""

@@ -61,7 +61,12 @@ class FixedWords:
         return Vocabulary.union([self.words])
 
     def kept_by(self, settings: Settings) -> Settings:
-        """Return the settings under which these words are not cut up, and a list is not read again."""
+        """Return the settings under which these words are not cut up, and a list is not read again.
+
+        A case that is still open becomes that of these words.
+        """
+        if settings._is_case_open and not settings.text.subwords:
+            settings = _with_case(settings, case_of(self.words) or "lower")
         listed = self.words if self.is_list else None
         return replace(settings, _kept=settings.text.keeping(self.all_words).kept, _listed=listed)
 

@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from ..base.errors import InputError, log, quote
+from ..models.speech_settings import SpeechSettings
 from ..text.normalise import normalised
 from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
@@ -48,6 +49,20 @@ def own_text(source: Source) -> TextSettings | None:
     from .store import stored_text_settings
 
     return stored_text_settings(source.files[0].path)
+
+
+def own_speech(source: Source) -> SpeechSettings:
+    """Return the speech settings of a stored model or of a run's `model.arpa`. Any other source has empty ones."""
+    if not own_text(source):
+        return SpeechSettings()
+    from .store import stored_speech_settings
+
+    return stored_speech_settings(_stored_file(source))
+
+
+def _stored_file(run: Source) -> Path:
+    path = run.files[0].path
+    return path if run.kind == "stored" else path.with_name(STORED_MODEL)
 
 
 def _brought(text: TextSettings) -> Fields:
@@ -145,9 +160,7 @@ def _require_same_words(source: Source, own: TextSettings, text: TextSettings) -
 
     from .store import read_stored
 
-    path = source.files[0].path
-    stored = path if source.kind == "stored" else path.with_name(STORED_MODEL)
-    words = read_stored(stored, torch.device("cpu")).vocabulary.words[len(MARKS) :]
+    words = read_stored(_stored_file(source), torch.device("cpu")).vocabulary.words[len(MARKS) :]
     steps = replace(TextSettings(**added), verbatim=True, readings=False, tokeniser=None, nemo=False)
     missed = [word for word, spelt in zip(words, normalised(words, steps), strict=True) if word != spelt]
     if text.subwords and added.keys() & {"tokeniser", "nemo"}:

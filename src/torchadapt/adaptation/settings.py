@@ -10,6 +10,7 @@ from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
 from ..text.settings import FileSettings, TextSettings
 from ..text.spelling import language_of
+from ..text.units import kept_for_labels
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,15 @@ class Settings:
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
     general: float | None = None
+    asr: str | None = None
     memory: int | str | None = None
     cache: str | None = None
     cluster: str | None = None
     _tokeniser: bytes | None = field(default=None, repr=False)
     _given_fields: frozenset[str] = field(default=frozenset(), repr=False)
     _kept: str = field(default="", repr=False)
+    _spelt_characters: str | None = field(default=None, repr=False)  # The recogniser's labels have only these.
+    _is_case_open: bool = field(default=False, repr=False)  # Text is to be in one case, and either will do.
     _listed: Any = field(default=None, repr=False, compare=False)  # These are the words of the file `vocab`, once read.
 
     def __post_init__(self) -> None:
@@ -95,6 +99,8 @@ class Settings:
             not self.characters or (self.task == "lm" and not has_subwords),
             "characters=true sets the units by itself. Leave subwords.* and task=ime out.",
         )
+        require(self.asr != "", "asr= has no value. Give a recogniser's hub name or folder, or leave the key out.")
+        require(self.task == "lm" or not self.asr, "task=ime converts typed text, not speech. Leave asr out.")
         language_of(self.language)
         require(0 <= (self.general or 0) <= 1, f"general={self.general} is not valid. Give a share from 0 to 1.")
         if self.memory is not None:
@@ -115,9 +121,10 @@ class Settings:
         values = {key: getattr(self, key) for key in TEXT_KEYS}
         values["language"] = language_of(self.language)
         nemo = self.subwords.encoding == "nemo"
-        return TextSettings(
-            **values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser, kept=self._kept
-        )
+        kept = self._kept
+        if self.strip_punctuation and self._spelt_characters is not None:
+            kept = kept_for_labels(kept, self._spelt_characters)
+        return TextSettings(**values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser, kept=kept)
 
     def with_text(self, text: TextSettings) -> Self:
         """Return these settings with the keys that give `text`."""

@@ -6,8 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..ngram.arpa_read import Listing
+from ..ngram.sphinx_read import read_sphinx
 from ..text import choose
 from ..text.pieces import Text
+from ..text.source import Source, is_sphinx
 from ..text.split import column, places, strings
 from ..text.vocabulary import MARKS, Vocabulary, unknown_of
 from .settings import Settings
@@ -30,7 +32,12 @@ def listed_words(settings: Settings) -> pa.Array:
     """Return the words of the file that `vocab` names, which is read only if that has not been done."""
     if settings._listed is not None:
         return settings._listed
-    return choose.read_word_list(str(settings.vocab), settings.text, settings.files, settings.closed_vocab)
+    source = Source(str(settings.vocab), settings.files)
+    if len(source.files) == 1 and is_sphinx(source.files[0]):
+        entries = read_sphinx(source.files[0]).words.to_pylist()
+    else:
+        entries = choose.first_words(source, settings.text)
+    return choose.word_list(source.name, entries, settings.text, settings.closed_vocab)
 
 
 def _all_words(settings: Settings, components: Sequence[Component]) -> Vocabulary:

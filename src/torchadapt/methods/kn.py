@@ -1,7 +1,7 @@
 """This method is interpolated modified Kneser-Ney on all text, pooled."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ..adaptation.dataset import Dataset, pooled
 from ..adaptation.inputs import Inputs
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Options(MixtureOptions):
     """The keys are described in `conf/method/kn.yaml`."""
+
+    takes_models: ClassVar[bool] = False
 
 
 def check(inputs: Inputs, options: Options) -> None:

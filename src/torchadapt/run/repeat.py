@@ -1,16 +1,14 @@
 """A run stores its config so that the same model comes of it again, from any working folder."""
 
-import glob
-import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..base.escape import escape_interpolations
-from ..base.path_keys import is_path_key
+from ..base.path_keys import absolute, is_path_key
+from ..pretrained.files import is_folder
 from ..text.stock import is_stock
 from ..text.stream import STDIN
 from .config import upgraded
@@ -25,19 +23,6 @@ _Dumper.add_implicit_resolver(
 )
 
 
-def _absolute(entry: str) -> str:
-    """Return an absolute path or pattern for the same files."""
-    path, start = os.path.expanduser(entry), os.getcwd()
-    if glob.has_magic(path) and not os.path.exists(path):
-        start = glob.escape(start)  # Brackets in the working folder's name are no part of the pattern.
-    joined = Path(start, path)
-    shortened = os.path.normpath(joined)
-    # After a link, `..` leads elsewhere than its spelling says.
-    absolute = shortened if os.path.realpath(shortened) == os.path.realpath(joined) else str(joined)
-    # A source that was given without a name must not gain one, since `method.parents` refers to it by its place.
-    return os.path.join(absolute, os.curdir) if Path(path).name in ("", os.pardir) else absolute
-
-
 def portable(value: Any, key: str = "", escape: bool = True) -> Any:
     """Make a config's paths absolute, so that it works from any folder. With `escape`, Hydra interpolates nothing."""
     if isinstance(value, Mapping):
@@ -46,7 +31,8 @@ def portable(value: Any, key: str = "", escape: bool = True) -> Any:
         return [portable(item, key, escape) for item in value]
     if not isinstance(value, str):
         return value
-    value = _absolute(value) if is_path_key(key) and value != STDIN and not is_stock(value) else value
+    is_name = value == STDIN or is_stock(value) or (key == "asr" and not is_folder(value))
+    value = absolute(value) if is_path_key(key) and not is_name else value
     return escape_interpolations(value) if escape else value
 
 

@@ -44,13 +44,13 @@ def note_unused_sources(config: Mapping[str, Any], domain_keys: Sequence[str]) -
 
 
 def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
-    """Return the background corpora, and the domain's train, dev and test text. With no files, they are the demo's."""
+    """Return the background corpora, and the domain's train, dev and test text. With no files or `asr`, the demo's."""
     corpora = [str(entry) for entry in as_list(config["corpora"]["files"])]
     domain = [config["domain"].get(key) for key in DOMAIN]
     for key, entry in zip(DOMAIN, domain, strict=True):
         if isinstance(entry, list | dict):
             raise InputError(f"domain.{key} takes one entry. To pool files, give a folder or a quoted glob.")
-    if corpora or any(entry is not None for entry in domain):
+    if corpora or config.get("asr") is not None or any(entry is not None for entry in domain):
         return corpora, [None if entry is None else str(entry) for entry in domain]
     from ..text.demo import demo_texts
 

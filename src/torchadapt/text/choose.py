@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..base.errors import InputError, log, quote
 from .formats import require_vocabulary_file
-from .settings import FileSettings, TextSettings
+from .settings import TextSettings
 from .source import Source
 from .split import column, encode, places, split, strings
 from .symbols import MARKS, RESERVED, RESERVED_IN_LISTS
@@ -17,10 +17,11 @@ from .vocabulary import Vocabulary, keys_of, unknown_of
 _VARIANT = re.compile(r"(.+)\(\d+\)")  # A pronunciation dictionary has `read(2)` after `read`.
 
 
-def _first_words(path: str, settings: TextSettings, files: FileSettings) -> list[str]:
+def first_words(source: Source, settings: TextSettings) -> list[str]:
+    """Read the first word of each line, so that a lexicon, a symbol table or a token list will do as a vocabulary."""
     lists = [strings([])]
-    for file in Source(path, files).files:
-        require_vocabulary_file(file, files)
+    for file in source.files:
+        require_vocabulary_file(file, source.settings)
         for data, _ in file.chunks():
             for step in settings.line_steps:
                 data = step(data)
@@ -30,12 +31,11 @@ def _first_words(path: str, settings: TextSettings, files: FileSettings) -> list
     return encode(pa.concat_arrays(lists))[0].to_pylist()
 
 
-def read_word_list(path: str, settings: TextSettings, files: FileSettings, closed: bool) -> pa.Array:
-    """Read the first word of each line, so that a lexicon, a symbol table or a token list will do.
+def word_list(path: str, entries: list[str], settings: TextSettings, closed: bool) -> pa.Array:
+    """Return the words among the `entries` of the vocabulary file `path`.
 
     The words keep their spelling. A decoder's own symbols and the entries for further pronunciations are left out.
     """
-    entries = _first_words(path, settings, files)
     if not entries:
         raise InputError.at(path, None, "is empty. Give a vocabulary with one word a line.")
     listed = set(entries)

@@ -19,6 +19,8 @@ _STRETCHES = re.compile(rf"{_SPACED.pattern}|\S")
 _ALPHANUMERICS = re.compile(rf"(?:{_LETTER}|[0-9]|(?<={_LETTER})['’](?={_LETTER}))+|\S")
 _RUNS = re.compile(rf"{_LETTERS.pattern}|{_DIGITS.pattern}|\S")
 _OPENING, _CLOSING = '"“„«(¿¡', '.,;:!?…"”»)'
+_ANY_HYPHENATED = "*-*"  # Among the kept words, this stands for all that have no punctuation but hyphens.
+_LONGEST_HYPHENATED = 40  # This counts segments.
 _WHOLE = SYMBOLS - {"#0"}  # In prose, that is a number.
 
 
@@ -60,17 +62,35 @@ def words_to_keep(fixed: Iterable[str], spelling: Spelling, strips: bool, charac
     return " ".join(sorted(kept))
 
 
+@lru_cache(maxsize=4)
+def kept_for_labels(kept: str, characters: str) -> str:
+    """Return the `kept` of a `Cutter` for a recogniser whose labels have these `characters`.
+
+    Words with other punctuation are cut up after all. If the labels have a hyphen, no word is cut at its hyphens.
+    """
+    unspelt = {chr(code) for code in _punctuation()} - {*characters, "'"}
+    keys = [key for key in kept.split(" ") if key.startswith(("<", "[")) or (key and unspelt.isdisjoint(key))]
+    return " ".join([*keys, _ANY_HYPHENATED] if "-" in characters else keys)
+
+
 class Cutter:
     """A cutter cuts words up. `kept` has the keys of those that stay whole, with spaces between them."""
 
     def __init__(self, kept: str, spelling: Spelling) -> None:
         self._kept, self._key = set(kept.split(" ")) - {""}, spelling.key
         self._longest = max(map(len, self._kept), default=0)
+        self._keeps_hyphens = _ANY_HYPHENATED in self._kept
+        if self._keeps_hyphens:
+            self._kept.remove(_ANY_HYPHENATED)
+            self._longest = max(self._longest, _LONGEST_HYPHENATED)
         self._has_words = any(len(key) > 1 and _LETTERS.fullmatch(key) for key in self._kept)
         self._has_numbers = any(len(key) > 1 and _DIGITS.fullmatch(key) for key in self._kept)
 
     def _is_kept(self, word: str) -> bool:
-        return word in _WHOLE or self._key(word) in self._kept
+        key = self._key(word)
+        if word in _WHOLE or key in self._kept:
+            return True
+        return self._keeps_hyphens and "-" in key and all(part and _stripped(part) == part for part in key.split("-"))
 
     def _kept_until(self, word: str, segments: list[re.Match[str]], first: int) -> int | None:
         """Return the last segment of the longest kept word that starts with the segment `first`, if there is one."""
@@ -86,7 +106,7 @@ class Cutter:
 
     def _without_punctuation(self, word: str) -> str:
         stripped = word if word in _WHOLE else _stripped(word)
-        if stripped == word or not self._kept:
+        if stripped == word or not (self._kept or self._keeps_hyphens):
             return stripped
         if word[0] in "'‘" and word[-1] in "'’" and not self._is_kept(word):  # These are quotation marks.
             word = word[1:-1]

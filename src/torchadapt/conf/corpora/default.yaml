@@ -1,2 +1,2 @@
-# Background sources. With no file here or in `domain`, the demo's text is used.
+# Background sources. With none, `asr` brings stock:en. With no file here or in `domain` and no `asr`, the demo runs.
 files: []
