@@ -47,10 +47,10 @@ def _check_end(utterance: Utterance, media: Media, end: float) -> None:
     if promised is not None and end < promised - _SLACK_SECONDS:
         message = f"is cut short or damaged: it has {end:.1f} of its {promised:.1f} seconds. Copy it again."
         raise InputError.at(utterance.name, None, message)
-    if not end:
+    if not end and media.kind != "wav":
         raise InputError.at(utterance.name, None, "holds no sound that can be read. Copy or record it again.")
     segment = f"ends at {end:.2f} s, but {utterance.id}"
-    if end <= utterance.offset:
+    if utterance.offset and end <= utterance.offset:
         message = f"{segment} starts at {utterance.offset:.2f} s. Check the manifest's times, which are in seconds."
         raise InputError.at(utterance.name, None, message)
     stop = utterance.offset + (utterance.duration or 0)
@@ -77,13 +77,12 @@ def _from_file(utterance: Utterance) -> Iterator[Sound]:
                 break
         else:
             _check_end(utterance, media, end)
-        damaged = [seconds for seconds in media.damaged if start <= seconds < stop]
-    # Sound files often have one stray packet, such as a tag at their end or where two were joined.
-    if len(damaged) > 1:
-        message = f"is damaged in {len(damaged):,} places, the first at {damaged[0]:.1f} s. Copy it again."
+        losses = [(first, last) for first, last in media.damaged if first < stop and last >= start]
+    if len(losses) > 1 or any(last - first > _SLACK_SECONDS for first, last in losses):
+        message = f"is damaged, first at {losses[0][0]:.1f} s, and some of its sound is lost. Copy it again."
         raise InputError.at(utterance.name, None, message)
-    if damaged and damaged[0] < end:
-        log.warning(f"{utterance.name}: a damaged moment at {damaged[0]:.1f} s is left out.")
+    if losses and losses[0][0] < end:  # Many a sound file ends in a stray packet.
+        log.warning(f"{utterance.name}: a damaged moment at {losses[0][0]:.1f} s is left out.")
 
 
 def _from_memory(samples: np.ndarray, rate: int) -> Iterator[Sound]:

@@ -65,9 +65,8 @@ def _field(row: Mapping[str, Any], names: Iterable[str], file: str, line: int) -
     return None
 
 
-def _row_utterance(row: Any, manifest: TextFile, line: int, text_fields: Sequence[str]) -> Utterance:
+def _row_utterance(row: Any, file: str, line: int, folders: Sequence[Path], text_fields: Sequence[str]) -> Utterance:
     """Make the utterance of a JSON object or of a row of a table."""
-    file, folder = manifest.name, manifest.path.parent
     row = {key.strip().lower(): value for key, value in row.items()} if isinstance(row, dict) else {}
     if not (name := _field(row, _PATH_FIELDS, file, line)):
         example = '{"audio_filepath": "call.wav", "text": "..."}'
@@ -75,7 +74,7 @@ def _row_utterance(row: Any, manifest: TextFile, line: int, text_fields: Sequenc
     has_offset, has_duration = row.get("offset") is not None, row.get("duration") not in (None, -1)
     return Utterance(
         id=(_field(row, ["id"], file, line) or "").strip(),
-        path=_located(name, [folder, folder / "clips", Path()]),
+        path=_located(name, folders),
         offset=_seconds(row["offset"], "offset", file, line) if has_offset else 0.0,
         duration=(_seconds(row["duration"], "duration", file, line) or None) if has_duration else None,
         reference=_field(row, text_fields, file, line),
@@ -102,10 +101,15 @@ def read_manifest(path: Path, settings: FileSettings) -> list[Listed] | None:
     if path.suffix.lower() == ".scp":
         return read_kaldi(path, settings)
     file = TextFile(path, settings.encoding)
+    if not file.first_line:
+        raise InputError.at(path, None, "is empty. Give audio, or a manifest that lists some.")
     if (rows := _rows(file)) is None:
         return None
     text_fields = [*([settings.text_field.lower()] if settings.text_field else []), *TEXT_COLUMNS]
-    return [Listed(_row_utterance(row, file, line, text_fields), file.name, line) for line, row in rows]
+    clips = path.with_name("clips")
+    folders = [clips] if path.suffix.lower() == ".tsv" and clips.is_dir() else []
+    folders += [path.parent, clips, Path()]
+    return [Listed(_row_utterance(row, file.name, line, folders, text_fields), file.name, line) for line, row in rows]
 
 
 def _kaldi_table(path: Path, settings: FileSettings) -> dict[str, tuple[int, str]]:

@@ -1,5 +1,6 @@
 """This module decodes the sound of a local file with PyAV, from any point of time."""
 
+import math
 import os
 import re
 import stat
@@ -25,6 +26,8 @@ _LEAST_GAP_SECONDS = 0.1  # Smaller jumps of the time stamps come from rounding.
 _LONGEST_GAP_SECONDS = 600  # Larger ones are a new clock.
 _HEAD_BYTES = 1 << 12
 _UNKNOWN_WAV_BYTES = 0x7F000000  # A program that writes WAV to a pipe gives a size of about 2 or 4 GiB.
+_FRAMING_BYTES = 1 << 10  # No container puts more than this between the packets of its only stream.
+_TAG = re.compile(rb"ID3[\2-\4]\0|\ATAG|APETAGEX")  # MP3 files that were joined have tags among their packets.
 _KEPT_OPEN = 8
 
 
@@ -73,6 +76,12 @@ class _Bytes:
         self._place = place
         return place
 
+    def peek(self, place: int, size: int) -> bytes:
+        """Read at `place`, without moving FFmpeg's position."""
+        before, self._place = self._place, place
+        data, self._place = self.read(size), before
+        return data
+
     def tell(self) -> int:
         return self._place
 
@@ -83,18 +92,17 @@ class _Bytes:
 
 
 class Media:
-    """This is the main audio stream of a file. `damaged` has the times of the packets that the last reading lost."""
+    """This is the main audio stream of a file. `damaged` has the start and end of each loss in the last reading."""
 
     def __init__(self, path: Path) -> None:
         self._av, self._path, self._bytes = import_av(), path, _Bytes(path)
         self._container: Any = None
         self._origin: float | None = None  # This is the time stamp of the recording's start.
-        self.damaged: list[float] = []
+        self.damaged: list[tuple[float, float]] = []
+        self._skipped_bytes = False
 
     def _open(self) -> None:
         self.close()
-        self._bytes.seek(0)
-        self._head = self._bytes.read(_HEAD_BYTES)
         self._bytes.seek(0)
         options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
         try:
@@ -105,6 +113,7 @@ class Media:
         streams = [stream for stream in self._container.streams.audio if stream.codec_context is not None]
         if not streams:
             raise InputError.at(self._path, None, "has no audio stream that can be read. Give a file with sound.")
+        self.kind: str = self._container.format.name.split(",")[0]
         default = self._av.stream.Disposition.default
         self._stream = next((stream for stream in streams if stream.disposition & default), streams[0])
 
@@ -120,12 +129,18 @@ class Media:
 
     def _frames(self) -> Iterator[Any]:
         """Yield the decoded frames from here on, and None in place of each packet that is damaged."""
+        is_alone, expected, page = len(self._container.streams) == 1, math.inf, None
         try:
             for packet in self._container.demux(self._stream):
+                if is_alone and packet.pos not in (None, page):
+                    self._skipped_bytes |= packet.pos > expected + _FRAMING_BYTES
+                    expected = page = packet.pos
+                expected += packet.size
                 try:
                     yield from packet.decode()
                 except self._av.FFmpegError:
-                    yield None
+                    if not _TAG.search(bytes(packet)):
+                        yield None
         except (self._av.FFmpegError, IndexError):  # PyAV raises the second for a stream that no header announced.
             yield None
 
@@ -167,44 +182,53 @@ class Media:
 
     def sounds(self, seconds: float) -> Iterator[Sound]:
         """Yield the sound to its end, beginning at `seconds` or earlier. Silence fills the gaps, to keep the times."""
-        self.damaged = []
+        self.damaged, self._skipped_bytes = [], False
         frames, now = self._from_before(seconds)
         if now > seconds:
             now = 0.0
-        converter, kind = None, None
+        converter, shape = None, None
         for frame in frames:
             if frame is None:
-                self.damaged.append(now)
+                self.damaged.append((now, now))
                 continue
             rate, channels = frame.sample_rate, frame.layout.nb_channels
             gap = 0.0 if frame.time is None or self._origin is None else frame.time - self._origin - now
             if _LEAST_GAP_SECONDS < gap < _LONGEST_GAP_SECONDS:
+                # Some recorders leave out pauses. A gap is only a loss if bytes had to be passed over.
+                if self._skipped_bytes or self.kind == "flac":
+                    self.damaged.append((now, now + gap))
                 for missing in range(round(gap * rate), 0, -rate):
                     silence = Sound(np.zeros((min(missing, rate), channels), np.float32), rate, now)
                     yield silence
                     now = silence.end
-            if kind != (kind := (frame.format.name, frame.layout.name, rate)):
-                converter = self._av.AudioResampler(format="flt")
-            assert converter is not None
+            if converter is None or shape != (frame.format.name, frame.layout.name, rate):
+                converter, shape = self._av.AudioResampler(format="flt"), (frame.format.name, frame.layout.name, rate)
             for converted in converter.resample(frame):
                 samples = np.frombuffer(converted.planes[0], np.float32, converted.samples * channels)
                 sound = Sound(samples.reshape(-1, channels), rate, now)
                 yield sound
                 now = sound.end
 
+    def _stated_mp3_bytes(self) -> int:
+        """Return the size that an MP3's encoder wrote into the first frame, after any tag, or 0 without that."""
+        head = self._bytes.peek(0, 10)
+        tag = sum(byte << 7 * place for place, byte in enumerate(head[:5:-1])) if head.startswith(b"ID3") else 0
+        found = re.search(rb"(?s)(?:Xing|Info)\0\0\0[\3\7\x0b\x0f]....(....)", self._bytes.peek(tag, _HEAD_BYTES))
+        return tag + int.from_bytes(found[1], "big") if found else 0
+
     @property
     def promised_seconds(self) -> float | None:
         """This is the length that the file's header states. It is None if there is only an estimate."""
-        kind, stream = self._container.format.name.split(",")[0], self._stream
-        if kind == "wav":  # FFmpeg cuts the stated length down to the size of the file.
-            data = re.search(rb"(?s)\ARIFF.*?data(....)", self._head)
+        stream = self._stream
+        if self.kind == "wav":  # FFmpeg cuts the stated length down to the size of the file.
+            data = re.search(rb"(?s)\ARIFF.*?data(....)", self._bytes.peek(0, _HEAD_BYTES))
             size = int.from_bytes(data[1], "little") if data else 0
             is_cut = self._bytes.size < size < _UNKNOWN_WAV_BYTES and stream.bit_rate
             return 8 * size / stream.bit_rate if is_cut else None
-        if kind == "matroska" and len(self._container.streams) == 1 and self._container.duration:
+        if self.kind == "matroska" and len(self._container.streams) == 1 and self._container.duration:
             return None if stream.duration else self._container.duration / self._av.time_base - (self._origin or 0)
-        # An MP3 starts after 0 only if it has the encoder's header, which also counts its frames.
-        is_stated = kind in ("flac", "mov", "aiff") or (kind == "mp3" and stream.start_time)
+        is_cut = self.kind == "mp3" and self._bytes.size < self._stated_mp3_bytes()
+        is_stated = is_cut or self.kind in ("flac", "mov", "aiff")
         return float(stream.duration * stream.time_base) if is_stated and stream.duration else None
 
 
