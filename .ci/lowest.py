@@ -19,6 +19,8 @@ from packaging.requirements import Requirement
 
 PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 PINS = [re.sub(r">=([\d.]+).*", r"==\1", line) for line in PROJECT["dependencies"] if Requirement(line).name != "torch"]
+# The commands must work without these modules. All but the first come with the extra `speech`.
+NOT_REQUIRED = ("pandas", "transformers", "huggingface_hub", "av", "soundfile", "soxr", "pocketsphinx")
 COMMANDS = (
     "train method=kn corpora.files=general.txt cache=cache out=stock",
     "train corpora.files=[stock/model.arpa,other.txt.zst] domain.train=train.txt domain.test=test.txt out=run",
@@ -61,7 +63,8 @@ if __name__ == "__main__":
             [sys.executable, "-m", "pip", "install", "--quiet", "--no-warn-conflicts", "--target", packages, *PINS],
             check=True,
         )
-        (packages / "pandas.py").write_text("raise ImportError('pandas is no dependency')\n")
+        for module in NOT_REQUIRED:
+            (packages / f"{module}.py").write_text(f"raise ImportError('{module} is not in the base install')\n")
         path = os.pathsep.join(filter(None, [str(packages), os.environ.get("PYTHONPATH")]))
         again = [sys.executable, Path(__file__).absolute()]
         sys.exit(subprocess.run(again, cwd=runs, env=os.environ | {"PYTHONPATH": path}).returncode)

@@ -123,6 +123,7 @@ def bring_code(folder):
         (lambda folder: change(folder / "config.json", model_type="whisper"), "is a Whisper model"),
         (lambda folder: change(folder / "config.json", architectures=["BertModel"]), "no CTC recogniser"),
         (lambda folder: change(folder / "config.json", transformers_weights="adapter_model.bin"), "may run code"),
+        (lambda folder: write_processor(folder, extractor="SeamlessM4TFeatureExtractor"), "cannot be loaded"),
         (name_a_pickle_as_a_shard, "not its own safetensors"),
         (drop_the_head, "lacks weights, such as lm_head"),
         (bring_code, "needs code of its own"),

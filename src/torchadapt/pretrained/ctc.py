@@ -32,24 +32,33 @@ def _without_chatter() -> Iterator[None]:
                 logging.enable_progress_bar()
 
 
+@contextmanager
+def _explaining(name: str) -> Iterator[None]:
+    """Turn the failure of a damaged or foreign model, which may be an error of any kind, into a message."""
+    try:
+        yield
+    except (MemoryError, torch.OutOfMemoryError):
+        raise
+    except Exception as error:
+        if "trust_remote_code" in str(error):
+            raise InputError(f"{name} needs code of its own, which is never run. Choose another model.") from None
+        cause = " ".join(str(error).split())[:200].rstrip(".")
+        if isinstance(error, ImportError):
+            raise InputError(f"{name} needs another package: {cause}.") from None
+        remedy = "Copy or download it again, or upgrade transformers."
+        raise InputError(f"{name} cannot be loaded as a CTC model ({cause}). {remedy}") from None
+
+
 def _load(info: RecogniserInfo) -> tuple[Any, Any]:
     """Return the feature extractor and the network."""
     from transformers import AutoFeatureExtractor, AutoModelForCTC
 
     safely: dict[str, Any] = {"local_files_only": True, "trust_remote_code": False}
-    try:
+    with _without_chatter(), _explaining(info.name):
         extractor = AutoFeatureExtractor.from_pretrained(info.folder, **safely)
         network, loading = AutoModelForCTC.from_pretrained(
             info.folder, use_safetensors=True, dtype=torch.float32, output_loading_info=True, **safely
         )
-    except MemoryError:
-        raise
-    except Exception as error:  # A damaged or foreign model fails in Transformers with errors of any kind.
-        if "trust_remote_code" in str(error):
-            raise InputError(f"{info.name} needs code of its own, which is never run. Choose another model.") from None
-        cause = " ".join(str(error).split())[:200]
-        remedy = "Copy or download it again, or upgrade transformers."
-        raise InputError(f"{info.name} cannot be loaded as a CTC model ({cause}). {remedy}") from None
     if missing := sorted(key for key in loading["missing_keys"] if not key.endswith(_ONLY_FOR_TRAINING)):
         raise InputError(f"{info.name} lacks weights, such as {missing[0]}. Choose a model fine-tuned with CTC.")
     return extractor, network
@@ -63,14 +72,14 @@ class CTCRecogniser:
         require_ctc(info)
         require_library("transformers")
         fetch_weights(info.name, info.folder, observer)
-        with _without_chatter():
-            self._extractor, network = _load(info)
+        self._extractor, network = _load(info)
         self.info, self._device, self._network = info, device, network.to(device).eval()
         self.sample_rate: int = self._extractor.sampling_rate
         self._least_samples = round(_LEAST_SECONDS * self.sample_rate)
         # Architectures state their frame rate in different ways or not at all, so it is measured.
         probe = np.sin(np.arange(3 * self._least_samples, dtype=np.float32) ** 2)
-        short, long = self.log_probs(probe[: self._least_samples]), self.log_probs(probe)
+        with _explaining(info.name):
+            short, long = self.log_probs(probe[: self._least_samples]), self.log_probs(probe)
         outputs, labels = long.shape[1], len(info.labels)
         require(outputs == labels, f"{info.name} has {outputs} outputs but {labels} labels. Save its processor again.")
         require(np.isfinite(long.max(1)).all(), f"{info.name} gives NaN. Its weights are damaged: get them again.")
@@ -80,7 +89,7 @@ class CTCRecogniser:
     def log_probs(self, samples: np.ndarray) -> np.ndarray:
         """Return the natural-log probabilities [frames, labels] for mono `samples`, which go through in one piece."""
         samples = np.pad(samples, (0, max(0, self._least_samples - len(samples))))
-        with quiet("transformers"):
+        with quiet("transformers"), warnings.catch_warnings(action="ignore"):
             features = self._extractor(samples, sampling_rate=self.sample_rate, return_tensors="pt")
             logits = self._network(**features.to(self._device)).logits
         return logits[0].log_softmax(1).cpu().numpy()
