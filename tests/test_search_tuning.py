@@ -45,3 +45,10 @@ def test_noise_moves_the_keys_far_less_than_to_the_best_point_tried():
 
 def test_without_any_difference_the_defaults_stay():
     assert tune(lambda _: np.ones(5), DEFAULTS, STEPS).keys == DEFAULTS
+
+
+def test_two_mended_errors_are_no_reason_to_move():
+    def errors_of(keys):
+        return np.arange(100) < (18 if keys["weight"] > 1 else 20)
+
+    assert tune(errors_of, DEFAULTS, STEPS).keys == DEFAULTS

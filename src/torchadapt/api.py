@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, nullcontext
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -27,6 +28,7 @@ from .base.version import __version__
 from .methods import registry
 from .methods.ignored_keys import note_ignored_keys
 from .models.speech_settings import SpeechSettings
+from .speech.references import find_referenced, find_speech_sets
 from .text.corpus import Corpus
 from .text.fixed import for_model
 from .text.protect import check_output
@@ -47,6 +49,8 @@ METRICS_VERSION = 1
 
 # These keys say how text is read for a finished model.
 _MODEL_KEYS = ["task", *TEXT_KEYS, "subwords.model", "subwords.encoding"]
+# These keys say how a model is loaded for speech.
+_LOADING_KEYS = ["device", "language", "encoding"]
 
 
 def _read_while_torch_loads(read: Callable[[], T], device: Any) -> "tuple[Future[T], torch.device]":
@@ -98,6 +102,7 @@ def adapt(
     driver.check(inputs, method_options)
     note_ignored_keys(method, inputs, method_options)
     domain_is_text = not trains_on_lists or inputs.settings.task == "ime"
+    speech_sets = find_speech_sets(inputs.settings)
     require_text_field([*inputs.corpora, *([inputs.train, inputs.dev, inputs.test] if domain_is_text else [])])
     inputs = with_tokeniser(inputs, inputs.corpora if trains_on_lists else inputs.training_sources, stage)
     reader = Reader.of(inputs.settings, stage.observer)
@@ -114,11 +119,18 @@ def adapt(
             checkpoint_folder = None if checkpoints is None else Path(checkpoints)
             workspace = Workspace.of(reader, stage, device, connections, checkpoint_folder)
             data = reading.result()
+        if speech_sets:
+            from .speech.trial import load_recogniser, with_word_errors
+
+            recogniser = load_recogniser(str(inputs.settings.asr), workspace)
         trained = driver.train(data, method_options, workspace)
         # A reranker measures itself, on the lists that it has made.
         result: Result = trained if trains_on_lists else measured(pruned(trained, workspace), workspace)
         if not trains_on_lists:
-            result.model.speech = SpeechSettings(inputs.settings.asr)
+            result.model.speech = SpeechSettings(inputs.settings.asr, inputs.settings.search or {})
+        if speech_sets:
+            dataset = data if isinstance(data, Dataset) else trained.dataset
+            result = with_word_errors(result, dataset, speech_sets, recogniser, workspace)
         if inputs.settings.task == "ime" and not trains_on_lists:
             from .methods.conversion import with_error_rates
 
@@ -238,13 +250,57 @@ def _note_evaluate_keys(model: Any, given: Settings, options: Any, of_lists: boo
     note_keys_beyond("evaluate", _as_applied(given, model), [*_MODEL_KEYS, *FILE_KEYS, "device", *repeated], rules)
 
 
-def evaluate(
-    model: Any, text: Entry | None = None, *, nbest: Entry | None = None, compare: Any = None, **settings: Any
-) -> dict[str, Any]:
-    """Return the fields of `test` in `metrics.json`, for a text or N-best lists. `settings` are the command's keys.
+def _model_for_speech(model: Any, given: Settings) -> Any:
+    """Return the model that a path or a loaded model stands for. None stays, for the recogniser alone."""
+    if isinstance(model, str | os.PathLike):
+        return _load(model, given.device, given)
+    from .models.base import StoredModel
 
-    `model` is a model, its path, or None for the first pass of the lists.
+    require(model is None or isinstance(model, StoredModel), "model must be a loaded model, a path or None.")
+    return _with_keys(model, given)
+
+
+def _evaluate_audio(
+    model: Any, audio: Any, compare: Any, observer: Observer | None = None, **settings: Any
+) -> dict[str, Any]:
+    from .speech.recognition import NO_RECOGNISER, ErrorOptions
+
+    check_output(settings | {"model": model, "audio": audio, "compare": compare})
+    list_keys = {key: settings.pop(key, None) for key in ("references", "nbest_format", "acoustic_scale")}
+    unused = {key: value for key, value in list_keys.items() if value is not None}
+    note_ignored(unused, [(" ".join(unused), True, "it is for N-best lists, given as nbest=")])
+    options = checked(ErrorOptions, {key: settings.pop(key) for key in vars(ErrorOptions()) if key in settings})
+    given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
+    require(model is not None or options.asr, NO_RECOGNISER)
+    utterances = find_referenced(audio, "audio", given.files)
+    from .speech.evaluation import evaluate_audio
+
+    # The keys on text say how errors are counted. They must not change how a model reads the recogniser's labels.
+    loading = read_settings({key: value for key, value in settings.items() if key in _LOADING_KEYS})
+    with stage("load"):
+        model = _model_for_speech(model, loading)
+        other = _rival(compare, model, loading, of_lists=True)
+    note_keys_beyond("evaluate", _as_applied(given, model), [*TEXT_KEYS, *FILE_KEYS, "device"])
+    return evaluate_audio(model, utterances, other, options, given, stage)
+
+
+def evaluate(
+    model: Any,
+    text: Entry | None = None,
+    *,
+    nbest: Entry | None = None,
+    audio: Any = None,
+    compare: Any = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """Return the fields of `test` in `metrics.json` for a text or N-best lists, or of `speech.test` for `audio`.
+
+    `model` is a model, its path, or None for the first pass of the lists or the recogniser alone. `settings` are the
+    command's keys.
     """
+    if audio is not None:
+        require(text is None and nbest is None, "Give only one of a text, N-best lists and audio to evaluate on.")
+        return _evaluate_audio(model, audio, compare, **settings)
     from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
     from .models.base import LanguageModel
     from .rerank.read import read_nbest
@@ -254,7 +310,7 @@ def evaluate(
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
     given, entry = with_named_tokeniser(read_settings(settings)), text if nbest is None else nbest
     if entry is None or (nbest is not None and text is not None):
-        raise InputError("Give either a text or N-best lists to evaluate on.")
+        raise InputError("Give either a text or N-best lists to evaluate on, or else audio.")
     require(model is not None or nbest is not None, "Give a model to evaluate on a text.")
     model = _load(model, given.device, given) if isinstance(model, str | os.PathLike) else _with_keys(model, given)
     source, other = Source(entry, given.files), _with_keys(_rival(compare, model, given, nbest is not None), given)
@@ -291,19 +347,12 @@ def transcripts_as_ready(
     from .speech.recognition import NO_RECOGNISER, TranscribeOptions, recognise
 
     check_output(settings | {"model": model, "audio": audio})
-    shared = {key: settings.pop(key) for key in ("device", "language", "encoding") if key in settings}
+    shared = {key: settings.pop(key) for key in _LOADING_KEYS if key in settings}
     options, given = checked(TranscribeOptions, settings), read_settings(shared)
     require(model is not None or options.asr, NO_RECOGNISER)
     utterances = find_utterances(audio, given.files)
     writer = options.writer(utterances)
-
-    def load_model() -> Any:
-        if isinstance(model, str | os.PathLike):
-            return _load(model, given.device, given)
-        from .models.base import StoredModel
-
-        require(model is None or isinstance(model, StoredModel), "model must be a loaded model, a path or None.")
-        return _with_keys(model, given)
+    load_model = partial(_model_for_speech, model, given)
 
     with writer or nullcontext():
         for transcript in recognise(load_model, utterances, options, given.device, Stages(observer or Observer())):

@@ -1,10 +1,12 @@
 """The untuned mixtures of a dataset's components are built here."""
 
+from ..estimation.components import Components
 from ..estimation.mixture import Mixture
 from ..estimation.partitions import is_among
 from ..estimation.smoothers import KneserNey, Smoother
 from ..mixing.recipe import Recipe
 from ..mixing.weights import CountUse, Interpolation
+from ..ngram.backoff import BackoffModel
 from ..text.pieces import Text
 from .dataset import Dataset
 from .workspace import Workspace
@@ -31,6 +33,14 @@ def background_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:
     """Return the mixture of the entries of `corpora.files` at equal weights, or of the one component there is."""
     size = dataset.background_size or 1
     return build(dataset, Recipe(weights=[1.0] * size), workspace, size)
+
+
+def background_alone(dataset: Dataset, workspace: Workspace) -> BackoffModel:
+    """Return the model without adaptation: the entries of `corpora.files`, over their own words."""
+    size = dataset.background_size
+    alone = Dataset.of(dataset.settings, dataset.components[:size], size, None, None)
+    components = Components(workspace.counts.component_tables(alone), alone.vocabulary)
+    return background_mixture(alone, workspace).model(components, alone.settings.text)
 
 
 def unadapted_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:

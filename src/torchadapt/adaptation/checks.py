@@ -50,10 +50,18 @@ def check_order(model: LanguageModel) -> None:
         alarm(f"{limits}, as usually built, will refuse order {model.order}. To load it there, give order={nearest}.")
 
 
+def _unspaced_phrase(references: Sequence[str]) -> str | None:
+    return unspaced_example(" ".join(references[:: len(references) // _SAMPLED_REFERENCES + 1]).split())
+
+
+def default_error_unit(references: Sequence[str]) -> Unit:
+    """Choose words, unless the references have no spaces between them."""
+    return "letter" if _unspaced_phrase(references) else "word"
+
+
 def check_error_unit(references: Sequence[str], unit: Unit) -> None:
     """Raise an alarm if word errors are counted against references that have no spaces between their words."""
-    sample = " ".join(references[:: len(references) // _SAMPLED_REFERENCES + 1]).split()
-    if unit == "word" and (example := unspaced_example(sample)):
+    if unit == "word" and (example := _unspaced_phrase(references)):
         alarm(
             f"The references have no spaces between their words, so a whole phrase such as {quote(example, 30)} counts "
             "as one word. Count characters: unit=character in evaluate, or method.unit=character in train."

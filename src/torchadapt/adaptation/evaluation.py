@@ -1,6 +1,7 @@
 """A model is judged here on a text or on N-best lists, alone or against another."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from ..base.alarms import alarm, collected_alarms
 from ..base.errors import InputError
 from ..metrics.error_rate import Unit
 from ..metrics.perplexity import Perplexity, perplexity, sentence_scores, spelt_words
-from ..metrics.significance import compare_log_probabilities, compare_transcripts
+from ..metrics.significance import compare_log_probabilities, error_comparison
 from ..models.base import LanguageModel
 from ..ngram.backoff import BackoffModel
 from ..rerank.evaluate import Transcription
@@ -41,7 +42,7 @@ class ListOptions:
     output_format: Literal["kaldi", "trn"] | None = None
 
 
-def _with_warnings(fields: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+def with_warnings(fields: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
     """Put any warnings first. Without them, the fields stay exactly those of `test` in `metrics.json`."""
     return {"warnings": warnings} | fields if warnings else fields
 
@@ -59,6 +60,15 @@ def transcribe(model: Any, given: NbestLists | Source) -> Transcription:
             "A language model needs a weight to rerank with. Train method=perceptron with it in corpora.files."
         )
     return Transcription(given, model.choose(given), model.text)
+
+
+def transcripts_of(ids: Sequence[str], by_id: Mapping[str, str]) -> list[str]:
+    """Return the transcripts that `compare` gives for these utterances, and refuse it if it lacks one."""
+    if lacking := [name for name in ids if name not in by_id]:
+        raise InputError(
+            f"compare: {len(lacking)} utterances have no transcript there, such as {lacking[0]}. Add them."
+        )
+    return [by_id[name] for name in ids]
 
 
 def error_figures(
@@ -79,25 +89,17 @@ def error_figures(
         }, transcription
     require_references(transcription.lists)
     fields = transcription.fields(unit)
-    if isinstance(other, dict):
-        if lacking := [name for name in transcription.lists.ids if name not in other]:
-            raise InputError(
-                f"compare: {len(lacking)} utterances have no transcript there, such as {lacking[0]}. Add them."
-            )
-        theirs = compared([other[name] for name in transcription.lists.ids], text)
-        fields["comparison"] = compare_transcripts(transcription.best, theirs, transcription.references, unit)
-    elif other is not None:
-        theirs = transcription.first_pass if other == FIRST_PASS else compared(transcribe(other, given).written, text)
-        fields["comparison"] = compare_transcripts(transcription.best, theirs, transcription.references, unit)
-    if comparison := fields.get("comparison"):
-        rates = {
-            "error_rate": fields["error_rate"],
-            "other_error_rate": fields["error_rate"] - comparison["difference"],
-        }
-        fields["comparison"] = rates | comparison
+    if other is not None:
+        if isinstance(other, dict):
+            theirs = compared(transcripts_of(transcription.lists.ids, other), text)
+        elif other == FIRST_PASS:
+            theirs = transcription.first_pass
+        else:
+            theirs = compared(transcribe(other, given).written, text)
+        fields["comparison"] = error_comparison(transcription.best, theirs, transcription.references, unit)
     with collected_alarms() as warnings:
         check_error_unit(transcription.references, unit)
-    return _with_warnings(fields, warnings), transcription
+    return with_warnings(fields, warnings), transcription
 
 
 def _checked_fields(model: LanguageModel, corpus: Corpus) -> dict[str, Any]:
@@ -147,4 +149,4 @@ def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict
             if not isinstance(other, LanguageModel) or not _reads_alike(model, other):
                 raise InputError("compare: on a text, give a language model with the same text settings as model=.")
             fields["comparison"] = _comparison(model, other, corpus)
-    return _with_warnings(fields, warnings)
+    return with_warnings(fields, warnings)

@@ -1,6 +1,7 @@
 """Highlights are what a run's report shows beyond the metrics. They are plain lists and dicts."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -84,9 +85,10 @@ def commonest_words(vocabulary: Vocabulary, tokens: Tensor) -> list[dict[str, An
     return [{"text": vocabulary.array[i].as_py(), "count": int(counts[i])} for i in _largest(counts).tolist()]
 
 
-def reranker_highlights(model: "Reranker", transcription: "Transcription", unit: Unit) -> dict[str, Any]:
-    """Find the strongest n-gram features, and the utterances whose errors fell and rose most from the first pass."""
-    first, best, references = transcription.first_pass, transcription.best, transcription.references
+def changed_transcripts(
+    ids: Sequence[str], references: Sequence[str], first: Sequence[str], best: Sequence[str], unit: Unit
+) -> dict[str, Any]:
+    """Count the utterances that differ from `first` to `best`, and find those whose errors fell and rose most."""
     changed = [place for place, pair in enumerate(zip(first, best, strict=True)) if pair[0] != pair[1]]
     before, after = (
         distances([texts[place] for place in changed], [references[place] for place in changed], unit)
@@ -94,22 +96,28 @@ def reranker_highlights(model: "Reranker", transcription: "Transcription", unit:
     )
     examples = [*_largest(before - after, 0, 6), *_largest(after - before, 0, 3), *np.flatnonzero(before == after)[:1]]
     return {
+        "unit": unit,
+        "utterances": len(best),
+        "changed": len(changed),
+        "better": int((after < before).sum()),
+        "worse": int((after > before).sum()),
+        "examples": [
+            {
+                "id": ids[changed[row]],
+                "reference": references[changed[row]],
+                "before": first[changed[row]],
+                "after": best[changed[row]],
+                "errors": [int(before[row]), int(after[row])],
+            }
+            for row in examples
+        ],
+    }
+
+
+def reranker_highlights(model: "Reranker", transcription: "Transcription", unit: Unit) -> dict[str, Any]:
+    """Find the strongest n-gram features, and the utterances that changed most from the first pass."""
+    texts = transcription.references, transcription.first_pass, transcription.best
+    return {
         "features": [{"text": text, "weight": weight} for text, weight in model.strongest(2 * ROWS)],
-        "hypotheses": {
-            "unit": unit,
-            "utterances": len(best),
-            "changed": len(changed),
-            "better": int((after < before).sum()),
-            "worse": int((after > before).sum()),
-            "examples": [
-                {
-                    "id": transcription.lists.ids[changed[row]],
-                    "reference": references[changed[row]],
-                    "before": first[changed[row]],
-                    "after": best[changed[row]],
-                    "errors": [int(before[row]), int(after[row])],
-                }
-                for row in examples
-            ],
-        },
+        "hypotheses": changed_transcripts(transcription.lists.ids, *texts, unit),
     }

@@ -45,7 +45,8 @@ class Inputs:
         if not self.dev and not (self.train and self.train.kind == "text"):
             raise InputError(f"{what} tunes on in-domain text. Give domain.dev, or text as domain.train.")
 
-    def refuse_pruning(self, what: str) -> None:
-        """Refuse to go on if pruning was asked for, since `what` gives no back-off model."""
-        if self.settings.prune:
-            raise InputError(f"prune.* needs a back-off model, and {what} gives none. Leave one of them out.")
+    def refuse_backoff_keys(self, what: str) -> None:
+        """Refuse the keys that need a back-off model, since `what` gives none."""
+        for group in ("prune", "speech", "search"):
+            if getattr(self.settings, group):
+                raise InputError(f"{group}.* needs a back-off model, and {what} gives none. Leave one of them out.")

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from ..base.errors import InputError, require
 from ..base.options import checked
+from ..decode.options import given_keys
 from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
 from ..text.settings import FileSettings, TextSettings
@@ -46,6 +47,17 @@ class Subwords:
 
 
 @dataclass(frozen=True)
+class SpeechSets:
+    """These are the keys `speech.*`, which name audio with references. An instance is true if either is given."""
+
+    dev: str | None = None
+    test: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.dev is not None or self.test is not None
+
+
+@dataclass(frozen=True)
 class Settings:
     """The keys are described in `conf/train.yaml`.
 
@@ -73,6 +85,8 @@ class Settings:
     prune: Pruning = Pruning()
     general: float | None = None
     asr: str | None = None
+    speech: SpeechSets = SpeechSets()
+    search: dict[str, Any] | None = None
     memory: int | str | None = None
     cache: str | None = None
     cluster: str | None = None
@@ -159,4 +173,6 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     if isinstance(subwords := keys.get("subwords"), Mapping):
         keys["subwords"] = {key: value for key, value in subwords.items() if value is not None or key != "encoding"}
         given |= {"nemo"} if "encoding" in keys["subwords"] else set()
+    if isinstance(search := keys.get("search"), Mapping):
+        keys["search"] = given_keys(search) or None
     return replace(checked(Settings, keys), _given_fields=frozenset(given))

@@ -7,7 +7,7 @@ Adapts an n-gram language model to your domain.
 
   train       make a model and its run folder
   transcribe  turn speech into text, with a model
-  evaluate    score a text, or rerank N-best lists
+  evaluate    score a text, count errors on speech, or rerank N-best lists
   convert     turn kana into text
   similarity  how close corpora are to each other
   demo        a real adaptation on text that is already on this machine
@@ -24,6 +24,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   domain.train   your own text
   domain.dev     text to tune on (default: held out of domain.train)
   domain.test    text to report on
+  speech.dev     audio with references, to tune on; speech.test to report on
   method         auto (default), kn, linear, count_merging, gli, map, fuzzy_map,
                  ngram_weighting, maxent, selection; perceptron, boosting, msr
   task           ime: kana-kanji conversion, from surface/reading text
@@ -71,6 +72,8 @@ torchadapt evaluate model=run text=heldout.txt
   text      text or JSON Lines: a file, folder or glob; - is standard input
   nbest     N-best lists for a reranker, in place of text; with references=,
             nbest_format=, unit= and output=FILE for the best hypotheses
+  audio     speech with references, in place of text: counts word errors; with
+            asr=, search.* and output= as for transcribe, and model= optional
   compare   another model, transcripts or first_pass: adds significance tests
   json      true: print only one JSON object
   device    auto, cpu, cuda, cuda:N, mps

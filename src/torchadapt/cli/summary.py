@@ -4,7 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from ..run.figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
+from ..run.speech_figures import speech_error_rates, speech_remarks, speech_splits, speech_title
 from .terminal import plain, print_table
+
+_WORDS_SHOWN = 6
+_SHOWN_APART = ("warnings", "unreadable", "comparison", "baseline_comparison")
 
 
 def _shown(key: str, value: Any) -> str:
@@ -12,7 +16,7 @@ def _shown(key: str, value: Any) -> str:
         return " to ".join(_shown(key, bound) for bound in value)
     if not isinstance(value, float):
         return str(value)
-    if key.endswith("rate"):
+    if key.endswith(("rate", "rate_interval")):
         return f"{value:.2%}"
     return f"{value:.2f}" if 10 < value < 1e9 else f"{value:.4g}"
 
@@ -35,6 +39,17 @@ def _print_shared_words(metrics: dict[str, Any]) -> None:
     print_table(["perplexity on words both know", *header], rows)
 
 
+def _print_speech(metrics: dict[str, Any]) -> None:
+    splits = speech_splits(metrics)
+    rows = [[label, *(f"{rate:.2%}" for rate in rates)] for label, rates in speech_error_rates(metrics).items()]
+    print_table([speech_title(metrics), *splits.values()], rows)
+    print(*speech_remarks(metrics), sep="\n")
+    for change in ("mended", "broken"):
+        if counts := list(metrics["speech"][change].items())[:_WORDS_SHOWN]:
+            print(plain(f"Most often {change}: " + ", ".join(f"{word} ({count})" for word, count in counts)))
+    print()
+
+
 def _print_both_models(figures: dict[str, Any]) -> None:
     comparison = figures["comparison"]
     other = figures | {"oov": comparison["other_oov"], "perplexity": comparison["other_perplexity"]}
@@ -50,10 +65,14 @@ def print_figures(figures: dict[str, Any]) -> None:
     _print_warnings(figures)
     if "shared_perplexity" in figures.get("comparison", ()):
         _print_both_models(figures)
-    model_figures = {key: value for key, value in figures.items() if key not in ("warnings", "comparison")}
+    model_figures = {key: value for key, value in figures.items() if key not in _SHOWN_APART}
     if "oov" in figures:
         model_figures["OOV rate"] = f"{oov_rate(figures):.2%}"
-    for title, fields in (("figure", model_figures), ("comparison", figures.get("comparison"))):
+    comparisons = {"against the recogniser alone": "baseline_comparison", "comparison": "comparison"}
+    for title, fields in [
+        ("figure", model_figures),
+        *((title, figures.get(key)) for title, key in comparisons.items()),
+    ]:
         if fields:
             print_table(
                 [title, "value"], [[key.replace("_", " "), _shown(key, value)] for key, value in fields.items()]
@@ -63,6 +82,8 @@ def print_figures(figures: dict[str, Any]) -> None:
 def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     """Print what a run measured, what it chose, and which files it wrote into `folder`."""
     _print_warnings(metrics)
+    if speech_splits(metrics):
+        _print_speech(metrics)
     if texts := [name for name in ("dev", "test") if "error_rate" in metrics.get(name, ())]:
         rows = [[label, *(f"{rate:.2%}" for rate in rates)] for label, rates in error_rates(metrics, texts).items()]
         print_table([f"{metrics[texts[0]]['unit']} errors", *texts], rows)

@@ -1,12 +1,23 @@
 model: null           # a run folder, a stored model or an ARPA file
 text: null            # the text to score, or with an input method to convert
 nbest: null           # N-best lists to rerank
+audio: null           # speech with references, to transcribe: a manifest, a folder or a glob
+asr: null             # its recogniser; null: the run's
+search:               # as for transcribe
+  weight: null
+  word_bonus: null
+  unknown_cost: null
+  pause: null
+  beam: null
+  label_beam: null
+  max_labels: null
+  max_hypotheses: null
 references: null      # for lists that do not hold them
 nbest_format: null    # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null
 unit: null            # word, character or letter; null: the model's own
 output: null          # a file for the best hypotheses
-output_format: null   # kaldi or trn; null: by the file's name
+output_format: null   # kaldi or trn, and for audio those of transcribe; null: by the file's name
 compare: null         # another model, a file of transcripts, or first_pass
 json: false           # true: print only one JSON object
 overwrite: false      # true: replace `output`

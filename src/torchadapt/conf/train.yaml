@@ -24,6 +24,18 @@ subwords:
   type: unigram      # unigram, bpe or char
   encoding: null     # of the ARPA file's tokens: pieces or nemo; null: pieces
 general: null        # the share of speech outside the domain, from 0 to 1; null: auto chooses, other methods take 0
+speech:              # audio with references: a manifest, a folder or a glob; it needs `asr`
+  dev: null          # to tune the search's weights on
+  test: null         # to report word errors on
+search:              # stored with the run; a key that is given is not tuned
+  weight: null
+  word_bonus: null
+  unknown_cost: null
+  pause: null
+  beam: null
+  label_beam: null
+  max_labels: null
+  max_hypotheses: null
 prune:
   size: null         # at most so many n-grams
   threshold: null    # or drop those worth fewer nats, such as 1e-8

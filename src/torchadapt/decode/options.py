@@ -1,9 +1,12 @@
 """These are the keys `search.*`. The module imports no torch, so that they are checked at once."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ..base.errors import require
+from ..base.options import checked
 
 MAX_COUNT = 1000
 
@@ -36,3 +39,10 @@ class SearchOptions:
             require(0 <= getattr(self, key) < math.inf, f"search.{key} must be 0 or more.")
         for key in ("max_labels", "max_hypotheses"):
             require(getattr(self, key) >= 1, f"search.{key} must be 1 or more.")
+
+
+def given_keys(search: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return the keys `search.*` that are not None, once they have been checked."""
+    given = {key: value for key, value in (search or {}).items() if value is not None}
+    checked(SearchOptions, given, "search.")
+    return given

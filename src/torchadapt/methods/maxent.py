@@ -24,7 +24,7 @@ def check(inputs: Inputs, options: Options) -> None:
     names = domain_names([source.name for source in inputs.corpora if source.kind == "text"], inputs.train is not None)
     require(names, "method=maxent needs some text to train on. Give domain.train.")
     if options.classes:
-        inputs.refuse_pruning("a model with classes")
+        inputs.refuse_backoff_keys("a model with classes")
     Graph.of(names, options.parents)  # This refuses parents that form no hierarchy.
     if options.classes or options.is_interpolated:
         for source in inputs.corpora:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def check(inputs: Inputs, options: RerankOptions) -> None:
     """Refuse inputs that no reranker can use."""
     require(inputs.train, "A reranker needs domain.train: N-best lists or, with task=ime, surface/reading text.")
-    inputs.refuse_pruning("a reranker")
+    inputs.refuse_backoff_keys("a reranker")
     require(1 <= options.ngrams <= 8, "method.ngrams must be from 1 to 8.")
     if inputs.settings.task == "ime":
         require(inputs.corpora, "task=ime builds its first pass from corpora.files. Give surface/reading text there.")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .error_rate import Unit, distances, split_units
+from .error_rate import Unit, distances, error_fields, split_units
 
 _RESAMPLES = 2000
 _CELLS_AT_ONCE = 1 << 21
@@ -31,6 +31,20 @@ def compare_transcripts(
         "matched_pairs_segments": len(segments),
         "bootstrap_interval": _bootstrap_interval(differences, lengths, seed),
     }
+
+
+def error_comparison(
+    first: Sequence[str], second: Sequence[str], references: Sequence[str], unit: Unit
+) -> dict[str, Any]:
+    """Return both systems' error rates, and the tests of `compare_transcripts`."""
+    rate, other_rate = (error_fields(system, references, unit)["error_rate"] for system in (first, second))
+    return {"error_rate": rate, "other_error_rate": other_rate} | compare_transcripts(first, second, references, unit)
+
+
+def rate_interval(hypotheses: Sequence[str], references: Sequence[str], unit: Unit, seed: int = 0) -> list[float]:
+    """Return the 95% interval of one system's error rate, resampling utterances."""
+    lengths = np.array([len(split_units(text, unit)) for text in references], dtype=np.int64)
+    return _bootstrap_interval(distances(hypotheses, references, unit), lengths, seed)
 
 
 def compare_log_probabilities(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.observer import Observer
+from .speech_figures import speech_splits
 
 _HEADLINE_TAG = re.compile("final/((dev|test)_(perplexity|error_rate)|seconds)")
 _VALUE_FIELDS = {bool: "bool_value", float: "number_value", str: "string_value"}
@@ -30,7 +31,9 @@ def flat_items(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 def final_figures(metrics: Mapping[str, Any]) -> dict[str, float]:
     """Return, by tag, the figures that stand beside the hyperparameters."""
     figures = flat_items({split: metrics[split] for split in ("dev", "test") if metrics.get(split)})
+    speech = {f"speech_{split}": metrics["speech"][split] for split in speech_splits(metrics)}
     by_tag = {f"final/{key.replace('.', '_')}": value for key, value in figures if not isinstance(value, str)}
+    by_tag |= {f"final/{name}_error_rate": fields["error_rate"] for name, fields in speech.items()}
     return by_tag | {"final/seconds": sum(metrics["seconds"].values())}
 
 

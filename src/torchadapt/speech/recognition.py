@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError, log, require
 from ..base.observer import Stages
-from ..base.options import checked
 from ..base.parallel import in_background
-from ..decode.options import MAX_COUNT, SearchOptions
+from ..decode.options import MAX_COUNT, given_keys
+from ..metrics.error_rate import Unit
 from ..models.speech_settings import SpeechSettings
 from ..pretrained.description import RecogniserInfo, describe, require_ctc
 from ..pretrained.files import is_folder, require_library
@@ -49,11 +49,11 @@ class TranscribeOptions:
         return TranscriptWriter(utterances, self.output, self.output_format, self.count, self.overwrite)
 
 
-def given_keys(search: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Return the keys `search.*` that are not None, once they have been checked."""
-    given = {key: value for key, value in (search or {}).items() if value is not None}
-    checked(SearchOptions, given, "search.")
-    return given
+@dataclass(frozen=True)
+class ErrorOptions(TranscribeOptions):
+    """These are the keys that `evaluate` has for audio."""
+
+    unit: Unit | None = None
 
 
 def _is_same(asr: str, other: str) -> bool:

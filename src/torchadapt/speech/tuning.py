@@ -16,6 +16,7 @@ import numpy as np
 MAX_SEARCHES = 32
 
 _CAUTION = 1.0  # A point is charged so many standard errors of its difference from the defaults.
+_PRIOR_VARIANCE = 2  # This is added to that difference's variance, so that an error or two are no evidence.
 _TIE_COST = 0.1  # It is also charged so many errors for each squared step, so that the nearer of two equals wins.
 _RESAMPLES = 400
 
@@ -45,7 +46,7 @@ class Tuning:
 
 def _charges(errors: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return what each of `points` [P, K] must gain over the first, given their `errors` [P, U] by utterance."""
-    standard_errors = np.sqrt(((errors - errors[0]) ** 2).sum(1))
+    standard_errors = np.sqrt(((errors - errors[0]) ** 2).sum(1) + _PRIOR_VARIANCE * points.any(1))
     return _CAUTION * standard_errors + _TIE_COST * (points**2).sum(1)
 
 
@@ -90,7 +91,7 @@ def tune(
         tried |= {point: errors_at(point) for point in untried}
         errors, points = np.stack(list(tried.values())), np.array(list(tried))
         best = list(tried)[np.argmin(errors.sum(1) + _charges(errors, points))]
-    chosen = _mean_winner(errors, points)
+    chosen = origin if best == origin else _mean_winner(errors, points)
     default_errors, chosen_errors = int(tried[origin].sum()), int(errors_at(chosen).sum())
     if chosen_errors >= default_errors:
         return Tuning(keys_at(origin), default_errors, default_errors, len(searched))

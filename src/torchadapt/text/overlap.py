@@ -20,11 +20,14 @@ def _sums(codes: np.ndarray, text: Corpus) -> np.ndarray:
 
 
 class Overlap:
-    """Sentences are compared by a sum of random numbers for their words, in one vectorised pass."""
+    """Sentences are compared by a sum of random numbers for their words, in one vectorised pass.
+
+    `seen` is true for each held-out sentence that has occurred in the training text.
+    """
 
     def __init__(self, texts: Iterable[Corpus | None]) -> None:
         self._texts = [text for text in texts if text]
-        self._seen = np.zeros(sum(text.num_sentences for text in self._texts), bool)
+        self.seen = np.zeros(sum(text.num_sentences for text in self._texts), bool)
         if self._texts:
             held_out = Corpus.concatenate("", self._texts)
             self._words, self._codes = (
@@ -40,12 +43,12 @@ class Overlap:
         if self._texts:
             hashes = _sums(self._codes[places(training.words, self._words)], training)
             hashes = hashes[self._sieve[hashes & (_SIEVE_SIZE - 1)]]
-            self._seen[np.isin(self._hashes, hashes)] = True
+            self.seen[np.isin(self._hashes, hashes)] = True
 
     def report(self, dev: Corpus | None) -> bool:
         """Raise an alarm for each held-out text of which too much was seen, and tell whether `dev` is training text."""
         ends, dev_is_counted = np.cumsum([text.num_sentences for text in self._texts], dtype=int), False
-        for text, seen in zip(self._texts, np.split(self._seen, ends), strict=False):
+        for text, seen in zip(self._texts, np.split(self.seen, ends), strict=False):
             long = text.lengths >= _LONG_SENTENCE
             finding = f"{text.name}: {seen.mean():.0%} of its sentences are also in the training text"
             if text is dev and seen.all() and (long.any() or len(seen) >= _MANY_SENTENCES):

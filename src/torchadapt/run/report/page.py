@@ -11,10 +11,14 @@ from .costs import sizes_section, time_section
 from .finished_run import FinishedRun
 from .reranking import features_section, hypotheses_section
 from .scores import candidates_section, headline, result_section, subheading
+from .speech import mended_section, transcripts_section, word_errors_section
 from .tuning import selection_section, sources_section, tuning_section
 from .words import gains_section, oov_section
 
 SECTIONS: dict[str, Callable[[FinishedRun], Section]] = {
+    "Errors on speech": word_errors_section,
+    "Words mended and broken": mended_section,
+    "Transcripts side by side": transcripts_section,
     "Result": result_section,
     "Candidates": candidates_section,
     "Selection": selection_section,

@@ -4,7 +4,7 @@ from rapidfuzz.distance import Levenshtein
 
 from ...metrics.error_rate import Unit, split_units
 from .blocks import Change, MarkedText, Row, Section, Table
-from .finished_run import FinishedRun
+from .finished_run import Fields, FinishedRun
 
 
 def features_section(run: FinishedRun) -> Section:
@@ -26,20 +26,25 @@ def mark_errors(hypothesis: str, reference: str, unit: Unit) -> MarkedText:
     return pieces[:-1]
 
 
+def changes_section(changes: Fields, cause: str, split: str, labels: tuple[str, str]) -> Section:
+    """Count the utterances that `cause` changed, and show some of them. `labels` name them before and after."""
+    summary = (
+        f"{cause} changed {changes['changed']:,} of {changes['utterances']:,} {split} "
+        f"utterances: {changes['better']:,} for the better and {changes['worse']:,} for the worse."
+    )
+    yield f"{summary} Errors are marked." if changes["examples"] else summary
+    for example in changes["examples"]:
+        (errors_before, errors_after), reference = example["errors"], example["reference"]
+        lines = [
+            ("reference", [(reference, False)]),
+            (labels[0], mark_errors(example["before"], reference, changes["unit"])),
+            (labels[1], mark_errors(example["after"], reference, changes["unit"])),
+        ]
+        style = "good" if errors_after < errors_before else "bad" if errors_after > errors_before else ""
+        yield Change(f"{example['id']}: errors {errors_before} → {errors_after}", style, lines)
+
+
 def hypotheses_section(run: FinishedRun) -> Section:
-    """Count the utterances whose best hypothesis changed, and show some of them."""
+    """Show how a reranker changed the best hypotheses."""
     if changes := run.highlights.get("hypotheses"):
-        summary = (
-            f"Reranking changed {changes['changed']:,} of {changes['utterances']:,} {run.highlighted_split} "
-            f"utterances: {changes['better']:,} for the better and {changes['worse']:,} for the worse."
-        )
-        yield f"{summary} Errors are marked." if changes["examples"] else summary
-        for example in changes["examples"]:
-            (errors_before, errors_after), reference = example["errors"], example["reference"]
-            lines = [
-                ("reference", [(reference, False)]),
-                ("first pass", mark_errors(example["before"], reference, changes["unit"])),
-                ("reranked", mark_errors(example["after"], reference, changes["unit"])),
-            ]
-            style = "good" if errors_after < errors_before else "bad" if errors_after > errors_before else ""
-            yield Change(f"{example['id']}: errors {errors_before} → {errors_after}", style, lines)
+        yield from changes_section(changes, "Reranking", run.highlighted_split, ("first pass", "reranked"))

@@ -1,6 +1,7 @@
 """The headline and these sections say how good the model is, beside its baselines and the other candidates."""
 
 from ..figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
+from ..speech_figures import speech_splits
 from .blocks import Row, Section, Table, format_number, format_percent
 from .finished_run import FinishedRun
 
@@ -12,8 +13,22 @@ _MEANINGS = {
 }
 
 
+def _against(statement: str, value: float, baseline_value: float | None, baseline: str) -> str:
+    """Add to the statement of `value` how it compares with the baseline's, if that has one."""
+    if not baseline_value:
+        return statement
+    if abs(change := value / baseline_value - 1) < 5e-4:
+        return f"{statement}: the same as {baseline}"
+    return f"{statement}: {abs(change):.1%} {'below' if change < 0 else 'above'} {baseline}"
+
+
 def headline(run: FinishedRun) -> str:
     """State the run's main figure, and how it compares with a baseline."""
+    if labels := speech_splits(run.metrics):
+        *_, (split, label) = labels.items()
+        figures = run.metrics["speech"][split]
+        statement = f"{label.capitalize()} {figures['unit']} error rate {format_percent(figures['error_rate'])}"
+        return _against(statement, figures["error_rate"], figures["baseline_error_rate"], "the recogniser alone")
     if splits := run.splits_with("error_rate"):
         figures = run.metrics[splits[-1]]
         value, baseline_value = figures["error_rate"], figures.get("baseline_error_rate")
@@ -30,17 +45,12 @@ def headline(run: FinishedRun) -> str:
         figure, baseline = f"perplexity {format_number(value)}", f"the {name} model"
     else:
         return "The model is trained, but not measured"
-    statement = f"{run.split_label(splits[-1]).capitalize()} {figure}"
-    if not baseline_value:
-        return statement
-    if abs(change := value / baseline_value - 1) < 5e-4:
-        return f"{statement}: the same as {baseline}"
-    return f"{statement}: {abs(change):.1%} {'below' if change < 0 else 'above'} {baseline}"
+    return _against(f"{run.split_label(splits[-1]).capitalize()} {figure}", value, baseline_value, baseline)
 
 
 def subheading(run: FinishedRun) -> str:
     """Give the OOV rates that belong beside the figure on shared words."""
-    if "shared_words" not in run.metrics:
+    if "shared_words" not in run.metrics or speech_splits(run.metrics):
         return ""
     *_, figures = run.metrics["shared_words"].values()
     return (

@@ -1,0 +1,67 @@
+"""The terminal's summary and the report both lead with these figures, where a run was measured on speech."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_RIVALS = {"baseline": "the recogniser alone", "background": "the background"}
+_LEVEL = 0.05
+
+
+def speech_splits(metrics: Mapping[str, Any]) -> dict[str, str]:
+    """Return the label of each split of speech that was measured. The last one gives the fairest figure."""
+    speech = metrics.get("speech", {})
+    return {
+        split: f"{split} (tuned on)" if speech[split].get("tuned_on") else split
+        for split in ("dev", "test")
+        if split in speech
+    }
+
+
+def speech_title(metrics: Mapping[str, Any]) -> str:
+    """Name what the error rates count."""
+    return f"{metrics['speech'][next(iter(speech_splits(metrics)))]['unit']} errors"
+
+
+def speech_error_rates(metrics: Mapping[str, Any]) -> dict[str, list[float]]:
+    """Return, by label, each system's error rates on the splits. The run's model, as it is stored, comes last."""
+    columns, method = [metrics["speech"][split] for split in speech_splits(metrics)], metrics["method"]
+    prefixes = {"recogniser alone": "baseline_", "background": "background_", method: ""}
+    if "untuned_error_rate" in columns[0]:
+        prefixes |= {method: "untuned_", f"{method}, tuned search": ""}
+    return {
+        label: [column[f"{prefix}error_rate"] for column in columns]
+        for label, prefix in prefixes.items()
+        if f"{prefix}error_rate" in columns[0]
+    }
+
+
+def _comparison_remark(rival: str, comparison: Mapping[str, Any], has_interval: bool) -> str:
+    low, high = (100 * bound for bound in comparison["bootstrap_interval"])
+    p = comparison["matched_pairs_p"]
+    interval = f" ({low:+.2f} to {high:+.2f})" if has_interval else ""
+    test = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    verdict = "" if p < _LEVEL else ", which may be chance"
+    return f"Against {rival}: {100 * comparison['difference']:+.2f} points{interval}, matched pairs {test}{verdict}."
+
+
+def speech_remarks(metrics: Mapping[str, Any]) -> list[str]:
+    """Say how sure the fairest figure is, and what tuning chose."""
+    speech = metrics["speech"]
+    *_, split = speech_splits(metrics)
+    figures = speech[split]
+    counts = f"speech.{split}: {figures['errors']:,} errors in {figures['reference_length']:,} {figures['unit']}s"
+    if interval := figures.get("error_rate_interval"):
+        counts += f", with a 95% interval of {interval[0]:.2%} to {interval[1]:.2%}"
+    remarks = [f"{counts}."]
+    remarks += [
+        _comparison_remark(rival, figures[f"{name}_comparison"], bool(interval))
+        for name, rival in _RIVALS.items()
+        if f"{name}_comparison" in figures
+    ]
+    if tuned := speech.get("tuned"):
+        remarks.append("Tuned on speech.dev: " + " ".join(f"search.{key}={speech['search'][key]:g}" for key in tuned))
+    elif "searches" in speech:
+        remarks.append("speech.dev gave no reason to change the search's weights.")
+    if figures.get("tuned_on"):
+        remarks.append("Speech that was tuned on flatters a model. Give speech.test for a fair figure.")
+    return remarks

@@ -1,0 +1,149 @@
+"""A run's model is tried on `speech.dev` and `speech.test` here: its search is tuned, and its errors are counted."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ..adaptation.building import background_alone
+from ..adaptation.checks import default_error_unit
+from ..adaptation.dataset import Dataset
+from ..adaptation.result import Result
+from ..adaptation.workspace import Workspace
+from ..base.alarms import alarm
+from ..base.errors import InputError
+from ..base.observer import Observer
+from ..decode.options import SearchOptions
+from ..metrics.error_rate import Unit
+from ..pretrained.ctc import CTCRecogniser
+from ..pretrained.description import describe
+from ..rerank.model import compared
+from ..text.overlap import Overlap
+from ..text.reader import corpus_of_sentences
+from ..text.settings import TextSettings
+from .evaluation import Search, error_figures, searches_for, side_by_side
+from .outputs import Segment, acoustic_outputs
+from .recognition import decoder_for
+from .references import Sets, check_apart, references_of, text_for_speech
+from .transcription import search_segments
+from .tuning import CTC_STEPS, MAX_SEARCHES, tune
+from .utterance import Utterance
+from .word_errors import errors_by_stretch
+
+
+def load_recogniser(asr: str, workspace: Workspace) -> CTCRecogniser:
+    """Load the run's recogniser. That is done before training, so that a fault in it costs no work."""
+    with workspace.stage("load"):
+        return CTCRecogniser(describe(asr), workspace.device, workspace.observer)
+
+
+def _seen_in_training(key: str, utterances: Sequence[Utterance], dataset: Dataset) -> np.ndarray:
+    """Tell for each utterance whether its reference is a sentence of the training text, and warn if many are."""
+    references = replace(corpus_of_sentences(references_of(utterances), dataset.settings.text), name=key)
+    overlap = Overlap([references])
+    for text in dataset.texts:
+        for chunk in text.chunks():
+            overlap.see(chunk)
+    overlap.report(None)
+    return overlap.seen
+
+
+def _fit_for_tuning(utterances: Sequence[Utterance], seen: np.ndarray) -> set[str]:
+    """Return the ids to tune on. Sentences recur in any domain, but if most were `seen`, they were trained on."""
+    if seen.mean() <= 0.5:
+        return {utterance.id for utterance in utterances}
+    unseen = {utterance.id for utterance, was_seen in zip(utterances, seen, strict=True) if not was_seen}
+    alarm(f"speech.dev: the search is tuned only on the {len(unseen):,} utterances that the training text lacks.")
+    return unseen
+
+
+def _tuning_fields(
+    segments: Sequence[Segment], search: Search, text: TextSettings, unit: Unit, observer: Observer
+) -> dict[str, Any]:
+    """Tune the weights that the search's keys leave open, and return the fields of `speech` that say how it went."""
+    steps = {key: step for key, step in CTC_STEPS.items() if key not in search.keys}
+    if not segments or not steps:
+        return {}
+    references = compared(references_of([segment.utterance for segment in segments if segment.is_last]), text)
+    numbers, defaults = count(1), asdict(SearchOptions())
+
+    def errors_of(keys: dict[str, float]) -> np.ndarray:
+        observer.progress(f"search {next(numbers)} of at most {MAX_SEARCHES}")
+        transcripts = search_segments(segments, search.decoder, {**search.keys, **keys})
+        return errors_by_stretch(compared([transcript.text for transcript in transcripts], text), references, unit)
+
+    tuning = tune(errors_of, defaults, steps)
+    moved = {key: value for key, value in tuning.keys.items() if value != defaults[key]}
+    # All the weights that were tuned together are kept, so that a later change of the defaults cannot part them.
+    kept = tuning.keys if moved else {}
+    return {"search": {**search.keys, **kept}, "tuned": list(moved), "searches": tuning.searches}
+
+
+def _check_gain(split: str, fields: Mapping[str, Any]) -> None:
+    """Raise an alarm if the model makes no fewer errors than the recogniser alone, or more than the background."""
+    rate, alone, background = fields["error_rate"], fields["baseline_error_rate"], fields.get("background_error_rate")
+    finding = f"on speech.{split}: it makes {rate:.2%} errors, against"
+    if rate >= alone and rate > 0:
+        alarm(
+            f"The model does not help {finding} {alone:.2%} for the recogniser alone. Check that the text is like what "
+            "is said, with numbers in words, or transcribe without a model."
+        )
+    elif background is not None and rate > background:
+        alarm(
+            f"Adapting does not help {finding} {background:.2%} with the background. Give text that is more like what "
+            "is said, or a higher general=."
+        )
+
+
+def with_word_errors(
+    result: Result, dataset: Dataset, sets: Sets, recogniser: CTCRecogniser, workspace: Workspace
+) -> Result:
+    """Tune the search of the result's model on the dev utterances, and add its errors on each split to the result."""
+    model, info, stage, given = result.model, recogniser.info, workspace.stage, dict(result.model.speech.search)
+    text = text_for_speech(model.text, dataset.settings, info)
+    unit = default_error_unit([reference for utterances in sets.values() for reference in references_of(utterances)])
+    speech: dict[str, Any] = {"asr": model.speech.asr, "search": given}
+    rivals: dict[str, Search] = {}
+    check_apart(sets)
+    with stage("load"):
+        try:
+            decoder = decoder_for(model, info)
+            if 0 < dataset.background_size < len(dataset.components):
+                rivals["background"] = Search(decoder_for(background_alone(dataset, workspace), info), given)
+        except InputError as error:  # The model is trained, and may serve another decoder.
+            alarm(f"No errors were counted on speech. {error}")
+            return result
+    for split, utterances in sets.items():
+        key = f"speech.{split}"
+        seen = _seen_in_training(key, utterances, dataset)
+        segments: Iterable[Segment] = acoustic_outputs(utterances, recogniser, stage.observer)
+        if split == "dev":
+            with stage("transcribe"):
+                segments = list(segments)
+            ids = _fit_for_tuning(utterances, seen) - {one.utterance.id for one in segments if one.error is not None}
+            with stage("tune search"):
+                usable = [segment for segment in segments if segment.utterance.id in ids]
+                speech |= _tuning_fields(usable, Search(decoder, given), text, unit, stage.observer)
+            if speech.get("tuned"):
+                rivals["untuned"] = Search(decoder, given)
+        with stage("transcribe"):
+            rows = list(side_by_side(segments, searches_for(decoder, speech["search"], info) | rivals))
+        try:
+            fields, judged = error_figures(rows, key, text, unit)
+        except InputError as error:
+            alarm(str(error))
+            continue
+        fields |= {f"{name}_error_rate": judged.error_rate(name) for name in rivals}
+        if "background" in rivals:
+            fields["background_comparison"] = judged.comparison("model", "background")
+        if split == "dev" and "searches" in speech:
+            fields["tuned_on"] = True
+        speech[split] = fields
+        result.details["speech"] = judged.highlights("model", "baseline") | {"split": split}
+    if highlights := result.details.get("speech"):
+        _check_gain(highlights["split"], speech[highlights["split"]])
+        speech |= {name: {word["text"]: word["count"] for word in highlights[name]} for name in ("mended", "broken")}
+    model.speech = replace(model.speech, search=speech["search"])
+    return replace(result, metrics=result.metrics | {"speech": speech})
