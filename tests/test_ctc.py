@@ -13,7 +13,7 @@ from accelerator import simulated
 import torchadapt as ta
 from torchadapt.ngram.scorer import BackoffScorer
 
-EVERYTHING = {"beam": 1e4, "label_beam": 1e4, "max_labels": 100, "max_hypotheses": 10**6, "pause": 0}
+EVERYTHING = {"beam": 1e4, "label_beam": 1e4, "max_labels": 100, "max_hypotheses": 10**6}
 WEIGHTS = {"weight": 0.7, "word_bonus": 0.4}
 TEXT = "a b ab\nab ba\nb a a\nab ab b\nbab a\na"
 LETTERS = ["<pad>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'", "<s>"]
@@ -156,22 +156,6 @@ def test_words_have_their_frames_and_confidences(model):
         ("sat", (31, 39)),
     ]
     assert the.confidence > 0.99 < sat.confidence and cat.confidence < 0.45
-
-
-def test_a_pause_may_end_a_sentence(model):
-    outputs, decoder = (
-        [spoken("the cat ate " + "_" * 20 + "we cut the rope")],
-        ta.CTCDecoder(model, LETTERS, word_bonus=0),
-    )
-    with_pause, without = (decoder.decode(outputs, pause=pause)[0][0].score for pause in (15, 0))
-    apart, together = (
-        model.score(["the cat ate", "we cut the rope"]).sum(),
-        model.score(["the cat ate we cut the rope"])[0],
-    )
-    both = torch.logaddexp(*(decoder.options.weight * math.log(10) * score for score in (apart, together)))
-    assert with_pause - without == pytest.approx(
-        (both - decoder.options.weight * math.log(10) * together).item(), abs=0.05
-    )
 
 
 def test_lists_differ_all_along_a_long_utterance(model):

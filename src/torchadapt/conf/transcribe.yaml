@@ -12,7 +12,6 @@ search:               # null: as the run has it, or else the default
   weight: null
   word_bonus: null
   unknown_cost: null
-  pause: null
   beam: null
   label_beam: null
   max_labels: null

@@ -41,9 +41,6 @@ class Hypotheses(NamedTuple):
     after_blank: Tensor
     after_label: Tensor
 
-    def rows(self, rows: Tensor) -> "Hypotheses":
-        return Hypotheses(*(take(column, rows) for column in self))
-
     def part(self, rows: slice) -> "Hypotheses":
         return Hypotheses(*(column[rows] for column in self))
 
@@ -59,11 +56,6 @@ def _joined(parts: list[Hypotheses]) -> Hypotheses:
 def _largest(values: Tensor, group: Tensor, size: int) -> Tensor:
     """Return the largest of `values` [N] in each of `size` groups."""
     return values.new_full((size,), _LOWEST).scatter_reduce_(0, group, values, "amax")
-
-
-def _groups(sorted_keys: Tensor) -> Tensor:
-    """Number the runs of equal keys [N]."""
-    return changes(sorted_keys).cumsum(0).sub_(1)
 
 
 @dataclass(frozen=True)
@@ -97,22 +89,10 @@ class BeamSearch:
         self.history_size = 1
         self.shifts: list[Tensor] = []
 
-    def _with_new_sentences(self, beam: Hypotheses, first_step: int) -> Hypotheses:
-        """After a pause, add a copy of each hypothesis that is between words, in which a sentence has ended."""
-        has_paused = take(self.frames.gap, beam.utterance + first_step) >= self.options.pause
-        copies = beam.rows(true_rows(has_paused & (beam.node == ROOT) & (beam.state != self.units.start(1))))
-        gains = self.units.finish(copies.state, copies.node)
-        copies = copies._replace(
-            state=self.units.start(len(gains)),
-            after_blank=copies.after_blank + gains,
-            after_label=copies.after_label + gains,
-        )
-        return _joined([beam, copies])
-
     def _candidates(self, beam: Hypotheses, first_step: int, width: int) -> tuple[Hypotheses, int]:
         """Return the hypotheses that add no label in this step and then those that do, and how many add none."""
         frames, step, total = self.frames, beam.utterance + first_step, beam.total
-        follows_blank = take(frames.gap, step) > 0
+        follows_blank = take(frames.follows_blank, step)
         after_blank = torch.where(follows_blank, total, beam.after_blank)
         repeat = take(frames.scores.view(-1), torch.add(beam.last, step, alpha=self.label_count))
         staying = beam._replace(
@@ -148,17 +128,19 @@ class BeamSearch:
         """
         peak = torch.maximum(candidates.after_blank, candidates.after_label)
         shift = _largest(peak, candidates.utterance, size)
-        peak -= take(shift, candidates.utterance)
+        shift_of_row = take(shift, candidates.utterance)
+        peak -= shift_of_row
         rows = true_rows(peak >= -self.options.beam)
         keys, order = sorted_keys(take(self._keys(candidates), rows))
         rows = take(rows, order)
-        same = _groups(keys)
-        heads = true_rows(changes(keys))
+        is_head = changes(keys)
+        same, heads = is_head.cumsum(0).sub_(1), true_rows(is_head)
         peak = take(peak, rows)
         top = _largest(peak, same, len(heads))
-        is_top = peak == take(top, same)
+        top_of_row = take(top, same)
+        is_top = peak == top_of_row
         chosen = rows.new_zeros(len(heads)).scatter_reduce_(0, same, rows * is_top, "amax")
-        base = take(top, same) + take(shift, take(candidates.utterance, rows))
+        base = top_of_row.add_(take(shift_of_row, rows))
         after_blank, after_label = (
             torch.zeros_like(top).index_add_(0, same, take(scores, rows).sub_(base).exp_()).log_().add_(top)
             for scores in (candidates.after_blank, candidates.after_label)
@@ -167,8 +149,8 @@ class BeamSearch:
 
     def _survivors(self, keys: Tensor, total: Tensor, size: int) -> Tensor:
         """Return the rows of the best hypothesis of each future and of the best spares, within their limits."""
-        futures = _groups(keys >> _TEXT_BITS)
-        is_spare = total < take(_largest(total, futures, len(total)), futures)
+        futures = changes(keys >> _TEXT_BITS).cumsum(0)
+        is_spare = total < take(_largest(total, futures, len(total) + 1), futures)
         keep = torch.ones_like(is_spare) if self.spares else ~is_spare
         # Each utterance has one queue of leading hypotheses and one of spares. Only a long queue needs sorting.
         queue = (keys >> (_FUTURE_BITS + _TEXT_BITS)) * 2 + is_spare
@@ -185,8 +167,6 @@ class BeamSearch:
 
     def _step(self, beam: Hypotheses, t: int) -> Hypotheses:
         first_step, size = int(self.frames.first_step[t]), int(self.frames.active[t])
-        if 0 < self.options.pause <= self.frames.longest_gaps[t]:
-            beam = self._with_new_sentences(beam, first_step)
         candidates, staying = self._candidates(beam, first_step, int(self.frames.widths[t]))
         chosen, keys, after_blank, after_label, shift = self._merged(candidates, size)
         self.shifts.append(shift)

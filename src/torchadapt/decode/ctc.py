@@ -85,7 +85,7 @@ class CTCDecoder:
         if batch:
             yield batch
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def decode(self, log_probs: Any, lengths: Any = None, count: int = 1, **search: Any) -> list[list[Hypothesis]]:
         """Return, for each utterance, up to `count` different transcripts, the best first.
 
@@ -94,8 +94,8 @@ class CTCDecoder:
         """
         require(isinstance(count, int) and 1 <= count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
         options = checked(SearchOptions, asdict(self.options) | search, "search.")
-        if not self._has_model:
-            options = replace(options, pause=0, label_beam=options.label_beam if count > 1 else 0)
+        if not self._has_model and count == 1:  # The recogniser alone takes the best label of each frame.
+            options = replace(options, label_beam=0)
         utterances, units = _utterances(log_probs, lengths, len(self._labels)), self._binding.units(options)
         lists: dict[int, list[Hypothesis]] = {}
         for batch in self._batches(utterances, options.max_hypotheses + count):

@@ -44,8 +44,8 @@ class Frames:
     `order` gives each one's place in the input. The tensors by step are sorted by t and then by utterance, and
     `first_step[t]` is where the steps t start. `scores` [steps, L] are relative to the frame's best label, and minus
     infinity outside the label beam. `shortlist` [steps, K] has the best labels other than the blank, and at most
-    `widths[t]` of them are within the beam. `gap` [steps] counts the sure blanks before a step. `offsets` [B] add up
-    the best labels' scores over each utterance.
+    `widths[t]` of them are within the beam. `follows_blank` [steps] tells whether a sure blank comes first.
+    `offsets` [B] add up the best labels' scores over each utterance.
     """
 
     def __init__(self, outputs: Tensor, lengths: np.ndarray, labels: Labels, options: SearchOptions) -> None:
@@ -65,23 +65,19 @@ class Frames:
         self.best_labels = [BestLabels(*(values[place] for values in by_frame)) for place in self.order]
         self.offsets = np.bincount(utterance, to_numpy(best), len(lengths))[self.order]
         step = np.arange(len(frames)) - np.repeat(np.cumsum(steps) - steps, steps)
-        gap = np.where(step > 0, np.diff(frames, prepend=0) - 1, 0)
+        follows_blank = np.diff(frames, prepend=0) > 1
         by_step = np.lexsort([np.argsort(self.order)[utterance[frames]], step])
         self.active = np.bincount(step)
         self.first_step = np.cumsum(self.active) - self.active
         self.frame = (frames - starts[utterance[frames]])[by_step]
-        self.gap = to_device(gap[by_step], outputs.device)
+        self.follows_blank = to_device(follows_blank[by_step], outputs.device)
 
         rows, most = to_device(frames[by_step], outputs.device), min(options.max_labels, len(labels) - 1)
         self.scores = take(scores, rows)
         self.blank_scores = self.scores[:, labels.blank].clone()
         self.scores[:, labels.blank] = -math.inf
         self.shortlist_scores, self.shortlist = self.scores.topk(most, 1)
-        self.widths = self._largest_by_step(to_numpy(take(width, rows))).clip(max=most)
-        self.longest_gaps = self._largest_by_step(gap[by_step])
-
-    def _largest_by_step(self, values: np.ndarray) -> np.ndarray:
-        return np.maximum.reduceat(values, self.first_step) if len(values) else values
+        self.widths = np.maximum.reduceat(to_numpy(take(width, rows)), self.first_step).clip(max=most)
 
     def scores_of(self, steps: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Return the score of each of `labels` [N] in its step, relative to the best label of that frame."""

@@ -16,7 +16,6 @@ class SearchOptions:
     """A transcript's score is its acoustic log probability + `weight` * the model's + `word_bonus` * its words.
 
     Logarithms are natural. The model gives a word that it lacks the probability of its spelling, less `unknown_cost`.
-    After a pause of `pause` frames, a new sentence may start; 0 forbids that.
 
     The other keys trade errors for time. A frame tries the labels within `label_beam` of its best, at most
     `max_labels` of them, and keeps the hypotheses within `beam` of the best, at most `max_hypotheses` of them.
@@ -25,8 +24,7 @@ class SearchOptions:
     weight: float = 0.9
     word_bonus: float = 1.0
     unknown_cost: float = 10.0
-    pause: int = 15
-    beam: float = 16.0
+    beam: float = 14.0
     label_beam: float = 11.0
     max_labels: int = 10
     max_hypotheses: int = 50
@@ -35,7 +33,7 @@ class SearchOptions:
         require(0 <= self.weight <= 100, f"search.weight={self.weight} is not valid. Give 0 to 100, such as 0.9.")
         for key in ("word_bonus", "unknown_cost"):
             require(abs(getattr(self, key)) <= 1000, f"search.{key} must be from -1000 to 1000.")
-        for key in ("beam", "label_beam", "pause"):
+        for key in ("beam", "label_beam"):
             require(0 <= getattr(self, key) < math.inf, f"search.{key} must be 0 or more.")
         for key in ("max_labels", "max_hypotheses"):
             require(getattr(self, key) >= 1, f"search.{key} must be 1 or more.")
