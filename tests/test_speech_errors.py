@@ -12,6 +12,7 @@ from recognisers import LABELS, RATE, noise, write_processor, write_tiny_recogni
 import torchadapt as ta
 from torchadapt.base.errors import InputError
 from torchadapt.cli.main import main
+from torchadapt.cli.sweeps.records import JobRecord
 from torchadapt.metrics.error_rate import distances
 from torchadapt.pretrained.ctc import CTCRecogniser
 from torchadapt.speech.word_errors import Judged, errors_by_stretch
@@ -132,6 +133,9 @@ def test_a_run_is_tuned_in_one_pass_keeps_its_weights_and_leads_with_word_errors
     assert speech["test"]["background_error_rate"] == 2 / 11
     assert speech["mended"] == {"cat": 2}
     assert ta.evaluate("run", audio=test).items() <= speech["test"].items()
+    record = JobRecord(0, {})
+    record.mark_done({"dev": {"perplexity": 9.0}, "speech": speech, "seconds": {}})
+    assert (record.figure, record.dev) == ("error_rate", speech["dev"])
     assert capsys.readouterr().out.split()[:6] == ["word", "errors", "dev", "(tuned", "on)", "test"]
     page = (studio.folder / "run/report.html").read_text()
     assert "<h1>Test word error rate 0.00%: 100.0% below the recogniser alone</h1>" in page

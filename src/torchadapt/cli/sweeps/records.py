@@ -39,7 +39,8 @@ class JobRecord:
         self.status, self.error = "crashed", f"{type(error).__name__}: {' '.join(str(error).split())}"[:_REASON_LENGTH]
 
     def mark_done(self, metrics: Mapping[str, Any]) -> None:
-        self.status, self.dev, self.test = "done", metrics.get("dev"), metrics.get("test")
+        by_split = metrics["speech"] if "dev" in metrics.get("speech", ()) else metrics
+        self.status, self.dev, self.test = "done", by_split.get("dev"), by_split.get("test")
         measured = self.dev or self.test or {}
         self.figure = next((key for key in ("error_rate", "perplexity") if key in measured), None)
         if self.seconds is None:
@@ -48,7 +49,7 @@ class JobRecord:
 
 def _basis(figure: str, dev: Mapping[str, Any], config: Mapping[str, Any]) -> tuple[Any, ...]:
     """Give what two dev figures must share to be compared: the measure, the text, and the tokens that count."""
-    text = config["domain"].get("dev") or config["domain"].get("train")
+    text = config.get("speech", {}).get("dev") or config["domain"].get("dev") or config["domain"].get("train")
     counts = ("unit", "reference_length") if figure == "error_rate" else ("tokens", "oov")
     return figure, str(text), bool(dev.get("held_out")), *(dev.get(key) for key in counts)
 
