@@ -20,7 +20,7 @@ from packaging.requirements import Requirement
 PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 PINS = [re.sub(r">=([\d.]+).*", r"==\1", line) for line in PROJECT["dependencies"] if Requirement(line).name != "torch"]
 # The commands must work without these modules. All but the first come with the extra `speech`.
-NOT_REQUIRED = ("pandas", "transformers", "huggingface_hub", "av", "soundfile", "soxr", "pocketsphinx")
+NOT_REQUIRED = ("pandas", "transformers", "huggingface_hub", "av", "pocketsphinx")
 COMMANDS = (
     "train method=kn corpora.files=general.txt cache=cache out=stock",
     "train corpora.files=[stock/model.arpa,other.txt.zst] domain.train=train.txt domain.test=test.txt out=run",

@@ -24,7 +24,7 @@ from torchadapt.speech.recognition import speech_settings
 from torchadapt.speech.transcription import search_segments
 from torchadapt.speech.utterance import Utterance
 
-pytest.importorskip("soxr", reason="the extra speech is not installed")
+pytest.importorskip("av", reason="the extra speech is not installed")
 
 FRAME = 320
 GAME = Path(__file__).parents[2] / "shared" / "data" / "speech" / "game"

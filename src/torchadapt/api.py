@@ -347,7 +347,7 @@ def transcripts_as_ready(
     from .speech.recognition import NO_RECOGNISER, TranscribeOptions, recognise
 
     check_output(settings | {"model": model, "audio": audio})
-    shared = {key: settings.pop(key) for key in _LOADING_KEYS if key in settings}
+    shared: dict[str, Any] = {key: settings.pop(key) for key in _LOADING_KEYS if key in settings}
     options, given = checked(TranscribeOptions, settings), read_settings(shared)
     require(model is not None or options.asr, NO_RECOGNISER)
     utterances = find_utterances(audio, given.files)

@@ -7,7 +7,6 @@ search:               # as for transcribe
   weight: null
   word_bonus: null
   unknown_cost: null
-  pause: null
   beam: null
   label_beam: null
   max_labels: null

@@ -31,7 +31,6 @@ search:              # stored with the run; a key that is given is not tuned
   weight: null
   word_bonus: null
   unknown_cost: null
-  pause: null
   beam: null
   label_beam: null
   max_labels: null
