@@ -3,7 +3,7 @@
     python benchmarks/recordings.py runs=FOLDER [sets=prompts,spelling,game-joined,game] [minutes=2] [search.beam=12]
 
 FOLDER has a run for each set, under the set's name. SET-joined is the test set as one recording, with nothing between
-its utterances. `minutes` keeps only the start of each set. The commands take about six seconds of CPU a minute.
+its utterances. `minutes` keeps only the start of each set.
 """
 
 import json
