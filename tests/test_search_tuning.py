@@ -1,7 +1,12 @@
 """The tuner of a search's weights is tried on made-up errors, whose true optimum is known."""
 
-import numpy as np
+from importlib import resources
 
+import numpy as np
+import pytest
+import yaml
+
+from torchadapt.decode.options import SearchOptions
 from torchadapt.speech.tuning import MAX_SEARCHES, Step, tune
 
 DEFAULTS = {"weight": 1.0, "bonus": 0.0, "cost": 10.0}
@@ -52,3 +57,9 @@ def test_two_mended_errors_are_no_reason_to_move():
         return np.arange(100) < (18 if keys["weight"] > 1 else 20)
 
     assert tune(errors_of, DEFAULTS, STEPS).keys == DEFAULTS
+
+
+@pytest.mark.parametrize("command", ["train", "evaluate", "transcribe"])
+def test_each_command_has_exactly_the_keys_of_the_search(command):
+    config = yaml.safe_load(resources.files("torchadapt.conf").joinpath(f"{command}.yaml").read_text("utf-8"))
+    assert config["search"] == dict.fromkeys(vars(SearchOptions()))
