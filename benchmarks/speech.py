@@ -1,121 +1,215 @@
-"""Word errors of the background, linear and auto models of the course task in two real decoders, on synthetic speech.
+"""Word errors and CPU time of our CTC search and of its peers, on wav2vec2's stored outputs for recorded speech.
 
-    python benchmarks/speech.py [cache=runs/speech] [auto=RUN] [sentences=200] [decoders=pyctcdecode,pocketsphinx]
-                                [data=FOLDER] [device=cpu]
+    python benchmarks/speech.py [sets=game,prompts,spelling] [decoders=greedy,pyctcdecode,...] [models=runs/speech]
+                                [out=runs/figures] [data=FOLDER]
 
-It needs benchmarks/requirements-speech.txt. Both decoders keep their default weights, so nothing is tuned on speech.
-Audio, logits, models and transcripts are kept in `cache`; delete its `models` folder to train again.
-`device` trains the language models. The voice, wav2vec2 and the decoders run on the CPU.
+It needs benchmarks/requirements-speech.txt and KenLM's programs. Trained runs and tuned weights are kept in `models`;
+remove it to make them again. Every row runs in a process of its own, on one thread. Errors against time are drawn for
+the first set.
 """
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+import os
+import shutil
+import sys
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass, field
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from common import Task, parse_args, print_table, scratch, tasks, train
-from speech_audio import VOICE, Utterance, choose, labels
+import numpy as np
+from common import find_peer, lmplz, measure, parse_args, print_table
+from speech_decoders import DECODERS, KenLMFiles, Keys
+from speech_sets import RECOGNISER, Speech, trained
 
-import torchadapt as ta
-from torchadapt.metrics.error_rate import error_fields
+from torchadapt.decode.options import SearchOptions
+from torchadapt.metrics.error_rate import distances, error_fields
 from torchadapt.metrics.significance import compare_transcripts
+from torchadapt.speech.tuning import CTC_STEPS, Step, tune
 
-NOTICE = f"The speech is synthetic: one Piper voice, {VOICE}, without noise. Real speech will give other figures."
-
-
-def trained(cache: Path, name: str, overrides: Sequence[str], device: str) -> Path:
-    """A run folder, trained unless the cache has it."""
-    run = cache / "models" / device.replace(":", "-") / name
-    if not (run / "metrics.json").exists():
-        train([*overrides, f"device={device}"], run)
-    return run
-
-
-def course_models(task: Task, cache: Path, auto: str, device: str) -> Iterator[tuple[str, Path]]:
-    background = Task(task.corpora, None, task.dev, task.test)
-    yield "background", trained(cache, "background", ["method=kn", *background.overrides()], device)
-    yield "linear", trained(cache, "linear", ["method=linear", *task.overrides()], device)
-    yield "auto", Path(auto) if auto else trained(cache, "auto", ["method=auto", *task.overrides()], device)
+STOCK = "stock:en"
+OUR_KEYS = asdict(SearchOptions())
+OUR_FAST_KEYS = OUR_KEYS | {"beam": 10.0, "label_beam": 8.0}
+PYCTCDECODE_KEYS = {"alpha": 0.5, "beta": 1.5, "unk_score_offset": -10.0}
+PYCTCDECODE_WIDE_KEYS = PYCTCDECODE_KEYS | {"beam_width": 50, "beam_prune_logp": -16.0, "token_min_logp": -11.0}
+PYCTCDECODE_STEPS = {"alpha": Step(0.25, lowest=0.0), "beta": Step(1.5), "unk_score_offset": Step(4.0)}
+FLASHLIGHT_KEYS = {"lm_weight": 2.3, "word_score": 1.0, "beam_size": 50, "beam_size_token": 10, "beam_threshold": 25.0}
+FLASHLIGHT_STEPS = {"lm_weight": Step(0.7, lowest=0.0), "word_score": Step(1.5)}
 
 
-def decoded(cache: Path, decode: Callable[[Path, Sequence[Utterance]], Any], run: Path, speech: list[Utterance]) -> Any:
-    """`decode(run, speech)`, kept under the content of the model and of the audio."""
-    digest = hashlib.sha256((run / "model.arpa").read_bytes())
-    for utterance in speech:
-        digest.update(utterance.samples().tobytes())
-    path = cache / "decoded" / f"{decode.__name__}-{digest.hexdigest()[:16]}.json"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(decode(run, speech)), encoding="utf-8")
-    return json.loads(path.read_text(encoding="utf-8"))
+@dataclass(frozen=True)
+class Row:
+    """A row is a decoder with a model and keys. The keys that `steps` names are first tuned on the dev speech."""
+
+    decoder: str
+    model: str
+    setting: str
+    keys: Keys = field(default_factory=dict)
+    steps: Mapping[str, Step] = field(default_factory=dict)
 
 
-def pyctcdecode(run: Path, speech: Sequence[Utterance]) -> list[str]:
-    from pyctcdecode import build_ctcdecoder
-
-    decoder = build_ctcdecoder(labels(), str(run / "model.arpa"))
-    transcripts = [decoder.decode(utterance.logits()) for utterance in speech]
-    decoder.cleanup()
-    return transcripts
-
-
-def pocketsphinx(run: Path, speech: Sequence[Utterance]) -> list[str]:
-    """With the stock pronunciations of the model's words. A word that has none cannot be recognised."""
-    from pocketsphinx import Config, Decoder
-
-    words = set(ta.load(run, device="cpu").vocabulary.words)
-    entries = Path(Config()["dict"]).read_text(encoding="utf-8").splitlines(keepends=True)
-    with scratch() as folder:
-        dictionary = folder / "words.dict"
-        dictionary.write_text("".join(e for e in entries if e.split()[0].partition("(")[0] in words), encoding="utf-8")
-        decoder = Decoder(lm=str(run / "model.arpa"), dict=str(dictionary), loglevel="FATAL")
-    transcripts = []
-    for utterance in speech:
-        decoder.start_utt()
-        decoder.process_raw(utterance.samples().tobytes(), full_utt=True)
-        decoder.end_utt()
-        transcripts.append(best.hypstr if (best := decoder.hyp()) else "")
-    return transcripts
+@dataclass(frozen=True)
+class Result:
+    keys: Keys
+    transcripts: list[str]
+    setup_seconds: float
+    search_seconds: float
 
 
-def errors(transcripts: Sequence[str], speech: Sequence[Utterance]) -> list[str]:
-    """The cells for the number of word errors and their rate."""
-    fields = error_fields(transcripts, [utterance.text for utterance in speech], "word")
-    return [str(fields["errors"]), f"{fields['error_rate']:.2%}"]
+OURS = Row("torchadapt", "auto", "defaults", OUR_KEYS)
+ROWS = [
+    Row("greedy", "none", ""),
+    Row("pyctcdecode", "lmplz", "the usual recipe", PYCTCDECODE_KEYS),
+    Row("pyctcdecode", "auto", "defaults", PYCTCDECODE_KEYS),
+    Row("pyctcdecode", "auto", "tuned", PYCTCDECODE_KEYS, PYCTCDECODE_STEPS),
+    Row("ctc-beam-decoder", "auto", "tuned", PYCTCDECODE_KEYS, PYCTCDECODE_STEPS),
+    Row("ctc-beam-decoder", "auto", "wide, tuned", PYCTCDECODE_WIDE_KEYS, PYCTCDECODE_STEPS),
+    Row("flashlight", "auto", "15 beams", FLASHLIGHT_KEYS | {"beam_size": 15}),
+    Row("flashlight", "auto", "50 beams", FLASHLIGHT_KEYS),
+    Row("flashlight", "auto", "50 beams, tuned", FLASHLIGHT_KEYS, FLASHLIGHT_STEPS),
+    Row("torchadapt", "stock", "defaults", OUR_KEYS),
+    Row("torchadapt", "linear", "defaults", OUR_KEYS),
+    OURS,
+    Row("torchadapt", "auto", "fast", OUR_FAST_KEYS),
+    Row("torchadapt", "auto", "tuned", OUR_KEYS, CTC_STEPS),
+]
 
 
-def p_value(first: Sequence[str], second: Sequence[str], speech: Sequence[Utterance]) -> str:
-    """The cell for the matched-pairs test; empty for a system against itself."""
-    if first is second:
-        return ""
-    return f"{compare_transcripts(first, second, [u.text for u in speech], 'word')['matched_pairs_p']:.2g}"
+def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
 
 
-def describe(speech: Sequence[Utterance]) -> str:
-    return f"{len(speech)} sentences, {sum(len(utterance.text.split()) for utterance in speech):,} words"
+def model_for(row: Row, folder: Path, models: Path) -> str:
+    """Return what the row's decoder opens for the set in `folder`, and make it first unless `models` has it."""
+    if row.model in ("none", "stock"):
+        return STOCK if row.model == "stock" else ""
+    text = folder / "train.txt"
+    files = KenLMFiles(models / f"{folder.name}-{row.model}.arpa")
+    if row.model != "lmplz":
+        name = folder.name if row.model == "auto" else f"{folder.name}-{row.model}"
+        run = trained(models / name, [f"method={row.model}", f"asr={RECOGNISER}", f"domain.train={text}"])
+        if row.decoder == "torchadapt":
+            return str(run)
+        if not files.binary.exists() or files.binary.stat().st_mtime < (run / "model.arpa").stat().st_mtime:
+            files.binary.unlink(missing_ok=True)
+            shutil.copyfile(run / "model.arpa", files.arpa)
+    elif not files.binary.exists():
+        lmplz(text, 3, files.arpa)
+    if not files.binary.exists():
+        measure([find_peer("build_binary"), files.arpa, files.binary])
+    return str(files.arpa)
+
+
+def tuned_on_dev(decoder: str, model: str, row: Row, folder: Path) -> dict[str, float]:
+    build, dev = DECODERS[decoder](), Speech.read(folder, "dev")
+
+    def errors_of(keys: dict[str, float]) -> np.ndarray:
+        return distances(build(model, {**row.keys, **keys})(dev.outputs), dev.references, "word")
+
+    return tune(errors_of, row.keys, row.steps).keys
+
+
+def keys_for(row: Row, model: str, folder: Path, models: Path) -> Keys:
+    """Return the row's keys. pyctcdecode's are tuned in its C++ copy, which is the same search and quicker."""
+    if not row.steps:
+        return row.keys
+    decoder = "ctc-beam-decoder" if row.decoder == "pyctcdecode" else row.decoder
+    digest = hashlib.sha256(repr((row.keys, row.steps, os.path.getmtime(model))).encode()).hexdigest()
+    kept = models / f"{folder.name}-{decoder}-{digest[:12]}.json"
+    if not kept.exists():
+        kept.write_text(json.dumps(in_own_process(tuned_on_dev, decoder, model, row, folder)), encoding="utf-8")
+    return {**row.keys, **json.loads(kept.read_text(encoding="utf-8"))}
+
+
+def timed_test(decoder: str, model: str, keys: Keys, folder: Path) -> Result:
+    """Time the set-up, from a model's files to a decoder, and the search, from arrays in memory to texts."""
+    build, test = DECODERS[decoder](), Speech.read(folder, "test")
+    start = time.process_time()
+    search = build(model, keys)
+    built = time.process_time()
+    transcripts = search(test.outputs)
+    return Result(keys, transcripts, built - start, time.process_time() - built)
+
+
+def results_of(rows: list[Row], folder: Path, models: Path) -> list[Result]:
+    """Prepare every row before any is timed, so that the times are taken close together."""
+    opened = [model_for(row, folder, models) for row in rows]
+    keys = [keys_for(row, model, folder, models) for row, model in zip(rows, opened, strict=True)]
+    return [
+        in_own_process(timed_test, row.decoder, model, own, folder)
+        for row, model, own in zip(rows, opened, keys, strict=True)
+    ]
+
+
+def print_results(rows: list[Row], results: list[Result], references: list[str]) -> None:
+    ours = results[rows.index(OURS)] if OURS in rows else None
+
+    def cells(row: Row, result: Result) -> list[str]:
+        fields, p_value = error_fields(result.transcripts, references, "word"), ""
+        if ours and result is not ours:
+            comparison = compare_transcripts(result.transcripts, ours.transcripts, references, "word")
+            p_value = f"{comparison['matched_pairs_p']:.2g}"
+        tuned = " ".join(f"{key}={result.keys[key]:g}" for key in row.steps)
+        errors = [str(fields["errors"]), f"{fields['error_rate']:.2%}", p_value]
+        seconds = [f"{result.search_seconds:.2f}", f"{result.setup_seconds:.2f}"]
+        return [row.decoder, row.model, row.setting, tuned, *errors, *seconds]
+
+    header = ["Decoder", "Model", "Setting", "Tuned keys", "Errors", "Word errors", "p (ours)", "Search s", "Set-up s"]
+    print_table(header, map(cells, rows, results), labels=4)
+
+
+def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None:
+    """Draw each row at its seconds and its error rate in percent. The greedy search is a level to compare with."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    figure = Figure((7.5, 5), layout="constrained")
+    axes = figure.subplots()
+    for decoder, marker in zip(DECODERS, " s^Do", strict=True):
+        own = [(row, seconds, rate) for row, seconds, rate in points if row.decoder == decoder]
+        if not own:
+            continue
+        rows, times, rates = zip(*own, strict=True)
+        if decoder == "greedy":
+            axes.axhline(rates[0], color="grey", linestyle="--", label="no language model")
+            continue
+        axes.plot(times, rates, marker, label=decoder)
+        for row, seconds, rate in own:
+            label = row.model if row.model != "auto" and row.setting == "defaults" else row.setting
+            axes.annotate(label, (seconds, rate), (6, -3), textcoords="offset points", fontsize=8)
+    axes.set(title=title, xlabel="search, CPU seconds", ylabel="word errors, %", xscale="log")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.margins(x=0.15)
+    axes.legend()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110)
 
 
 def main() -> None:
-    decoders = {decode.__name__: decode for decode in (pyctcdecode, pocketsphinx)}
-    defaults = {"cache": "runs/speech", "sentences": "200", "decoders": ",".join(decoders), "device": "cpu"}
-    options, _ = parse_args(__doc__, auto="", **defaults)
-    task, cache = tasks(options["data"])["course"], Path(options["cache"])
-    names = options["decoders"].split(",")
-    if unknown := set(names) - set(decoders):
-        raise SystemExit(f"Unknown decoder {min(unknown)!r}. Choose from {', '.join(decoders)}.")
-    speech = choose(task.test, int(options["sentences"]), cache / "audio")
-
-    def rows() -> Iterator[list[str]]:
-        for decoder in names:
-            results: dict[str, list[str]] = {}
-            for name, run in course_models(task, cache, options["auto"], options["device"]):
-                own = results[name] = decoded(cache, decoders[decoder], run, speech)
-                tests = [p_value(own, results.get(other, own), speech) for other in ("background", "linear")]
-                yield [decoder, name, *errors(own, speech), *tests]
-
-    print(f"{NOTICE}\nTest: {describe(speech)}.\n")
-    print_table(["Decoder", "Model", "Errors", "Word error rate", "p, background", "p, linear"], rows(), labels=2)
+    defaults = {"sets": "game,prompts,spelling", "models": "runs/speech", "out": "runs/figures"}
+    options, _ = parse_args(__doc__, decoders=",".join(DECODERS), **defaults)
+    decoders, sets, models = options["decoders"].split(","), options["sets"].split(","), Path(options["models"])
+    if unknown := set(decoders) - set(DECODERS):
+        sys.exit(f"Unknown decoder {min(unknown)!r}. Choose from {', '.join(DECODERS)}.")
+    rows = [row for row in ROWS if row.decoder in decoders]
+    os.environ["OMP_NUM_THREADS"] = "1"
+    models.mkdir(parents=True, exist_ok=True)
+    for name in sets:
+        folder = Path(options["data"], "speech", name)
+        references = Speech.read(folder, "test").references
+        results = results_of(rows, folder, models)
+        print(f"\n{name}: {len(references)} utterances, {sum(len(text.split()) for text in references):,} words\n")
+        print_results(rows, results, references)
+        if name == sets[0]:
+            rates = (100 * error_fields(result.transcripts, references, "word")["error_rate"] for result in results)
+            points = list(zip(rows, (result.search_seconds for result in results), rates, strict=True))
+            draw(Path(options["out"], "speech.png"), f"The {name} test set", points)
 
 
 if __name__ == "__main__":
