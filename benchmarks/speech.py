@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from common import find_peer, lmplz, measure, parse_args, print_table
 from speech_decoders import DECODERS, KenLMFiles, Keys
-from speech_sets import RECOGNISER, Speech, trained
+from speech_sets import Speech, trained
 
 from torchadapt.decode.options import SearchOptions
 from torchadapt.metrics.error_rate import distances, error_fields
@@ -35,7 +35,6 @@ STOCK = "stock:en"
 OUR_KEYS = asdict(SearchOptions())
 OUR_FAST_KEYS = OUR_KEYS | {"beam": 10.0, "label_beam": 8.0}
 PYCTCDECODE_KEYS = {"alpha": 0.5, "beta": 1.5, "unk_score_offset": -10.0}
-PYCTCDECODE_WIDE_KEYS = PYCTCDECODE_KEYS | {"beam_width": 50, "beam_prune_logp": -16.0, "token_min_logp": -11.0}
 PYCTCDECODE_STEPS = {"alpha": Step(0.25, lowest=0.0), "beta": Step(1.5), "unk_score_offset": Step(4.0)}
 FLASHLIGHT_KEYS = {"lm_weight": 2.3, "word_score": 1.0, "beam_size": 50, "beam_size_token": 10, "beam_threshold": 25.0}
 FLASHLIGHT_STEPS = {"lm_weight": Step(0.7, lowest=0.0), "word_score": Step(1.5)}
@@ -67,7 +66,6 @@ ROWS = [
     Row("pyctcdecode", "auto", "defaults", PYCTCDECODE_KEYS),
     Row("pyctcdecode", "auto", "tuned", PYCTCDECODE_KEYS, PYCTCDECODE_STEPS),
     Row("ctc-beam-decoder", "auto", "tuned", PYCTCDECODE_KEYS, PYCTCDECODE_STEPS),
-    Row("ctc-beam-decoder", "auto", "wide, tuned", PYCTCDECODE_WIDE_KEYS, PYCTCDECODE_STEPS),
     Row("flashlight", "auto", "15 beams", FLASHLIGHT_KEYS | {"beam_size": 15}),
     Row("flashlight", "auto", "50 beams", FLASHLIGHT_KEYS),
     Row("flashlight", "auto", "50 beams, tuned", FLASHLIGHT_KEYS, FLASHLIGHT_STEPS),
@@ -92,7 +90,7 @@ def model_for(row: Row, folder: Path, models: Path) -> str:
     files = KenLMFiles(models / f"{folder.name}-{row.model}.arpa")
     if row.model != "lmplz":
         name = folder.name if row.model == "auto" else f"{folder.name}-{row.model}"
-        run = trained(models / name, [f"method={row.model}", f"asr={RECOGNISER}", f"domain.train={text}"])
+        run = trained(models / name, [f"method={row.model}", f"corpora.files={STOCK}", f"domain.train={text}"])
         if row.decoder == "torchadapt":
             return str(run)
         if not files.binary.exists() or files.binary.stat().st_mtime < (run / "model.arpa").stat().st_mtime:

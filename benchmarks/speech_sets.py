@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 from common import train
 
-RECOGNISER = "facebook/wav2vec2-base-960h"
+
 LABELS = ["<pad>", "<s>", "</s>", "<unk>", "|", *"etaonihsrdlumwcfgypbvk'xjqz"]
+"""These are the labels of facebook/wav2vec2-base-960h, in lower case like the models."""
+
 BLANK = 0
 
 
