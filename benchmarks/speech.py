@@ -1,11 +1,11 @@
 """Word errors and CPU time of our CTC search and of its peers, on wav2vec2's stored outputs for recorded speech.
 
     python benchmarks/speech.py [sets=game,prompts,spelling] [decoders=greedy,pyctcdecode,...] [models=runs/speech]
-                                [out=runs/figures] [data=FOLDER]
+                                [tuned=true] [out=runs/figures] [data=FOLDER]
 
 It needs benchmarks/requirements-speech.txt and KenLM's programs. Trained runs and tuned weights are kept in `models`;
 remove it to make them again. Every row runs in a process of its own, on one thread. Errors against time are drawn for
-the first set.
+the first set. `sets=game decoders=flashlight,torchadapt tuned=false` compares the times alone, without any tuning.
 """
 
 import hashlib
@@ -33,7 +33,7 @@ from torchadapt.speech.tuning import CTC_STEPS, Step, tune
 
 STOCK = "stock:en"
 OUR_KEYS = asdict(SearchOptions())
-OUR_FAST_KEYS = OUR_KEYS | {"beam": 10.0, "label_beam": 8.0}
+OUR_FAST_KEYS = OUR_KEYS | {"beam": 10.0, "label_beam": 9.0, "max_hypotheses": 30, "max_labels": 6}
 PYCTCDECODE_KEYS = {"alpha": 0.5, "beta": 1.5, "unk_score_offset": -10.0}
 PYCTCDECODE_STEPS = {"alpha": Step(0.25, lowest=0.0), "beta": Step(1.5), "unk_score_offset": Step(4.0)}
 FLASHLIGHT_KEYS = {"lm_weight": 2.3, "word_score": 1.0, "beam_size": 50, "beam_size_token": 10, "beam_threshold": 25.0}
@@ -172,7 +172,7 @@ def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None
         own = [(row, seconds, rate) for row, seconds, rate in points if row.decoder == decoder]
         if not own:
             continue
-        rows, times, rates = zip(*own, strict=True)
+        _, times, rates = zip(*own, strict=True)
         if decoder == "greedy":
             axes.axhline(rates[0], color="grey", linestyle="--", label="no language model")
             continue
@@ -191,11 +191,11 @@ def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None
 
 def main() -> None:
     defaults = {"sets": "game,prompts,spelling", "models": "runs/speech", "out": "runs/figures"}
-    options, _ = parse_args(__doc__, decoders=",".join(DECODERS), **defaults)
+    options, _ = parse_args(__doc__, decoders=",".join(DECODERS), tuned="true", **defaults)
     decoders, sets, models = options["decoders"].split(","), options["sets"].split(","), Path(options["models"])
     if unknown := set(decoders) - set(DECODERS):
         sys.exit(f"Unknown decoder {min(unknown)!r}. Choose from {', '.join(DECODERS)}.")
-    rows = [row for row in ROWS if row.decoder in decoders]
+    rows = [row for row in ROWS if row.decoder in decoders and (options["tuned"] == "true" or not row.steps)]
     os.environ["OMP_NUM_THREADS"] = "1"
     models.mkdir(parents=True, exist_ok=True)
     for name in sets:

@@ -7,7 +7,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import groupby, takewhile
 from pathlib import Path
 
@@ -53,9 +53,13 @@ def torchadapt() -> Builder:
 
     torch.set_num_threads(1)
 
+    @cache
+    def opened(model: str) -> CTCDecoder:
+        return CTCDecoder(load(model, device="cpu"), LABELS, BLANK)
+
     def build(model: str, keys: Keys) -> Search:
-        decoder = CTCDecoder(load(model, device="cpu"), LABELS, BLANK, **keys)
-        return lambda outputs: [best.text for best, *_ in decoder.decode(outputs)]
+        decoder = opened(model)
+        return lambda outputs: [best.text for best, *_ in decoder.decode(outputs, **keys)]
 
     return build
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from common import train
 
-
 LABELS = ["<pad>", "<s>", "</s>", "<unk>", "|", *"etaonihsrdlumwcfgypbvk'xjqz"]
 """These are the labels of facebook/wav2vec2-base-960h, in lower case like the models."""
 
