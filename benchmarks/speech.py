@@ -179,12 +179,13 @@ def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None
         axes.plot(times, rates, marker, label=decoder)
         for row, seconds, rate in own:
             label = row.model if row.model != "auto" and row.setting == "defaults" else row.setting
-            axes.annotate(label, (seconds, rate), (6, -3), textcoords="offset points", fontsize=8)
+            offset = (0, -13) if row.steps else (0, 6)  # A tuned row lies close to its untuned one.
+            axes.annotate(label, (seconds, rate), offset, textcoords="offset points", ha="center", fontsize=8)
     axes.set(title=title, xlabel="search, CPU seconds", ylabel="word errors, %", xscale="log")
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.margins(x=0.15)
-    axes.legend()
+    axes.margins(x=0.1, y=0.08)
+    axes.legend(loc="upper left", bbox_to_anchor=(0, 0.9))
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
 
