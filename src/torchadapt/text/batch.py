@@ -18,7 +18,8 @@ Record = tuple[int, str, Mapping[str, Any]]
 class Batch:
     """A batch holds UTF-8 lines, from line `line` of a file on.
 
-    The text of `records[i]` begins at line `starts[i]` of `data`. Plain text has no records.
+    The text of `records[i]` begins at line `starts[i]` of `data`. Plain text has no records. With `paragraphs`, each
+    line is a whole paragraph, heading, list item or cell, which is always split into sentences and never joined.
     """
 
     file: str
@@ -26,16 +27,17 @@ class Batch:
     line: int = 1
     records: list[Record] | None = None
     starts: np.ndarray | None = None
+    paragraphs: bool = False
 
     @classmethod
-    def of_records(cls, file: str, records: list[Record]) -> "Batch":
+    def of_records(cls, file: str, records: list[Record], paragraphs: bool = False) -> "Batch":
         starts = offsets(np.array([text.count("\n") + 1 for _, text, _ in records], np.int64))[:-1]
         try:
             data = "".join(text + "\n" for _, text, _ in records).encode()
         except UnicodeEncodeError as error:
             line = records[np.searchsorted(starts, error.object.count("\n", 0, error.start), "right") - 1][0]
             raise InputError.at(file, line, "the text holds half of a surrogate pair. Mend that escape.") from None
-        return cls(file, data, 1, records, starts)
+        return cls(file, data, 1, records, starts, paragraphs)
 
     def record_of(self, lines: np.ndarray) -> np.ndarray:
         """Return the record that each of these lines of `data`, counted from 0, belongs to."""
@@ -49,7 +51,7 @@ class Batch:
         return np.array([line for line, _, _ in self.records], np.int64)[self.record_of(lines)]
 
 
-def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
+def record_batches(file: str, records: Iterable[Record], paragraphs: bool = False) -> Iterator[Batch]:
     """Group records into batches of about the size of a file's chunks."""
     group: list[Record] = []
     size = 0
@@ -57,7 +59,7 @@ def record_batches(file: str, records: Iterable[Record]) -> Iterator[Batch]:
         group.append(record)
         size += len(record[1]) + 64
         if size >= stream.CHUNK_BYTES:
-            yield Batch.of_records(file, group)
+            yield Batch.of_records(file, group, paragraphs)
             group, size = [], 0
     if group:
-        yield Batch.of_records(file, group)
+        yield Batch.of_records(file, group, paragraphs)
