@@ -3,6 +3,7 @@
 LINE_BYTES = 1 << 29
 WORD_BYTES = 1 << 20
 JSON_DEPTH = 100
+MARKUP_BYTES = 1 << 28  # This limits a file of Markdown, HTML or subtitles, once it is unpacked.
 VOCABULARY = 100_000_000
 TOKENS = 2**31 - 1  # This limits a text that is held in one piece.
 READING_CHARACTERS = 5000
