@@ -81,7 +81,7 @@ def test_the_case_is_that_of_the_background(tmp_path, asr, prose, caplog):
 
 
 def test_keys_on_text_win(asr, prose):
-    model = adapted(train=prose, asr=asr, method="kn", lowercase=False, strip_punctuation=False).model
+    model = adapted(train=prose, asr=asr, method="kn", spoken=False).model
     assert "Hello," in model.vocabulary.words
 
 

@@ -180,7 +180,7 @@ def _as_applied(given: Settings, model: Any) -> Settings:
     """Return the keys with the model's case, since `language` has an effect wherever that is set."""
     if model is None or given.text.uses_language:
         return given
-    return replace(given, lowercase=model.text.lowercase, uppercase=model.text.uppercase)
+    return replace(given, lowercase=model.text.case == "lower", uppercase=model.text.case == "upper")
 
 
 def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:

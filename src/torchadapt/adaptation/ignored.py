@@ -47,7 +47,7 @@ def text_rules(settings: Settings) -> list[Rule]:
     subwords, text = settings.subwords, settings.text
     has_idle_language = text.language != TextSettings().language and not text.uses_language
     return [
-        ("language", has_idle_language, "no step depends on it. It serves lowercase= and uppercase="),
+        ("language", has_idle_language, "no step depends on it. It serves lowercase=, uppercase= and spoken="),
         ("subwords.type", subwords.model, "subwords.model is a finished tokeniser"),
         ("subwords.type", not subwords, "no tokeniser is trained. Give subwords.size"),
     ]

@@ -30,6 +30,12 @@ def _with_case(settings: Settings, case: Case) -> Settings:
     return replace(settings, lowercase=case == "lower", uppercase=case == "upper")
 
 
+def _with_open_case_of(settings: Settings, words: pa.Array) -> Settings:
+    """Under `spoken`, text takes the case of these fixed words, unless a key or a run has chosen one."""
+    is_open = settings.spoken and not settings.lowercase and "uppercase" not in settings.given_fields
+    return _with_case(settings, "upper") if is_open and case_of(words) == "upper" else settings
+
+
 def _word_counts(text: Text | Corpus) -> tuple[pa.Array, np.ndarray]:
     return text.words, text.counts if isinstance(text, Text) else text.word_counts()
 
@@ -65,8 +71,8 @@ class FixedWords:
 
         A case that is still open becomes that of these words.
         """
-        if settings._is_case_open and not settings.text.subwords:
-            settings = _with_case(settings, case_of(self.words) or "lower")
+        if not settings.text.subwords:
+            settings = _with_open_case_of(settings, self.words)
         listed = self.words if self.is_list else None
         return replace(settings, _kept=settings.text.keeping(self.all_words).kept, _listed=listed)
 
@@ -134,6 +140,8 @@ def read_matched(
 
     It is called a second time if the text turns out to need another case or other units.
     """
+    if tokeniser := settings.text.subwords:
+        settings = _with_open_case_of(settings, strings(tokeniser.pieces))
     fixed = FixedWords.of(settings, models)
     settings = fixed.kept_by(settings) if fixed else settings
     sources = read(settings)

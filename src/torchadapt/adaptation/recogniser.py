@@ -6,9 +6,7 @@ from ..base.errors import InputError, log, require
 from ..base.path_keys import absolute
 from ..pretrained.description import describe, require_ctc
 from ..pretrained.files import is_folder
-from ..text.fixed import case_of
 from ..text.source import Source
-from ..text.split import strings
 from ..text.stock import has_stock
 from .inputs import Inputs
 from .run_settings import own_speech
@@ -33,17 +31,9 @@ def _spelt_characters(name: str) -> str:
     return "".join(label for label in recogniser.labels if not label.startswith(("<", "[")))
 
 
-def _without_case_and_punctuation(settings: Settings) -> Settings:
-    """Turn on the steps that take case and punctuation out of text, unless a key or a run has settled them."""
-    text, given = settings.text, settings.given_fields
-    if text.verbatim:
-        return settings
-    if "strip_punctuation" not in given:
-        settings = replace(settings, strip_punctuation=True)
-    if not text.case and not given & {"lowercase", "uppercase"}:
-        case = case_of(strings(text.subwords.pieces)) if text.subwords else "lower"
-        settings = replace(settings, lowercase=case == "lower", uppercase=case == "upper", _is_case_open=True)
-    return settings
+def _in_spoken_form(settings: Settings) -> Settings:
+    """Turn `spoken` on, unless a key declines it or the text is to be taken as it is."""
+    return settings if settings.verbatim or "spoken" in settings.given_fields else replace(settings, spoken=True)
 
 
 def _with_background(inputs: Inputs) -> Inputs:
@@ -75,7 +65,7 @@ def with_recogniser(inputs: Inputs, takes_models: bool) -> Inputs:
     """
     if inputs.settings.asr:
         inputs = _made_for(inputs, inputs.settings.asr)
-        inputs = replace(inputs, settings=_without_case_and_punctuation(inputs.settings))
+        inputs = replace(inputs, settings=_in_spoken_form(inputs.settings))
         return _with_background(inputs) if takes_models and not inputs.corpora else inputs
     name = _inherited(inputs)
     try:

@@ -81,6 +81,7 @@ class Settings:
     language: str | bool | None = None
     characters: bool = False
     strip_punctuation: bool = False
+    spoken: bool = False
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
     general: float | None = None
@@ -94,7 +95,7 @@ class Settings:
     _given_fields: frozenset[str] = field(default=frozenset(), repr=False)
     _kept: str = field(default="", repr=False)
     _spelt_characters: str | None = field(default=None, repr=False)  # The recogniser's labels have only these.
-    _is_case_open: bool = field(default=False, repr=False)  # Text is to be in one case, and either will do.
+    _spoken_version: int = field(default=TextSettings.spoken_version, repr=False)
     _listed: Any = field(default=None, repr=False, compare=False)  # These are the words of the file `vocab`, once read.
 
     def __post_init__(self) -> None:
@@ -108,6 +109,7 @@ class Settings:
             self.task == "lm" or not (has_subwords or self.strip_punctuation),
             "task=ime keeps its words as they are. Leave subwords.* and strip_punctuation out.",
         )
+        require(self.task == "lm" or not self.spoken, "task=ime converts typed text, not speech. Leave spoken out.")
         require(not (self.lowercase and self.uppercase), "Give lowercase=true or uppercase=true, not both.")
         require(
             not self.characters or (self.task == "lm" and not has_subwords),
@@ -134,9 +136,10 @@ class Settings:
     def text(self) -> TextSettings:
         values = {key: getattr(self, key) for key in TEXT_KEYS}
         values["language"] = language_of(self.language)
+        values["spoken_version"] = self._spoken_version
         nemo = self.subwords.encoding == "nemo"
         kept = self._kept
-        if self.strip_punctuation and self._spelt_characters is not None:
+        if (self.strip_punctuation or self.spoken) and self._spelt_characters is not None:
             kept = kept_for_labels(kept, self._spelt_characters)
         return TextSettings(**values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser, kept=kept)
 
@@ -148,6 +151,7 @@ class Settings:
             task="ime" if text.readings else "lm",
             subwords=replace(self.subwords, encoding="nemo" if text.nemo else "pieces"),
             _tokeniser=text.tokeniser,
+            _spoken_version=text.spoken_version,
         )
 
     @property

@@ -21,6 +21,7 @@ from ..scale.array_file import checksum, write_arrays
 from ..scale.columns import entry_of
 from ..text.settings import TextSettings
 from ..text.split import contents, cut, suffixed, trimmed
+from ..text.spoken.speaker import VERSION as SPOKEN_VERSION
 from ..text.vocabulary import MARKS, Vocabulary
 
 FORMAT_VERSION = 2
@@ -83,6 +84,9 @@ def _refuse_later_keys(path: Path, description: dict[str, Any]) -> None:
     keys |= set(description.get("speech", {})) - _SPEECH_KEYS
     if keys:
         raise InputError.at(path, None, f"has the key {quote(min(keys))}, from a later torchadapt. Upgrade torchadapt.")
+    if (version := description["text"].get("spoken_version", SPOKEN_VERSION)) not in range(1, SPOKEN_VERSION + 1):
+        what = f"version {quote(str(version))} of the rules for spoken=true"
+        raise InputError.at(path, None, f"has {what}, from a later torchadapt. Upgrade torchadapt.")
     for inner in dict(description.get("models", {})).values():
         _refuse_later_keys(path, inner)
 

@@ -32,7 +32,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   vocab          a file of words, or a number of words (default: all)
   prune.size     at most so many n-grams
   subwords.size  train subword units; subwords.model takes a recogniser's own
-  lowercase, uppercase, strip_punctuation, characters, verbatim: true or false
+  spoken, lowercase, uppercase, strip_punctuation, characters, verbatim: true or false
                  (default: as a run in corpora.files has them, else false)
   text_field     the JSON field or table column that holds the text
   device         auto, cpu, cuda, cuda:N, mps
@@ -78,7 +78,7 @@ torchadapt evaluate model=run text=heldout.txt
   json      true: print only one JSON object
   device    auto, cpu, cuda, cuda:N, mps
 
-  lowercase, uppercase, strip_punctuation, characters, verbatim, subwords.model
+  spoken, lowercase, uppercase, strip_punctuation, characters, verbatim, subwords.model
   are as for train, also for error rates. A run brings its own.
 """,
     "similarity": """\

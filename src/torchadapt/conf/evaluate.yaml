@@ -27,6 +27,7 @@ uppercase: null
 language: null
 characters: null
 strip_punctuation: null
+spoken: null
 subwords:
   model: null
   encoding: null

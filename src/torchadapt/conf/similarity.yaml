@@ -12,6 +12,7 @@ uppercase: null
 language: null
 characters: null
 strip_punctuation: null
+spoken: null
 subwords:
   model: null
   size: null

@@ -18,6 +18,7 @@ uppercase: null
 language: null       # whose rules of case apply, such as tr; null: en
 characters: null     # true: the units are plain characters, as for Chinese
 strip_punctuation: null
+spoken: null         # true: text becomes what a speaker says, with numbers and symbols as words; null: on with asr
 subwords:
   model: null        # a sentencepiece model, such as the acoustic model's own
   size: null         # or the number of pieces to train

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ..base.errors import InputError, log, quote
 from .formats import require_vocabulary_file
+from .readings import with_readings
 from .settings import TextSettings
 from .source import Source
 from .split import column, encode, places, split, strings
@@ -23,9 +24,7 @@ def first_words(source: Source, settings: TextSettings) -> list[str]:
     for file in source.files:
         require_vocabulary_file(file, source.settings)
         for data, _ in file.chunks():
-            for step in settings.line_steps:
-                data = step(data)
-            lines = split(data)
+            lines = split(with_readings(data) if settings.readings else data)
             starts = np.append(0, lines.ends[:-1])
             lists.append(lines.words.take(column(lines.ids[starts[starts < lines.ends]])))
     return encode(pa.concat_arrays(lists))[0].to_pylist()

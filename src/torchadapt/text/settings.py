@@ -10,6 +10,7 @@ import pyarrow as pa
 from .readings import spelling_of, with_readings
 from .spelling import Case, Spelling
 from .split import Lines, compose, split
+from .spoken.speaker import VERSION, speaker
 from .subwords import Tokeniser, tokeniser
 from .symbols import SYMBOLS
 from .units import cutter, words_to_keep
@@ -29,7 +30,7 @@ class TextSettings:
 
     With `spelt`, each word with a reading becomes the characters of its surface. `tokeniser` is a sentencepiece model,
     and `nemo` writes its pieces in NeMo's encoding. `kept` has those words of a fixed vocabulary
-    that no step may cut up.
+    that no step may cut up. `spoken` implies one case and no punctuation, and `spoken_version` names its rules.
     """
 
     verbatim: bool = False
@@ -43,32 +44,47 @@ class TextSettings:
     language: str = "en"
     characters: bool = False
     kept: str = field(default="", repr=False)
+    spoken: bool = False
+    spoken_version: int = VERSION
 
     @property
     def case(self) -> Case | None:
-        return "lower" if self.lowercase else "upper" if self.uppercase else None
+        return "lower" if self.lowercase else "upper" if self.uppercase else "lower" if self.spoken else None
+
+    @property
+    def strips(self) -> bool:
+        """This tells whether punctuation is taken out."""
+        return self.strip_punctuation or self.spoken
+
+    @property
+    def _own_spelling(self) -> Spelling:
+        return Spelling(not self.verbatim, self.case, self.language)
 
     @property
     def spelling(self) -> Spelling:
         """This says how a token finds its word in a vocabulary. Pieces, and words with readings, must be exact."""
-        return Spelling() if self.tokeniser or self.readings else Spelling(not self.verbatim, self.case, self.language)
+        return Spelling() if self.tokeniser or self.readings else self._own_spelling
 
     def keeping(self, fixed: pa.Array) -> Self:
         """Return the settings under which the words of a fixed vocabulary are not cut up."""
-        if self.tokeniser or not (self.strip_punctuation or self.characters):
+        if self.tokeniser or not (self.strips or self.characters):
             return self
-        kept = words_to_keep(fixed.to_pylist(), self.spelling, self.strip_punctuation, self.characters)
+        kept = words_to_keep(fixed.to_pylist(), self.spelling, self.strips, self.characters)
         return replace(self, kept=kept)
 
     def _in_one_case(self, words: list[str]) -> list[str]:
-        cased = Spelling(not self.verbatim, self.case, self.language).cased
+        cased = self._own_spelling.cased
         # Lower case turns `<UNK>` and `<S>` into our own marks.
         return [word if self.uppercase and word in SYMBOLS else cased(word) for word in words]
 
     @property
     def line_steps(self) -> list[Callable[[bytes], bytes]]:
         """These steps need a word's context. In this order, they rewrite UTF-8 lines and keep their number."""
-        return [with_readings] if self.readings else []
+        steps = [
+            speaker(self.kept, self._own_spelling).said if self.spoken else None,
+            with_readings if self.readings else None,
+        ]
+        return [step for step in steps if step is not None]
 
     @property
     def word_steps(self) -> list[Callable[[list[str]], list[str]]]:
@@ -79,7 +95,8 @@ class TextSettings:
         """
         steps = [
             spelling_of if self.spelt else None,
-            cutter(self.kept, self.spelling).without_punctuation if self.strip_punctuation and not self.spelt else None,
+            cutter(self.kept, self.spelling).without_punctuation if self.strips and not self.spelt else None,
+            speaker(self.kept, self._own_spelling).without_symbols if self.spoken else None,
             self._in_one_case if self.case and not self.spelt else None,
             cutter(self.kept, self.spelling).in_characters if self.characters else None,
             self.subwords.spell if self.subwords else None,
@@ -98,7 +115,7 @@ class TextSettings:
     @property
     def uses_language(self) -> bool:
         """This tells whether any step depends on `language`."""
-        return self.lowercase or self.uppercase
+        return self.case is not None
 
     @property
     def respells(self) -> bool:
@@ -122,6 +139,7 @@ class TextSettings:
             setting.name: getattr(self, setting.name)
             for setting in fields(self)
             if setting.name in _ALWAYS_IN_HEADER
+            or (setting.name == "spoken_version" and self.spoken)
             or (setting.name != "tokeniser" and getattr(self, setting.name) != setting.default)
         }
 

@@ -1,0 +1,1 @@
+"""This package turns written text into the words that a speaker says."""
