@@ -10,7 +10,7 @@ import pyarrow as pa
 from .readings import spelling_of, with_readings
 from .spelling import Case, Spelling
 from .split import Lines, compose, split
-from .spoken.speaker import VERSION, speaker
+from .spoken.speaker import VERSION, speaker, words_to_leave
 from .subwords import Tokeniser, tokeniser
 from .symbols import SYMBOLS
 from .units import cutter, words_to_keep
@@ -70,6 +70,8 @@ class TextSettings:
         if self.tokeniser or not (self.strips or self.characters):
             return self
         kept = words_to_keep(fixed.to_pylist(), self.spelling, self.strips, self.characters)
+        if self.spoken:
+            kept = " ".join(sorted({*kept.split(), *words_to_leave(fixed.to_pylist(), self.spelling)}))
         return replace(self, kept=kept)
 
     def _in_one_case(self, words: list[str]) -> list[str]:

@@ -9,8 +9,7 @@ import numpy as np
 Rule = tuple[str, Callable[..., str | None]]
 """A rule has a pattern, and a function that is given its groups. That returns words, or None to change nothing."""
 
-REACH = 3
-"""A rule sees so many words on either side of a marked one."""
+_WORDS_BEFORE, _WORDS_AFTER = 1, 3  # A rule sees so many around a marked word.
 
 _BETWEEN, _HELD = "\0", "\1"
 _OPENING, _CLOSING = "\"'“‘„«([{*_", "\"'”’»)]}*_,;:!?…"
@@ -83,7 +82,8 @@ def rewritten(
     held = {token for token in marked if _is_held(token, is_kept)}
     if marked == held:
         return text
-    is_near = np.convolve(_among(tokens, marked - held), np.ones(2 * REACH + 1, bool))[REACH:-REACH]
+    reach = np.ones(_WORDS_BEFORE + 1 + _WORDS_AFTER, bool)
+    is_near = np.convolve(_among(tokens, marked - held), reach)[_WORDS_BEFORE:-_WORDS_AFTER]
     edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).tolist()
     held_places = np.flatnonzero(_among(tokens, held) & is_near).tolist() if held else []
     held_words = [tokens[place] for place in held_places]

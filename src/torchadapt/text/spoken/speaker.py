@@ -1,6 +1,8 @@
 """A speaker has the steps of `spoken` that all languages share, around the rules of one language."""
 
+import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cache, lru_cache
 
 from ..spelling import Spelling
@@ -11,6 +13,7 @@ VERSION = 1
 """A model stores this. Once it is released, rules that give other words need a new version, beside the old ones."""
 
 _INVISIBLE = "\u00ad\u200e\u200f\u2060\ufeff\ufe0e\ufe0f"  # These may stand within a word.
+_NAME = re.compile(r"<\w++>|(?=\d*+[^\W\d_])(?:[^\W_]|['+$])++")  # Those with punctuation are a cutter's concern.
 
 
 @cache
@@ -48,6 +51,22 @@ class Speaker:
     def without_symbols(self, words: list[str]) -> list[str]:
         """Split words at the symbols that the rules did not say."""
         return [word if word.isalpha() else " ".join(map(self._without_symbols, word.split(" "))) for word in words]
+
+
+def words_to_leave(fixed: Iterable[str], spelling: Spelling) -> set[str]:
+    """Return the keys of the words of a fixed vocabulary that the rules must leave alone, so that they stay matched.
+
+    These are names such as `mp3` and `c++`, and whatever would be said with a word that the vocabulary lacks.
+    """
+    keys = set(spelling.key(" ".join(word for word in fixed if word not in SYMBOLS)).split(" "))
+    listed = [key for key in keys if key and key == "".join(key.split())]
+    said = spelling.key(Speaker("", spelling).said("\n".join([*listed, ""]).encode()).decode()).split("\n")
+    names = {key for key in listed if _NAME.fullmatch(key) and not key.replace("'", "").isalpha()}
+    return names | {
+        key
+        for key, line in zip(listed, said, strict=False)
+        if key.isalnum() and not keys.issuperset(line.split())
+    }
 
 
 speaker = lru_cache(maxsize=4)(Speaker)

@@ -15,7 +15,7 @@ _SUBSCRIPT = re.compile("[₀-₉]")
 
 
 def _is_marked(token: str) -> bool:
-    return bool(_SIGN.search(token)) or has_abbreviation(token)
+    return has_abbreviation(token) or (not token.isalpha() and bool(_SIGN.search(token)))
 
 
 def said(text: str, is_kept: Callable[[str], bool]) -> str:

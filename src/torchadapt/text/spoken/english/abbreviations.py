@@ -52,7 +52,8 @@ _LONG_ROMAN = re.compile("[IVXL]{2,8}|[VX]")
 
 def has_abbreviation(token: str) -> bool:
     """Tell whether a word, with its punctuation, may call for this pass even without a number beside it."""
-    return any(letters in _SIGNS or _LONG_ROMAN.fullmatch(letters) for letters in _LETTERS.findall(token))
+    runs = _LETTERS.findall(token)
+    return not _SIGNS.isdisjoint(runs) or (not token.islower() and any(map(_LONG_ROMAN.fullmatch, runs)))
 
 
 def _counted(word: str, numeral: str) -> str | None:

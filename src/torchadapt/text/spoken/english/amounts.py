@@ -102,7 +102,7 @@ MONEY: list[Rule] = [
 
 MEASURES: list[Rule] = [
     (
-        rf"(?<![^\W\d])({NUMBER})(?: ({SCALE}))?([ -]?)(?:(sq|cu)\.? ?)?({UNIT})((?<=m)[23]|[²³])?"
+        rf"(?<![^\W\d])({NUMBER})(?: ({SCALE})\b)?([ -]?)(?:(sq|cu)\.? ?)?({UNIT})((?<=m)[23]|[²³])?"
         rf"(?:(?<![^\W\d])|(?![\w&]|['’]\w|\.[^\W\d])){_AFTER_SLASH}",
         _measure,
     ),

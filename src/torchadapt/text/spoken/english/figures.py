@@ -57,7 +57,7 @@ def _plain(written: str) -> str:
 
 
 AFTER_WORDS = Pass(
-    r"\b(?=\w[^ ]{0,12} ?\d|\d)",
+    r"\b(?=\d|[^\W\d]{1,9}+[.,]{0,2}+ ?\d)",
     *NAMED_DATES,
     (
         r"((?i:version|release|section|chapter|figure|table|python)) (\d{1,4}(?:\.\d{1,4}){1,5})(?![\d%])",
@@ -94,6 +94,8 @@ RANGES = Pass(
 
 NUMBERS = Pass(
     r"(?=[\d.$£¥€₩-₿¼-¾⅐-⅞]|[A-Z][A-Zs$])",
+    (rf"(?<![\w'’])({NUMBER})(?=[,.;?!] | (?:and|or|to|in|of|the|\n|\0) )", _plain),  # This is only a short cut.
+    (rf"(?<!\w)({NUMBER})%(?![\w/])", lambda written: f"{number(written)} percent"),  # So is this.
     *MONEY,
     *TIMES,
     (r"((?:\d{1,3}\.){3}\d{1,3})(?!\.?\d)", lambda address: _parts(address, "dot")),
@@ -105,7 +107,7 @@ NUMBERS = Pass(
     (r"(\d{1,3}):(?=\d)", lambda first: f"{number(first)} to"),
     (rf"(?<![^\W\d])(?!0x)({NUMBER})(?:x| x )(?=\d)", lambda first: f"{_plain(first)} by"),
     (rf"(?<!\w)({NUMBER})[eE](-?)\+?(\d\d?)\b", _scientific),
-    (r"(?<![^\W\d])(\d\d?|10+)s\b(?<!\b\ds)", lambda written: plural(number(written).removeprefix("one "))),
+    (r"(?<![^\W\d])(?<!\.)(\d{3,4})s\b", lambda written: plural(in_pairs(written).removeprefix("one "))),
     *MEASURES,
     (r"(?<=[^\W\d])(\d++)(?![.,]\d)", in_pairs),
     (r"(\d++)(?=[^\W\d])", in_pairs),
