@@ -196,3 +196,9 @@ def test_a_long_recording_is_judged_in_parts_with_the_errors_of_the_whole():
     assert comparison["bootstrap_interval"][0] < comparison["difference"] < comparison["bootstrap_interval"][1] < 0
     by_stretch = errors_by_stretch([second], [reference], "word")
     assert (len(by_stretch), by_stretch.sum()) == (30, errors[1])
+
+
+def test_references_are_put_in_spoken_form_unless_that_is_declined(studio):
+    audio = studio.manifest("test", ["you and we sat here"], ["You & we sat here."])
+    assert ta.evaluate(None, audio=audio, asr=studio.asr)["reference_length"] == 5
+    assert ta.evaluate(None, audio=audio, asr=studio.asr, spoken=False)["reference_length"] == 4

@@ -33,7 +33,12 @@ def _spelt_characters(name: str) -> str:
 
 def _in_spoken_form(settings: Settings) -> Settings:
     """Turn `spoken` on, unless a key declines it or the text is to be taken as it is."""
-    return settings if settings.verbatim or "spoken" in settings.given_fields else replace(settings, spoken=True)
+    if settings.verbatim or "spoken" in settings.given_fields:
+        return settings
+    for key, is_on in (("lowercase", settings.text.case), ("strip_punctuation", settings.strip_punctuation)):
+        if key in settings.given_fields and not is_on:
+            log.warning(f"{key}=false has no effect on the model: asr= turns spoken on. spoken=false declines it.")
+    return replace(settings, spoken=True)
 
 
 def _with_background(inputs: Inputs) -> Inputs:

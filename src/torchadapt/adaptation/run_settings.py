@@ -134,7 +134,10 @@ def text_for_model(own: TextSettings, settings: Settings) -> TextSettings:
 
 def text_for_errors(own: TextSettings, settings: Settings) -> TextSettings:
     """Return how transcripts are compared. That changes no model, so the keys win over a reranker's `own` settings."""
-    text = replace(own, **asked_for(settings))
+    wanted = asked_for(settings)
+    if own.spoken and wanted.get("strip_punctuation") is False:
+        own = replace(own, spoken=False, lowercase=own.case == "lower")
+    text = replace(own, **wanted)
     return replace(text, readings=text.readings or own.readings)
 
 

@@ -66,9 +66,9 @@ def words_to_keep(fixed: Iterable[str], spelling: Spelling, strips: bool, charac
 def kept_for_labels(kept: str, characters: str) -> str:
     """Return the `kept` of a `Cutter` for a recogniser whose labels have these `characters`.
 
-    Words with other punctuation are cut up after all. If the labels have a hyphen, no word is cut at its hyphens.
+    Words with other punctuation or digits are not kept. If the labels have a hyphen, no word is cut at its hyphens.
     """
-    unspelt = {chr(code) for code in _punctuation()} - {*characters, "'"}
+    unspelt = {*map(chr, _punctuation()), *"0123456789+$"} - {*characters, "'"}
     keys = [key for key in kept.split(" ") if key.startswith(("<", "[")) or (key and unspelt.isdisjoint(key))]
     return " ".join([*keys, _ANY_HYPHENATED] if "-" in characters else keys)
 

@@ -3,15 +3,19 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+
+from ..split import cut, encode, trimmed
 
 Rule = tuple[str, Callable[..., str | None]]
 """A rule has a pattern, and a function that is given its groups. That returns words, or None to change nothing."""
 
 _WORDS_BEFORE, _WORDS_AFTER = 1, 3  # A rule sees so many around a marked word.
 
-_BETWEEN, _HELD = "\0", "\1"
+_BETWEEN, _HELD, _LINE_FEED = "\0", "\1", "\2"
+_WITHOUT_OWN_MARKS = bytes.maketrans(b"\0\1\2", b"   ")
 _OPENING, _CLOSING = "\"'“‘„«([{*_", "\"'”’»)]}*_,;:!?…"
 
 
@@ -65,35 +69,37 @@ def _is_held(token: str, is_kept: Callable[[str], bool]) -> bool:
     return is_kept(token) or is_kept(bare) or is_kept(bare.rstrip(_CLOSING + "."))
 
 
-def _among(tokens: list[str], wanted: set[str]) -> np.ndarray:
-    return np.frombuffer(bytes(map(wanted.__contains__, tokens)), bool)
+def _applied(passes: Sequence[Pass], text: str, held: set[str]) -> str:
+    """Apply the passes to all but the `held` words, with one space between words and on each side of a line feed."""
+    tokens = text.replace("\n", f" {_LINE_FEED} ").split()
+    held_words = list(filter(held.__contains__, tokens)) if held else []
+    if held_words:
+        tokens = [_HELD if token in held else token for token in tokens]
+    text = " ".join(tokens).replace(_LINE_FEED, "\n")
+    for rewrite in passes:
+        text = rewrite(text)
+    return "".join(part + word for part, word in zip(text.split(_HELD), [*held_words, ""], strict=True))
 
 
 def rewritten(
     text: str, is_marked: Callable[[str], object], is_kept: Callable[[str], bool], passes: Sequence[Pass]
 ) -> str:
-    """Apply the `passes` around each word that `is_marked`, with its punctuation. Words that `is_kept` stay.
-
-    The rules see a single space between words, and on both sides of a line feed.
-    """
-    spaced = text.replace(_BETWEEN, " ").replace(_HELD, " ").replace("\n", f" {_BETWEEN} ")
-    tokens = spaced.split()
-    marked = set(filter(is_marked, set(tokens)))
-    held = {token for token in marked if _is_held(token, is_kept)}
-    if marked == held:
+    """Apply the `passes` around each word that `is_marked`, with its punctuation. Words that `is_kept` stay."""
+    data = (text + " ").encode().translate(_WITHOUT_OWN_MARKS)
+    pieces, bounds, _ = cut(data)
+    distinct, ids = encode(pieces)
+    words = trimmed(distinct).to_pylist()
+    marked = set(filter(is_marked, set(words)))
+    held = {word for word in marked if _is_held(word, is_kept)}
+    marked -= held
+    if not marked:
         return text
-    reach = np.ones(_WORDS_BEFORE + 1 + _WORDS_AFTER, bool)
-    is_near = np.convolve(_among(tokens, marked - held), reach)[_WORDS_BEFORE:-_WORDS_AFTER]
-    edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).tolist()
-    held_places = np.flatnonzero(_among(tokens, held) & is_near).tolist() if held else []
-    held_words = [tokens[place] for place in held_places]
-    for place in held_places:
-        tokens[place] = _HELD
-    bounds = zip([0, *edges], [*edges, len(tokens)], strict=True)
-    stretches = [" ".join(tokens[start:end]).replace(_BETWEEN, "\n") for start, end in bounds]
-    near = f" {_BETWEEN} ".join(stretches[1::2])
-    for rewrite in passes:
-        near = rewrite(near)
-    parts = zip(near.split(_HELD), [*held_words, ""], strict=True)
-    stretches[1::2] = "".join(part + word for part, word in parts).split(_BETWEEN)
-    return " ".join(stretches).rstrip(" ")
+    filled = np.flatnonzero(np.diff(bounds) > 1)  # A second space in a row is a piece without a word.
+    needs_rules = np.frombuffer(bytes(map(marked.__contains__, words)), bool)[ids[filled]]
+    is_near = np.convolve(needs_rules, np.ones(_WORDS_BEFORE + 1 + _WORDS_AFTER, bool))[_WORDS_BEFORE:-_WORDS_AFTER]
+    edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False))
+    cuts = bounds[np.append(filled, len(pieces))[edges]].tolist()
+    stretches = [data[start:end] for start, end in pairwise([0, *cuts, len(data)])]
+    near = _applied(passes, f" {_BETWEEN} ".encode().join(stretches[1::2]).decode(), held)
+    stretches[1::2] = f"{near} ".encode().split(_BETWEEN.encode())
+    return b"".join(stretches).decode().rstrip(" ")

@@ -60,12 +60,10 @@ def words_to_leave(fixed: Iterable[str], spelling: Spelling) -> set[str]:
     """
     keys = set(spelling.key(" ".join(word for word in fixed if word not in SYMBOLS)).split(" "))
     listed = [key for key in keys if key and key == "".join(key.split())]
-    said = spelling.key(Speaker("", spelling).said("\n".join([*listed, ""]).encode()).decode()).split("\n")
+    said = spelling.key(Speaker("", spelling).said("\n".join([*listed, ""]).lower().encode()).decode()).split("\n")
     names = {key for key in listed if _NAME.fullmatch(key) and not key.replace("'", "").isalpha()}
     return names | {
-        key
-        for key, line in zip(listed, said, strict=False)
-        if key.isalnum() and not keys.issuperset(line.split())
+        key for key, line in zip(listed, said, strict=False) if key.isalnum() and not keys.issuperset(line.split())
     }
 
 

@@ -16,9 +16,8 @@ _ALWAYS = _table(
     """mr=mister, mrs=missus, etc=et cetera, vs=versus, e.g=for example, i.e=that is, Jr=junior, Ltd=limited,
     approx=approximately, Blvd=boulevard, Ph.D=p h d, a.k.a=a k a, w/o=without, Sgt=sergeant, Dept=department"""
 )
-_ALWAYS = {written: said for written, said in _ALWAYS.items() if written not in ("MR", "VS", "ETC", "LTD", "JR")}
 _WITH_STOP = _table(
-    """mr=mister, vs=versus, etc=et cetera, ltd=limited, jr=junior, sr=senior, Inc=incorporated, Corp=corporation,
+    """ltd=limited, jr=junior, sr=senior, Inc=incorporated, Corp=corporation,
     Co=company, Bros=brothers, Ave=avenue, Rd=road, Ln=lane, Hwy=highway, Apt=apartment, dept=department,
     govt=government, Univ=university, Assn=association, misc=miscellaneous, cf=compare, viz=namely, incl=including,
     excl=excluding, esp=especially, avg=average, Esq=esquire, prof=professor, Feb=february, Apr=april, Aug=august,
@@ -67,13 +66,13 @@ def _street(name: str, kind: str) -> str:
 
 ABBREVIATIONS = Pass(
     r"(?<![\w'’/])(?<!\w\.)(?=[A-Z\d]|[a-z]{1,6}[./]|(?:mrs?|dr|etc|vs|approx)\b)",
-    (rf"({any_of(_ALWAYS)})(?![\w/])\.?", _ALWAYS.get),
+    (rf"(?!MR(?!\.| [A-Z])|VS Code)({any_of(_ALWAYS)})(?![\w/])\.?", _ALWAYS.get),
     (rf"({any_of(_WITH_STOP)})\.(?!\w)", _WITH_STOP.get),
     (r"(Inc|Corp|Ave|Rd)\b(?!-)", _WITH_STOP.get),
     (rf"({any_of(_TITLES)})(?:\.|(?<=Prof)|(?<=Capt)|(?<=Mt)|(?<=Lt))(?= [A-Z])", _TITLES.get),
     (rf"(?<!\d )({any_of(_BEFORE_NUMBERS)})\.(?= ?\d)", _BEFORE_NUMBERS.get),
     (r"([A-Z][a-z]{1,20}|\d{1,3}(?:st|nd|rd|th)) (St|Dr)\b(?!\.? ?[A-Z])\.?", _street),
-    (r"(?:[Dd]r\b\.?|DR\.)(?!-)", lambda: "doctor"),
+    (r"(?:[Dd]r\b\.?|DR\.|DR(?= [A-Z]{2}))(?!-)", lambda: "doctor"),
     (r"(?:St\.?|ST\.)(?= [A-Z])", lambda: "saint"),
     (r"St\.", lambda: "street"),
     (r"w/(?= )", lambda: "with"),
