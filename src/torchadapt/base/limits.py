@@ -3,6 +3,8 @@
 LINE_BYTES = 1 << 29
 WORD_BYTES = 1 << 20
 JSON_DEPTH = 100
+HTML_DEPTH = 2000
+MARKDOWN_DEPTH = 50  # A list and its item are two levels.
 MARKUP_BYTES = 1 << 28  # This limits a file of Markdown, HTML or subtitles, once it is unpacked.
 VOCABULARY = 100_000_000
 TOKENS = 2**31 - 1  # This limits a text that is held in one piece.

@@ -10,7 +10,6 @@ from ..base.errors import collecting, log
 from ..scale.array_file import flat
 from ..scale.cache import Cache, key_of
 from .encoding import GUESS_REMEDY
-from .formats import format_of
 from .pieces import Piece, Text
 from .settings import TextSettings
 from .source import Source
@@ -25,16 +24,18 @@ def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
     """Return the text's cache key, or None for a pipe or a corpus in memory.
 
     The suffixes count, since they can decide a file's format. So do the formats whose reader has been revised, which
-    keeps out what an earlier reader made of such files.
+    keeps out what an earlier reader made of such files. So do the names of documents, which are their metadata.
     """
-    digests = [None if str(file.path) == STDIN else cache.digest(file.path) for file in source.files]
+    digests = [None if str(file.path) == STDIN else cache.digest(file.path) for file in source.formats]
     if not digests or None in digests:
         return None
     text_settings = settings.header() | {"tokeniser": settings.tokeniser}
-    parts = [digests, [file.suffixes for file in source.files], asdict(source.settings), text_settings]
-    formats = [format_of(file, source.settings) for file in source.files]
+    parts = [digests, [file.suffixes for file in source.formats], asdict(source.settings), text_settings]
+    formats = source.formats.values()
     if any(format.revision for format in formats):
         parts.append([(format.name, format.revision) for format in formats])
+    if any(format.is_document for format in formats):
+        parts.append([file.name for file in source.formats])
     return key_of(*parts)
 
 
@@ -45,6 +46,7 @@ def _rests_on_old_guess(about: dict[str, Any]) -> bool:
 
 def cached_text(cache: Cache, source: Source, settings: TextSettings, read: Callable[[], Text]) -> Text:
     """Take the text from the cache and repeat its warnings, or call `read` and put the text there."""
+    source.note_passed_over()
     key = _key(cache, source, settings)
     if key and (found := cache.get("text", key)) and not _rests_on_old_guess(found[0]):
         about, arrays = found

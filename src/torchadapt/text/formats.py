@@ -1,17 +1,21 @@
 """One ordered table says which format a file of text has, and how that is read or why it is refused."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from ..base.errors import InputError, log
 from . import listings, markup, textgrid, transcripts
 from .batch import Batch, record_batches
+from .documents.html import read_html, read_tagged_lines
+from .documents.markdown import read_markdown
+from .documents.subtitles import read_subtitles
+from .documents.wiki import is_wiki_json, read_wiki
 from .head import Head, Test
 from .records import json_array, json_lines, json_records
 from .settings import FileSettings
-from .signatures import SIGNATURES, Signature
+from .signatures import ERROR_PAGE, SIGNATURES, Signature
 from .stream import TextFile
 from .tables import table_records
 
@@ -28,6 +32,7 @@ class Format:
     `note` is said when the format is read. `under_plain_text` formats are tried even with `plain_text=true`.
     `as_vocabulary` and `as_references` say that such a file may be given as that, and `has_fields` that
     `text_field` applies. `revision` enters the cache's key unless it is 0: raise it when the reader's result changes.
+    `is_document` formats give their file's name as metadata, and `passed_over` ones are not read in a folder.
     """
 
     name: str
@@ -39,6 +44,8 @@ class Format:
     as_references: bool = False
     has_fields: bool = False
     revision: int = 1
+    is_document: bool = False
+    passed_over: bool = False
 
 
 def _refused(name: str, test: Test, remedy: str, as_vocabulary: bool = False, as_references: bool = False) -> Format:
@@ -46,7 +53,7 @@ def _refused(name: str, test: Test, remedy: str, as_vocabulary: bool = False, as
         message = f"is {name}, not plain text. {remedy}. If it is prose after all, set plain_text=true."
         raise InputError.at(head.file.name, None, message)
 
-    return Format(name, test, refuse, as_vocabulary=as_vocabulary, as_references=as_references)
+    return Format(name, test, refuse, as_vocabulary=as_vocabulary, as_references=as_references, passed_over=True)
 
 
 def _of_signature(signature: Signature) -> Format:
@@ -54,9 +61,11 @@ def _of_signature(signature: Signature) -> Format:
         raise signature.refusal(head.file.name)
 
     def test(head: Head) -> bool:
-        return signature.matches(head.file.raw_head, head.file.plain_text)
+        return head.file.signature is signature
 
-    return Format(signature.name, test, refuse, under_plain_text=True)
+    # A pointer stands for text that has yet to be fetched, which a folder must not lose.
+    is_pointer = signature.is_text and signature is not ERROR_PAGE
+    return Format(signature.name, test, refuse, under_plain_text=True, passed_over=not is_pointer)
 
 
 def _is_json_array(head: Head) -> bool:
@@ -108,22 +117,25 @@ _NO_IDS, _NO_TIMES = "without its ids", "without its times and labels"
 
 _json = partial(Format, under_plain_text=True, as_references=True, has_fields=True, revision=0)
 _table = partial(Format, read=_read_table, as_vocabulary=True, as_references=True, has_fields=True)
+_document = partial(Format, note="its prose alone", is_document=True)
 _word_list = partial(_refused, as_vocabulary=True, as_references=True)
 
 FORMATS = (
     *map(_of_signature, SIGNATURES),
+    _document("WikiExtractor's output", is_wiki_json, read_wiki, as_references=True, has_fields=True),
     _json("a JSON array", _is_json_array, partial(_read_json, json_array)),
     _json("JSON", _is_json_lines, partial(_read_json, json_lines)),
     # These formats announce themselves.
-    _refused("a WebVTT subtitle file", markup.is_webvtt, _SPOKEN_LINES),
-    _refused("an SRT subtitle file", markup.is_srt, _SPOKEN_LINES),
+    _document("a WebVTT subtitle file", markup.is_webvtt, read_subtitles),
+    _document("an SRT subtitle file", markup.is_srt, read_subtitles),
     _refused("an ASS subtitle file", markup.is_ass, _SPOKEN_LINES),
     _refused("a subtitle file", markup.is_other_subtitles, _SPOKEN_LINES),
     _refused("a CHAT transcript", markup.is_chat, _SPOKEN_LINES),
     _refused("a JSGF grammar", markup.is_jsgf, _EXPAND),
     _refused("an SRGS grammar (GRXML or ABNF)", markup.is_srgs, _EXPAND),
-    _refused("WikiExtractor's output", markup.is_wikiextractor, "Extract it with --json, or drop the <doc> lines"),
-    _refused("HTML", markup.is_html, _EXTRACT),
+    _document("WikiExtractor's output", markup.is_wikiextractor, read_wiki),
+    _document("HTML", markup.is_html, read_html),
+    _document("Markdown", markup.is_markdown, read_markdown, as_vocabulary=True, as_references=True),
     _refused("XML", markup.is_xml, _EXTRACT),
     _refused("LaTeX", markup.is_latex, "Extract its text, for example with `pandoc --to plain --wrap none`"),
     Format("a TextGrid", textgrid.is_textgrid, textgrid.read_textgrid, "from its tiers of phrases, or else of words"),
@@ -155,6 +167,7 @@ FORMATS = (
     _word_list("a count file", listings.has_counts_last, _COUNTED_TEXT),
     _word_list("a pronunciation lexicon", listings.is_lexicon, _GIVE_AS_VOCAB),
     _table("a table", lambda head: head.table),
+    _document("lines with HTML tags", markup.has_tagged_lines, read_tagged_lines),
 )
 """The first format whose test passes is the file's. A file that passes none is plain text."""
 
@@ -171,16 +184,14 @@ def format_of(file: TextFile, settings: FileSettings) -> Format:
     return _format_of(Head(file, settings))
 
 
-def batches(files: Iterable[TextFile], settings: FileSettings) -> Iterator[Batch]:
+def batches(files: Mapping[TextFile, Format], settings: FileSettings) -> Iterator[Batch]:
     """Yield the text of files in any format. A format's note is said for the first file that has it."""
     noted = set()
-    for file in files:
-        head = Head(file, settings)
-        format = _format_of(head)
+    for file, format in files.items():
         if format.note and format.name not in noted:
             noted.add(format.name)
             log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
-        yield from format.read(head)
+        yield from format.read(Head(file, settings))
 
 
 def has_text_field(file: TextFile, settings: FileSettings) -> bool:

@@ -5,12 +5,28 @@ Prose may speak of them, and transcripts have tags such as `<noise>`, so one tag
 
 import re
 
+from .documents.prose import END_MARK
 from .head import Head, Test
 
 _CUE = r"\d+:\d\d(?::\d\d)?(?:[.,:]\d+)? *--?> *\d+:\d\d(?::\d\d)?(?:[.,:]\d+)?(?: +\w+:\S+)*[ \t]*$"
 _PROLOGUE = r"(?s:<\?xml.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE (?!html)[^>]*>\s*)*+"
-_MARKDOWN = (".md", ".markdown", ".mdx")
+_MARKDOWN = (".md", ".markdown", ".mdx", ".mdown", ".mkd")
 _HTML_TAG = r"</(?:p|div|span|a|li|ul|td|tr|h[1-6]|body|title)>|<br ?/?>"
+_HTML_START = r"<(?:head|body|meta|main|nav|header|article|section|div|p|h[1-6]|ul|ol|table|blockquote)[\s>]"
+_HEADING = r"#{1,6} +\S"
+_MARKS_OF_MARKDOWN = [
+    re.compile(pattern, re.MULTILINE)
+    for pattern in (
+        rf"(?:\A|\n\n){_HEADING}.*\n\n|\w\n={{3,}}\n",
+        r"^(?:```|~~~)[\w+-]*$",
+        r"\w\]\([^\s()]{1,500}\)",
+        r"^\|? ?:?-{3,}+:? ?\| ?:?-{3}",
+        r"(?<!\S)(?:\*\*\w[^*\n]{0,200}\*\*|`\w[^`\n]{0,200}`)",
+        r"\A---\n[\w-]+: ",
+        r"\n\n[-*] \S.*\n[-*] \S",
+    )
+]
+_LINES_PER_MARK = 20
 
 
 def starts(pattern: str) -> Test:
@@ -30,16 +46,32 @@ is_wikiextractor = starts(r"<doc id=\"[^\"\n]*\"[^>\n]* title=")
 is_chat = starts(r"@(?:UTF8|Begin)$")
 
 
-def _is_markdown(head: Head) -> bool:
-    """Tell whether this is Markdown, in which tags and formulas are at home."""
+def _may_be_markdown(head: Head) -> bool:
+    """Tell whether this may be Markdown, in which tags and formulas are at home."""
     return head.is_named(*_MARKDOWN) or re.search(r"(?m)^(?:#{1,3} \w|```)", head.text) is not None
+
+
+def is_markdown(head: Head) -> bool:
+    """Recognise Markdown by its name, or else by marks of several kinds all through the file's start.
+
+    Its lines are joined, so a list of sentences with a few comments or stray marks must not pass.
+    """
+    if head.is_named(*_MARKDOWN):
+        return True
+    if not any(mark in head.text for mark in ("# ", "```", "](", "\n===")):
+        return False
+    counts = [len(mark.findall(head.text)) for mark in _MARKS_OF_MARKDOWN]
+    has_title = re.match(rf"{_HEADING}|---\n[\w-]+: |.+\n===", head.text) is not None
+    has_sections = head.text.startswith("# ") and re.search(r"\n\n## \S.*\n\n", head.text) is not None
+    kinds = sum(map(bool, counts)) + (has_sections and END_MARK.search(head.text) is not None)
+    return kinds >= (2 if has_title else 3) and sum(counts) * _LINES_PER_MARK >= head.text.count("\n")
 
 
 def _has_cues(head: Head) -> bool:
     if "->" not in head.text:
         return False
     starts_with_cue = re.match(rf"(?:\d+[ \t]*\n\s*)?{_CUE}", head.text, re.MULTILINE) is not None
-    return starts_with_cue or (bool(head.matches(_CUE, 0.15)) and not _is_markdown(head))
+    return starts_with_cue or (bool(head.matches(_CUE, 0.15)) and not _may_be_markdown(head))
 
 
 def is_webvtt(head: Head) -> bool:
@@ -56,8 +88,14 @@ def is_html(head: Head) -> bool:
     if re.match(rf"(?i){_PROLOGUE}<(?:!doctype html|html[\s>])", head.text):
         return True
     if head.is_named(".html", ".htm", ".xhtml"):
-        return re.search(r"</?\w+[^<>]*>", head.text) is not None
-    return bool(head.matches(rf"(?i).*(?:{_HTML_TAG})", 0.5)) and not (head.text[:2] == "<?" or _is_markdown(head))
+        return re.search(r"</?\w[^<>]*>", head.text) is not None
+    starts_as_html = re.match(rf"(?i)(?s:<!--.*?-->\s*)*+{_HTML_START}", head.text) is not None
+    return starts_as_html and re.search(rf"(?i){_HTML_TAG}", head.text) is not None and not _may_be_markdown(head)
+
+
+def has_tagged_lines(head: Head) -> bool:
+    """Tell whether most lines have tags of HTML, as posts that were exported from a site do."""
+    return "<" in head.text and bool(head.matches(rf"(?i).*(?:{_HTML_TAG})", 0.5))
 
 
 def is_xml(head: Head) -> bool:
@@ -66,7 +104,7 @@ def is_xml(head: Head) -> bool:
         return False
     if head.text.startswith(("<?xml", "<!DOCTYPE")):
         return True
-    if not re.search(r"</(?!s>|DOC>)[\w:.-]+>|\"\s*/>", head.text) or _is_markdown(head):
+    if not re.search(r"</(?!s>|DOC>)[\w:.-]+>|\"\s*/>", head.text) or _may_be_markdown(head):
         return False
     if head.is_named(".xml", ".sgm", ".sgml") or head.matches(r"\s*<(?!s>|/?DOC\b).*(?:</(?!s>)[\w:.-]+|/)>$", 0.5):
         return not head.matches(r"\S{1,30}(?:\s+-?[\d.]+)?$") or len(head.lines) < 20  # A token list is no XML.
@@ -80,4 +118,4 @@ def is_latex(head: Head) -> bool:
         return False
     if head.is_named(".tex", ".ltx"):
         return re.search(r"\\[a-zA-Z]+", head.text) is not None
-    return re.match(rf"(?:%.*\s*)*+{command}", head.text) is not None and not _is_markdown(head)
+    return re.match(rf"(?:%.*\s*)*+{command}", head.text) is not None and not _may_be_markdown(head)

@@ -49,13 +49,20 @@ _STATUS = (
 _ERROR_PAGES = (
     rb"(?:(?:error:? )?[345]\d\d:? (?:page )?%s|(?:entry|repository|revision) not found|not found" % _STATUS
     + rb"|invalid username or password|access to (?:model|dataset) \S+ is restricted[^\n]*)\.?\s*\Z",
-    rb"<(?:!doctype|html|head|\?xml).{0,4000}?<title>[^<]{0,80}"
-    rb"(?:%s|error [45]\d\d|\b404\b|virus scan warning|quota exceeded|just a moment|sign[ -]in)" % _STATUS,
+    # The words must be a whole part of the title, since a manual may have a page on how to sign in.
+    rb"<(?:!doctype|html|head|\?xml).{0,4000}?<title>\s{0,99}(?:[^<]{0,80}(?:[-|:]|\xc2\xb7|\xe2\x80[\x93\x94]) )?"
+    rb"(?:(?:(?:error )?[345]\d\d )?(?:page |file )?%s|error [45]\d\d|404(?: error)?|virus scan warning"
+    % _STATUS
+    + rb"|quota exceeded|just a moment|sign[ -]in(?: to git\w+)?)\s{0,99}(?:[-|:.!(<]|\xc2\xb7|\xe2\x80[\x93\x94\xa6])",
     rb"(?:<\?xml[^>]{0,99}>\s*)?<Error>\s*<Code>",
     rb'\{\s*"(?:error"\s*:\s*"[^"]*|(?:message|detail)"\s*:\s*"%s)"\s*\}\s*\Z' % _STATUS,
 )
 
 ANNEX = _stand_in("a git-annex pointer", rb"[./]{0,99}(?:git/)?annex/objects/\S+\s*\Z", "Fetch it with `git annex get`")
+
+ERROR_PAGE = _stand_in(
+    "a saved error page", b"|".join(_ERROR_PAGES), "Check the address and your access, and download it again"
+)
 
 SIGNATURES = (
     _binary("a KenLM binary model", rb"mmap lm ", _GIVE_ARPA),
@@ -75,7 +82,5 @@ SIGNATURES = (
     ),
     ANNEX,
     _stand_in("a DVC pointer", rb"(?:md5: \w+\s+)?outs:\s+- (?:md5|hash|path|etag): ", "Fetch it with `dvc pull`"),
-    _stand_in(
-        "a saved error page", b"|".join(_ERROR_PAGES), "Check the address and your access, and download it again"
-    ),
+    ERROR_PAGE,
 )

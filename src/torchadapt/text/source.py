@@ -13,7 +13,8 @@ from ..base.results import Results
 from ..scale.memory import Budget
 from .batch import Batch, record_batches
 from .corpus import Corpus, at_least_one, join_corpora
-from .formats import batches, has_text_field
+from .folders import examples_of, sort_out
+from .formats import Format, batches, format_of, has_text_field
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
@@ -70,6 +71,8 @@ def _kind(file: TextFile) -> Kind:
     if ".safetensors" in file.suffixes or (file.raw_head[4:10] == b'\0\0\0\0{"'):
         file.refuse_by_signature()
         return "stored"
+    if file.signature or file.is_binary:
+        return "text"
     is_arpa = re.search(rb"^[ \t]*\\data\\\s*^\s*ngram\s", file.head, re.MULTILINE) or re.search(
         rb"^\\1-grams:\s*^\s*-?\d", file.head, re.MULTILINE
     )
@@ -85,6 +88,8 @@ class Source:
         self.name = entry.name if isinstance(entry, Corpus) else os.fspath(entry)
         paths = [] if self.corpus else find_files(self.name)
         self.files = [TextFile(path, self.settings.encoding, bool(self.settings.plain_text)) for path in paths]
+        self._is_pooled = bool(paths) and not is_stock(self.name) and paths != [Path(os.path.expanduser(self.name))]
+        self._has_noted = False
         if self.name == STDIN:
             self.name = self.files[0].name
         elif paths and is_stock(self.name):
@@ -100,7 +105,31 @@ class Source:
             raise InputError.at(
                 models[0][0].name, None, f"is a model, and {self.name} pools text only. Give it as an entry of its own."
             )
+        if not (models or self._is_pooled or self.corpus or self.formats[self.files[0]].is_document):
+            self.files[0].require_text()
         return models[0][1] if models else "text"
+
+    @cached_property
+    def _sorted_out(self) -> tuple[dict[TextFile, Format], dict[TextFile, str]]:
+        if self._is_pooled:
+            return sort_out(self.files, self.settings)
+        return {file: format_of(file, self.settings) for file in self.files}, {}
+
+    @property
+    def formats(self) -> dict[TextFile, Format]:
+        """These are the files that are read as text, with their formats. A folder or a glob must have one."""
+        readable, passed_over = self._sorted_out
+        if passed_over and not readable:
+            message = f"holds no text, only files such as {examples_of(passed_over)}. Name one to learn how to use it."
+            raise InputError.at(self.name, None, message)
+        return readable
+
+    def note_passed_over(self) -> None:
+        """Say once which files of a folder or a glob are not read."""
+        if self.formats and (passed_over := self._sorted_out[1]) and not self._has_noted:
+            self._has_noted = True
+            share = f"{len(passed_over):,} of {len(self.files):,} files"
+            log.warning(f"{self.name}: passed over {share} as not text, such as {examples_of(passed_over)}.")
 
     def require_text(self, purpose: str) -> None:
         """Refuse a model, saying that `purpose` needs text."""
@@ -115,7 +144,8 @@ class Source:
                 (place + 1, text, {key: values[place] for key, values in fields}) for place, text in enumerate(texts)
             )
             yield from record_batches(self.name, records)
-        yield from batches(self.files, self.settings)
+        self.note_passed_over()
+        yield from batches(self.formats, self.settings)
 
     def chunks(self, settings: TextSettings) -> Iterator[Chunk]:
         """Read the text chunk by chunk, from its start."""
@@ -149,7 +179,7 @@ def require_text_field(sources: Iterable[Source | None]) -> None:
     refusals = []
     # The last sources are the small ones, and a file without the field is read to its end.
     for source in (source for source in reversed(named) if source.kind == "text"):
-        for file in source.files:
+        for file in source.formats:
             try:
                 if has_text_field(file, source.settings):
                     return

@@ -14,7 +14,7 @@ import numpy as np
 from ..base import limits
 from ..base.errors import InputError
 from .encoding import Decoder
-from .signatures import ANNEX, SIGNATURES, links_to_annex
+from .signatures import ANNEX, SIGNATURES, Signature, links_to_annex
 
 CHUNK_BYTES = 1 << 22
 HEAD_BYTES = 1 << 18
@@ -101,21 +101,39 @@ class TextFile:
         with self.open() as file:
             return self._read(file, HEAD_BYTES)
 
+    @cached_property
+    def signature(self) -> Signature | None:
+        """This is what the first bytes show the file to be, if it has no lines to read."""
+        return next((signature for signature in SIGNATURES if signature.matches(self.raw_head, self.plain_text)), None)
+
+    def _decoded_head(self) -> bytes:
+        return Decoder(self.name, self.encoding, self.raw_head).preview()
+
+    @cached_property
+    def is_binary(self) -> bool:
+        """This tells whether the file is binary data of no kind that has a signature."""
+        if self.signature:
+            return False
+        head = self._decoded_head()
+        return len(head) - len(head.translate(None, _CONTROLS)) > 8 + len(head) // 200
+
     def refuse_by_signature(self) -> None:
         """Refuse a file whose first bytes show that it has no lines to read, whatever it was given as."""
-        for signature in SIGNATURES:
-            if signature.matches(self.raw_head, self.plain_text):
-                raise signature.refusal(self.name)
+        if self.signature:
+            raise self.signature.refusal(self.name)
 
-    def _preview(self) -> bytes:
-        """Return the start of the file as UTF-8, and refuse a file that is not text."""
+    def require_text(self) -> None:
+        """Refuse a file that is not text."""
         self.refuse_by_signature()
-        head = Decoder(self.name, self.encoding, self.raw_head).preview()
-        if len(head) - len(head.translate(None, _CONTROLS)) > 8 + len(head) // 200:
+        if self.is_binary:
             raise InputError.at(
                 self.name, None, "is binary data, not text. Give plain text, JSON Lines or an ARPA file."
             )
-        return head
+
+    def _preview(self) -> bytes:
+        """Return the start of the file as UTF-8, and refuse a file that is not text."""
+        self.require_text()
+        return self._decoded_head()
 
     @cached_property
     def head(self) -> bytes:

@@ -11,11 +11,19 @@ from ..stream import TextFile
 FILE_FIELD = "file"
 """This field of a document's metadata holds the name of its file."""
 
+END_MARK = re.compile(r"[.!?…؟।][\"'”’»)]{0,3}(?!\S)|[。！？]")
+"""This finds what may be the end of a sentence, and so tells punctuated text from bare lines."""
+
 _UNSEEN = re.compile("[\x00-\x08\x0e-\x1a\x7f\xad\u200b\u2060\ufeff\ud800-\udfff]")
 _SENTENCE_MARK = re.compile(r"</?s>")
 _UNSPACED = "\u3001-\u30ff\u3400-\u9fff\uff01-\uff60"
-_BREAK_WITHOUT_SPACE = re.compile(rf"(?<=[{_UNSPACED}])[ \t\r]*\n[ \t]*(?=[{_UNSPACED}])")
+_BREAK_WITHOUT_SPACE = re.compile(rf"(?<=[{_UNSPACED}])[ \t\r]*+\n\s*+(?=[{_UNSPACED}])")
 _LETTER_OR_DIGIT = re.compile(r"[^\W_]")
+
+
+def has_words(text: str) -> bool:
+    """Tell whether `text` has a letter or a digit."""
+    return _LETTER_OR_DIGIT.search(text) is not None
 
 
 def _one_line(paragraph: str) -> str:
@@ -27,7 +35,7 @@ def _one_line(paragraph: str) -> str:
 
 def prose_record(file: str, paragraphs: Iterable[str], line: int = 1, **metadata: str) -> Record:
     """Make a document with a paragraph a line. Paragraphs without any letter or digit are left out."""
-    text = "\n".join(filter(_LETTER_OR_DIGIT.search, map(_one_line, paragraphs)))
+    text = "\n".join(filter(has_words, map(_one_line, paragraphs)))
     return line, text, {FILE_FIELD: file, **metadata}
 
 
