@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from .adaptation.dataset import Dataset
 from .adaptation.ignored import changed_keys, note_ignored, note_keys_beyond
 from .adaptation.inputs import Inputs
+from .adaptation.lexicon import find_dictionary, in_case_of, with_lexicon
 from .adaptation.reading import Reader, read_listing
 from .adaptation.recogniser import with_recogniser
 from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
@@ -99,6 +100,8 @@ def adapt(
     if not trains_on_lists:
         inputs = with_recogniser(inputs, getattr(method_options, "takes_models", True))
     inputs.require_sources()
+    dictionary = find_dictionary(inputs, trains_on_lists)
+    inputs = in_case_of(inputs, dictionary)
     driver.check(inputs, method_options)
     note_ignored_keys(method, inputs, method_options)
     domain_is_text = not trains_on_lists or inputs.settings.task == "ime"
@@ -128,6 +131,8 @@ def adapt(
         result: Result = trained if trains_on_lists else measured(pruned(trained, workspace), workspace)
         if not trains_on_lists:
             result.model.speech = SpeechSettings(inputs.settings.asr, inputs.settings.search or {})
+        if dictionary:
+            result = with_lexicon(result, dictionary, workspace)
         if speech_sets:
             dataset = data if isinstance(data, Dataset) else trained.dataset
             result = with_word_errors(result, dataset, speech_sets, recogniser, workspace)

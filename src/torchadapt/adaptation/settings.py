@@ -86,6 +86,7 @@ class Settings:
     prune: Pruning = Pruning()
     general: float | None = None
     asr: str | None = None
+    lexicon: str | None = None
     speech: SpeechSets = SpeechSets()
     search: dict[str, Any] | None = None
     memory: int | str | None = None

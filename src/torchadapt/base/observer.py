@@ -19,6 +19,7 @@ _REMEDIES = {
     "features": "fewer or shorter lists, or method.ngrams=1",
     "load": "a model pruned with prune.size=",
     "transcribe": "a smaller model as asr=",
+    "pronounce": "a smaller dictionary as lexicon=",
     "decode": "fewer sentences in domain.train",
 }
 

@@ -11,6 +11,8 @@ from typing import Any
 import yaml
 
 METRICS, BOARD = "metrics.json", "tensorboard"
+LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED = "lexicon.txt", "new_pronunciations.tsv", "unpronounced.tsv"
+LEXICON_FILES = (LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED)  # Only a run with `lexicon` may write these.
 EVENT_FILES = "events.out.tfevents.*.torchadapt"
 _OF_EVERY_RUN = (METRICS, "model.safetensors", "config.yaml", "report.html", BOARD)
 _CACHE_ENTRY = re.compile(r"[\w-]+-[0-9a-f]{32}\.safetensors")

@@ -30,6 +30,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   task           ime: kana-kanji conversion, from surface/reading text
   order          3
   vocab          a file of words, or a number of words (default: all)
+  lexicon        a pronunciation dictionary or stock:en, to add the new words to
   prune.size     at most so many n-grams
   subwords.size  train subword units; subwords.model takes a recogniser's own
   spoken, lowercase, uppercase, strip_punctuation, characters, verbatim: true or false

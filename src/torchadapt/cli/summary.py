@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
 from ..run.figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
 from ..run.speech_figures import speech_error_rates, speech_remarks, speech_splits, speech_title
 from .terminal import plain, print_table
@@ -48,6 +49,14 @@ def _print_speech(metrics: dict[str, Any]) -> None:
         if counts := list(metrics["speech"][change].items())[:_WORDS_SHOWN]:
             print(plain(f"Most often {change}: " + ", ".join(f"{word} ({count})" for word, count in counts)))
     print()
+
+
+def _print_lexicon(folder: Path, counts: dict[str, int]) -> None:
+    print(plain(f"Wrote {folder / LEXICON} ({counts['added']:,} new words)"))
+    if counts["added"]:
+        print(plain(f"Their pronunciations, least sure first: {folder / NEW_PRONUNCIATIONS}"))
+    if counts["unpronounced"]:
+        print(plain(f"{counts['unpronounced']:,} words could not be pronounced: {folder / UNPRONOUNCED}"))
 
 
 def _print_both_models(figures: dict[str, Any]) -> None:
@@ -112,7 +121,9 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     if "selected_words" in parameters:
         words = f"{parameters['selected_words']:,} of {parameters['pool_words']:,} words"
         print(plain(f"Selected {words}: {folder / 'selected.txt'}"))
-    if metrics.get("new_words"):
+    if "lexicon" in metrics:
+        _print_lexicon(folder, metrics["lexicon"])
+    elif metrics.get("new_words"):
         print(plain(f"{metrics['new_words']:,} new words need pronunciations: {folder / 'new_words.txt'}"))
     if (folder / "model.arpa").exists():
         print(plain(f"Wrote {folder / 'model.arpa'} ({sum(metrics['ngrams']):,} n-grams)"))

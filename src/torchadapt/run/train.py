@@ -10,7 +10,7 @@ from ..adaptation.ignored import note_ignored
 from ..api import adapt, save
 from ..base.errors import InputError, log
 from ..base.observer import Observer, Observers, Stages
-from ..base.results import BOARD, METRICS, RUN, possible_run_files
+from ..base.results import BOARD, LEXICON_FILES, METRICS, RUN, possible_run_files
 from ..text.corpus import Corpus
 from ..text.readings import keypad_text
 from ..text.source import STORED_MODEL
@@ -86,7 +86,8 @@ def train(
     options = dict(config["method"])
     method = options.pop("name")
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
-    with RunFolder(config, RUN, possible_run_files(method), method) as folder:
+    names = [*possible_run_files(method), *(LEXICON_FILES if config.get("lexicon") else ())]
+    with RunFolder(config, RUN, names, method) as folder:
         if hyperparameters is not None:
             folder.resume_with = folder.path.parent
         with closing(Board(folder.partial / BOARD)) as board:

@@ -21,14 +21,14 @@ def has_stock(language: str) -> bool:
     return language == "en"
 
 
-def stock_file(entry: str) -> Path:
+def stock_file(entry: str, otherwise: str = "general text or an ARPA file") -> Path:
     """Return the file of the stock model that `entry` names. The package that holds it is not imported."""
     try:
         is_known = has_stock(language_of(entry.removeprefix("stock:")))
     except InputError:
         is_known = False
     if not is_known:
-        message = "there is no such stock model. Give stock:en for English, or general text or an ARPA file."
+        message = f"there is no such stock model. Give stock:en for English, or {otherwise}."
         raise InputError.at(entry, None, message)
     package = find_spec("pocketsphinx")
     for folder in (package and package.submodule_search_locations) or []:
@@ -36,3 +36,8 @@ def stock_file(entry: str) -> Path:
             return file
     message = "comes with pocketsphinx 5, which is not installed. Run: pip install 'torchadapt[speech]'"
     raise InputError.at(entry, None, message)
+
+
+def stock_dictionary(entry: str) -> Path:
+    """Return the pronunciation dictionary that goes with the stock model that `entry` names."""
+    return stock_file(entry, "a dictionary's file").with_name("cmudict-en-us.dict")

@@ -9,6 +9,7 @@ from .blocks import Section
 from .command import command_section
 from .costs import sizes_section, time_section
 from .finished_run import FinishedRun
+from .lexicon import lexicon_section
 from .reranking import features_section, hypotheses_section
 from .scores import candidates_section, headline, result_section, subheading
 from .speech import mended_section, transcripts_section, word_errors_section
@@ -28,6 +29,7 @@ SECTIONS: dict[str, Callable[[FinishedRun], Section]] = {
     "Strongest features": features_section,
     "Changed hypotheses": hypotheses_section,
     "Commonest OOV words": oov_section,
+    "Pronunciations": lexicon_section,
     "Sizes": sizes_section,
     "Time": time_section,
     "Repeat this run": command_section,

@@ -1,0 +1,1 @@
+"""This package reads pronunciation dictionaries, and learns from them how further words are said."""
