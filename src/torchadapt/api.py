@@ -19,6 +19,7 @@ from .adaptation.recogniser import with_recogniser
 from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
+from .adaptation.wording import wording_of
 from .base.alarms import collected_alarms
 from .base.errors import InputError, require
 from .base.files import write_whole
@@ -130,11 +131,15 @@ def adapt(
         # A reranker measures itself, on the lists that it has made.
         result: Result = trained if trains_on_lists else measured(pruned(trained, workspace), workspace)
         if not trains_on_lists:
-            result.model.speech = SpeechSettings(inputs.settings.asr, inputs.settings.search or {})
+            dataset = data if isinstance(data, Dataset) else trained.dataset
+            wording = wording_of(inputs, dataset)
+            result.model.speech = SpeechSettings(inputs.settings.asr, inputs.settings.search or {}, wording.forms)
+            result.metrics |= wording.metrics | ({"asr": inputs.settings.asr} if inputs.settings.asr else {})
+            result.files |= wording.files
+            result.details |= wording.details
         if dictionary:
             result = with_lexicon(result, dictionary, workspace)
         if speech_sets:
-            dataset = data if isinstance(data, Dataset) else trained.dataset
             result = with_word_errors(result, dataset, speech_sets, recogniser, workspace)
         if inputs.settings.task == "ime" and not trains_on_lists:
             from .methods.conversion import with_error_rates

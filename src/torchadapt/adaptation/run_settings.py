@@ -68,9 +68,10 @@ def _stored_file(run: Source) -> Path:
 def _brought(text: TextSettings) -> Fields:
     """Return the fields that a model insists on. It has no view on a step that it was made without.
 
-    The `kept` words are not among them, since they follow from the words of the sources.
+    The `kept` words are not among them, since they follow from the words of the sources. Nor is the `alphabet`, which
+    follows from the recogniser.
     """
-    values = {field.name: getattr(text, field.name) for field in fields(text) if field.name != "kept"}
+    values = {field.name: getattr(text, field.name) for field in fields(text) if field.name not in ("kept", "alphabet")}
     brought = {name: value for name, value in values.items() if value != getattr(TextSettings(), name)}
     return brought | ({"language": text.language} if text.uses_language else {})
 

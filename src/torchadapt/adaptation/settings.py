@@ -9,6 +9,7 @@ from ..base.options import checked
 from ..decode.options import given_keys
 from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
+from ..text.alphabet import alphabet_of
 from ..text.settings import FileSettings, TextSettings
 from ..text.spelling import language_of
 from ..text.units import kept_for_labels
@@ -138,6 +139,8 @@ class Settings:
         values = {key: getattr(self, key) for key in TEXT_KEYS}
         values["language"] = language_of(self.language)
         values["spoken_version"] = self._spoken_version
+        if self._spelt_characters and not self.verbatim:
+            values["alphabet"] = alphabet_of(self._spelt_characters, values["language"])
         nemo = self.subwords.encoding == "nemo"
         kept = self._kept
         if (self.strip_punctuation or self.spoken) and self._spelt_characters is not None:

@@ -15,6 +15,7 @@ LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED = "lexicon.txt", "new_pronunciations.t
 LEXICON_FILES = (LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED)  # Only a run with `lexicon` may write these.
 EVENT_FILES = "events.out.tfevents.*.torchadapt"
 _OF_EVERY_RUN = (METRICS, "model.safetensors", "config.yaml", "report.html", BOARD)
+_ON_WORDS = ("written_forms.tsv", "unspellable.tsv")
 _CACHE_ENTRY = re.compile(r"[\w-]+-[0-9a-f]{32}\.safetensors")
 
 
@@ -48,7 +49,7 @@ class ResultKind:
 def possible_run_files(method: str) -> list[str]:
     """Return the names that a run of this method may write."""
     of_method = {"selection": ["selected.txt", "selected.jsonl", "units.tsv"], "maxent": ["classes.txt"]}
-    return [*_OF_EVERY_RUN, "model.arpa", "new_words.txt", "tokeniser.model", *of_method.get(method, [])]
+    return [*_OF_EVERY_RUN, "model.arpa", "new_words.txt", *_ON_WORDS, "tokeniser.model", *of_method.get(method, [])]
 
 
 def _run_files(metrics: Mapping[str, Any], folder: Path) -> list[str]:
@@ -65,6 +66,7 @@ def _run_files(metrics: Mapping[str, Any], folder: Path) -> list[str]:
         "new_words.txt": "new_words" in metrics,
         "tokeniser.model": has_subwords,
         "classes.txt": has_classes,
+        **dict.fromkeys(_ON_WORDS, False),
     }
     return [name for name, written in is_written.items() if written]
 

@@ -8,6 +8,7 @@ Adapts an n-gram language model to your domain.
   train       make a model and its run folder
   transcribe  turn speech into text, with a model
   evaluate    score a text, count errors on speech, or rerank N-best lists
+  prepare     print text as train would count it
   convert     turn kana into text
   similarity  how close corpora are to each other
   demo        a real adaptation on text that is already on this machine
@@ -58,6 +59,7 @@ torchadapt transcribe model=run audio=call.mp3
   output_format  text, kaldi, jsonl, srt, vtt, ctm (default: by output's name)
   overwrite      true: replace output
   count          transcripts for each utterance, as N-best lists in jsonl (1)
+  written        false: write ur quan as it is said, not as the text's Ur-Quan
   search.weight  the model's weight; search.beam trades errors for time
   language       whose rules of case match labels with words
   device         auto, cpu, cuda, cuda:N, mps
@@ -81,6 +83,21 @@ torchadapt evaluate model=run text=heldout.txt
 
   spoken, lowercase, uppercase, strip_punctuation, characters, verbatim, subwords.model
   are as for train, also for error rates. A run brings its own.
+""",
+    "prepare": """\
+torchadapt prepare text=docs/ spoken=true
+
+Prints text as train would count it, a sentence a line.
+
+  text           a file, folder or glob; - is standard input
+  spoken         true: sentences, in one case, with numbers and symbols as words
+  asr            a recogniser: as spoken, and fitted to its alphabet
+  model          a run, whose text settings are taken
+  corpora.files  as for train, since a model's words decide case and hyphens
+  output         a file (default: standard output)
+  overwrite      true: replace output
+
+  language, lines, lowercase and the other keys on text are as for train.
 """,
     "similarity": """\
 torchadapt similarity 'corpora.files=[news.txt,talks.txt]' domain.train=mine.txt

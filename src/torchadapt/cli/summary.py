@@ -124,7 +124,8 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     if "lexicon" in metrics:
         _print_lexicon(folder, metrics["lexicon"])
     elif metrics.get("new_words"):
-        print(plain(f"{metrics['new_words']:,} new words need pronunciations: {folder / 'new_words.txt'}"))
+        need = "" if "asr" in metrics else " need pronunciations"  # A recogniser of Transformers spells its words.
+        print(plain(f"{metrics['new_words']:,} new words{need}: {folder / 'new_words.txt'}"))
     if (folder / "model.arpa").exists():
         print(plain(f"Wrote {folder / 'model.arpa'} ({sum(metrics['ngrams']):,} n-grams)"))
     else:

@@ -3,6 +3,7 @@ audio: null           # a file, a folder, a glob or a manifest
 asr: null             # a CTC model of Transformers, by hub name or folder; null: the run's
 language: null        # the rules by which labels and words match in case; null: the model's own
 count: 1              # transcripts for each utterance, in jsonl
+written: true         # false: leave words as they are said, not as the run's text wrote them
 output: null          # a file; null: standard output
 output_format: null   # text, kaldi, jsonl, srt, vtt or ctm; null: by the file's name
 overwrite: false      # true: replace `output`

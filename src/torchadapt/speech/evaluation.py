@@ -31,6 +31,7 @@ from .transcript import Transcript
 from .transcription import search_segments
 from .utterance import Utterance
 from .word_errors import Judged
+from .written import as_written, respeller_for
 
 ORACLE_COUNT = 10
 """The oracle chooses among so many transcripts."""
@@ -156,10 +157,10 @@ def evaluate_audio(
             elif other not in (None, FIRST_PASS):
                 searches["other"] = _rival_search(other, asr, options, info)
             recogniser = CTCRecogniser(info, choose_device(given.device), stage.observer)
-        rows = []
+        rows, respeller = [], respeller_for(model, options.written)
         with stage("transcribe"):
             for row in side_by_side(acoustic_outputs(utterances, recogniser, stage.observer), searches):
-                write(row["model"])
+                write(as_written(row["model"], respeller))
                 rows.append(row)
         for row, their_text in zip(rows, theirs, strict=False):
             row["other"] = Transcript(row["model"].id, their_text)

@@ -19,6 +19,7 @@ from .outputs import acoustic_outputs
 from .transcript import Transcript
 from .transcription import search_segments
 from .utterance import Utterance
+from .written import as_written, respeller_for
 
 if TYPE_CHECKING:
     from ..decode.ctc import CTCDecoder
@@ -36,6 +37,7 @@ class TranscribeOptions:
     output_format: str | None = None
     overwrite: bool = False
     search: dict[str, Any] | None = None
+    written: bool = True
 
     def __post_init__(self) -> None:
         require(1 <= self.count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
@@ -54,6 +56,7 @@ class ErrorOptions(TranscribeOptions):
     """These are the keys that `evaluate` has for audio."""
 
     unit: Unit | None = None
+    written: bool = False
 
 
 def _is_same(asr: str, other: str) -> bool:
@@ -115,4 +118,6 @@ def recognise(
         recogniser = CTCRecogniser(info, choose_device(device), stage.observer)
     with stage("transcribe"):
         segments = acoustic_outputs(utterances, recogniser, stage.observer)
-        yield from search_segments(segments, decoder, settings.search, options.count)
+        respeller = respeller_for(model, options.written)
+        for transcript in search_segments(segments, decoder, settings.search, options.count):
+            yield as_written(transcript, respeller)

@@ -11,6 +11,7 @@ from ..base.errors import InputError, quote, require
 from ..decode.labels import Labels
 from ..pretrained.description import RecogniserInfo, describe, require_ctc
 from ..pretrained.files import require_library
+from ..text.alphabet import alphabet_of
 from ..text.settings import FileSettings, TextSettings
 from .audio import audio_blocks
 from .manifests import Audio, find_utterances
@@ -82,9 +83,12 @@ def text_for_speech(own: TextSettings, given: Settings, info: RecogniserInfo) ->
     """Return the steps that references and transcripts both go through: a model's `own`, and the `given` keys.
 
     Case does not count against a recogniser that has only one. Nor does punctuation against one that writes none,
-    unless a key says so. No word is kept whole for a vocabulary's sake, so that all models have the same references.
+    unless a key says so, nor an accent that it lacks. No word is kept whole for a vocabulary's sake, so that all models
+    have the same references.
     """
     text, labels = replace(text_for_errors(own, given), kept=""), Labels.of(info.labels, info.blank)
+    if not text.verbatim:
+        text = replace(text, alphabet=alphabet_of("".join(labels.spellings), text.language))
     if not text.case and not labels.has_both_cases:
         text = replace(text, lowercase=True)
     if "strip_punctuation" not in given.given_fields and _SENTENCE_MARKS.isdisjoint("".join(labels.spellings)):

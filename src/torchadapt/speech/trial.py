@@ -20,7 +20,7 @@ from ..metrics.error_rate import Unit
 from ..pretrained.ctc import CTCRecogniser
 from ..pretrained.description import describe
 from ..rerank.model import compared
-from ..text.overlap import Overlap
+from ..text.overlap import Overlap, made_of_sentences
 from ..text.reader import corpus_of_sentences
 from ..text.settings import TextSettings
 from .evaluation import Search, error_figures, searches_for, side_by_side
@@ -40,12 +40,13 @@ def load_recogniser(asr: str, workspace: Workspace) -> CTCRecogniser:
 
 
 def _seen_in_training(key: str, utterances: Sequence[Utterance], dataset: Dataset) -> np.ndarray:
-    """Tell for each utterance whether its reference is a sentence of the training text, and warn if many are."""
+    """Tell for each utterance whether its reference is one or more sentences of the training text. Warn if many are."""
     references = replace(corpus_of_sentences(references_of(utterances), dataset.settings.text), name=key)
     overlap = Overlap([references])
     for text in dataset.texts:
         for chunk in text.chunks():
             overlap.see(chunk)
+    overlap.seen |= made_of_sentences(references, (chunk for text in dataset.texts for chunk in text.chunks()))
     overlap.report(None)
     return overlap.seen
 

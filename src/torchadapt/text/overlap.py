@@ -10,6 +10,7 @@ from .split import offsets, places
 
 _LONG_SENTENCE = 6  # Shorter sentences recur in any text.
 _MANY_SENTENCES = 10  # So many short sentences do not all recur by chance.
+_NEARLY_ALL = 0.8
 _SIEVE_SIZE = 1 << 20
 
 
@@ -57,3 +58,30 @@ class Overlap:
             elif seen[long].sum() > 0.05 * long.sum() or seen.mean() > 0.5:
                 alarm(f"{finding}, so its figures will be too good. Take them out of one of the two.")
         return dev_is_counted
+
+
+def made_of_sentences(held_out: Corpus, training: Iterable[Corpus]) -> np.ndarray:
+    """Tell for each line of `held_out` whether it strings sentences of `training` together, as a long reference may.
+
+    Those must cover nearly all of its words, and long ones at least half.
+    """
+    codes = np.random.default_rng(0).integers(2**62, size=len(held_out.words) + 1)
+    parts = [np.zeros((2, 0), np.int64)]
+    for chunk in training:
+        ids = places(chunk.words, held_out.words)
+        may_occur = _sums((ids < 0).astype(np.int64), chunk) == 0
+        parts.append(np.stack([chunk.lengths, _sums(codes[ids], chunk)])[:, may_occur])
+    lengths, hashes = np.concatenate(parts, 1)
+    running = offsets(codes.take(held_out.ids))
+    room = np.repeat(held_out.bounds[1:], held_out.lengths) - np.arange(held_out.num_words)
+    longest = np.zeros(held_out.num_words, np.int64)  # This is the longest sentence that starts at each word.
+    for length in np.unique(lengths):
+        starts = np.flatnonzero(room >= length)
+        longest[starts[np.isin(running[starts + length] - running[starts], hashes[lengths == length])]] = length
+
+    def covered(spans: np.ndarray) -> np.ndarray:
+        positions = np.arange(len(spans))
+        return np.diff(offsets(np.maximum.accumulate(positions + spans) > positions).take(held_out.bounds))
+
+    by_any, by_long = covered(longest), covered(np.where(longest >= _LONG_SENTENCE, longest, 0))
+    return (by_any >= _NEARLY_ALL * held_out.lengths) & (2 * by_long >= held_out.lengths) & (by_long > 0)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import pyarrow as pa
 
+from .alphabet import alphabet
 from .readings import spelling_of, with_readings
 from .spelling import Case, Spelling
 from .split import Lines, compose, split
@@ -31,6 +32,7 @@ class TextSettings:
     With `spelt`, each word with a reading becomes the characters of its surface. `tokeniser` is a sentencepiece model,
     and `nemo` writes its pieces in NeMo's encoding. `kept` has those words of a fixed vocabulary
     that no step may cut up. `spoken` implies one case and no punctuation, and `spoken_version` names its rules.
+    `alphabet` has the characters of a recogniser, to which words are fitted.
     """
 
     verbatim: bool = False
@@ -46,6 +48,7 @@ class TextSettings:
     kept: str = field(default="", repr=False)
     spoken: bool = False
     spoken_version: int = VERSION
+    alphabet: str = field(default="", repr=False)
 
     @property
     def case(self) -> Case | None:
@@ -100,6 +103,7 @@ class TextSettings:
             cutter(self.kept, self.spelling).without_punctuation if self.strips and not self.spelt else None,
             speaker(self.kept, self._own_spelling).without_symbols if self.spoken else None,
             self._in_one_case if self.case and not self.spelt else None,
+            alphabet(self.alphabet, self.language).fitted if self.alphabet else None,
             cutter(self.kept, self.spelling).in_characters if self.characters else None,
             self.subwords.spell if self.subwords else None,
         ]

@@ -10,6 +10,7 @@ from .command import command_section
 from .costs import sizes_section, time_section
 from .finished_run import FinishedRun
 from .lexicon import lexicon_section
+from .prepared import prepared_section
 from .reranking import features_section, hypotheses_section
 from .scores import candidates_section, headline, result_section, subheading
 from .speech import mended_section, transcripts_section, word_errors_section
@@ -30,6 +31,7 @@ SECTIONS: dict[str, Callable[[FinishedRun], Section]] = {
     "Changed hypotheses": hypotheses_section,
     "Commonest OOV words": oov_section,
     "Pronunciations": lexicon_section,
+    "The text, before and after": prepared_section,
     "Sizes": sizes_section,
     "Time": time_section,
     "Repeat this run": command_section,
