@@ -116,7 +116,7 @@ def test_a_run_passes_on_its_recogniser_but_not_its_weights(tmp_path, asr, prose
     with safe_open(path, "pt") as file:
         assert file.metadata()["format_version"] == "2"
     second = adapted(path, train=prose).model
-    assert second.speech == SpeechSettings(asr)
+    assert (second.speech.asr, second.speech.search) == (asr, {})
     assert tokens(second) == tokens(model)
     other = recogniser(tmp_path / "other")
     assert adapted(path, train=prose, asr=other).model.speech.asr == other

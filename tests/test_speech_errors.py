@@ -202,3 +202,16 @@ def test_references_are_put_in_spoken_form_unless_that_is_declined(studio):
     audio = studio.manifest("test", ["you and we sat here"], ["You & we sat here."])
     assert ta.evaluate(None, audio=audio, asr=studio.asr)["reference_length"] == 5
     assert ta.evaluate(None, audio=audio, asr=studio.asr, spoken=False)["reference_length"] == 4
+
+
+def test_transcripts_have_written_forms_which_change_no_count(studio):
+    (studio.folder / "train.txt").write_text("We fed the Ur-Quan today.\nThey saw the Ur-Quan again.\n")
+    model = studio.adapt().model
+    test = studio.manifest("test", ["we saw the ur quan"], ["Wé saw the ur quan today"])
+    (written,), (said,) = ta.transcribe(model, test, output="a.ctm"), ta.transcribe(model, test, written=False)
+    assert (written.text, said.text) == ("we saw the Ur-Quan", "we saw the ur quan")
+    assert (written.words[-1].start, written.words[-1].end) == (said.words[-2].start, said.words[-1].end)
+    assert " Ur-Quan " in (studio.folder / "a.ctm").read_text()
+    ta.transcribe(model, test, output="a.txt", output_format="kaldi")
+    fields = ta.evaluate(model, audio=test, compare="a.txt")
+    assert fields["error_rate"] == pytest.approx(1 / 6) == fields["comparison"]["other_error_rate"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import torchadapt as ta
-from torchadapt.adaptation.store import _KINDS
+from torchadapt.adaptation.stored_header import KINDS
 from torchadapt.rerank.lists import NbestLists
 
 FILES = sorted(Path(__file__).parent.glob("fixtures/*/*.safetensors"))
@@ -30,7 +30,7 @@ def test_the_same_scores(path):
 
 
 def test_every_kind_has_a_fixture():
-    assert {ta.load(path, "cpu").kind for path in FILES} == set(_KINDS)
+    assert {ta.load(path, "cpu").kind for path in FILES} == set(KINDS)
 
 
 def test_a_checkpoint_is_resumed(tmp_path, caplog):

@@ -18,6 +18,7 @@ from .adaptation.reading import Reader, read_listing
 from .adaptation.recogniser import with_recogniser
 from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
+from .adaptation.stored_header import is_stored_closed, stored_speech_settings
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
 from .adaptation.wording import wording_of
 from .base.alarms import collected_alarms
@@ -159,7 +160,7 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
     file = source.files[0]
     is_stored = source.kind == "stored"
     listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_listing(source), device)
-    from .adaptation.store import is_stored_closed, read_stored, stored_speech_settings
+    from .adaptation.store import read_stored
     from .ngram.listing import model_of
 
     if (ngrams := listing.result()) is None:

@@ -19,6 +19,7 @@ from ..text.vocabulary import MARKS
 from .ignored import as_key
 from .inputs import Inputs
 from .settings import Settings, Subwords
+from .stored_header import stored_speech_settings, stored_text_settings
 from .tokeniser import require_tokeniser
 
 Fields = dict[str, Any]
@@ -31,8 +32,6 @@ def text_beside(arpa: Path) -> TextSettings | None:
     """Return the text settings of the run whose `model.arpa` this is, compressed or not, or None for any other."""
     if not (arpa.name.startswith("model.arpa") and arpa.with_name(STORED_MODEL).is_file()):
         return None
-    from .store import stored_text_settings  # This imports torch, which other sources need not wait for.
-
     try:
         return stored_text_settings(arpa.with_name(STORED_MODEL))
     except InputError as error:
@@ -46,8 +45,6 @@ def own_text(source: Source) -> TextSettings | None:
         return None
     if source.kind == "arpa":
         return text_beside(source.files[0].path)
-    from .store import stored_text_settings
-
     return stored_text_settings(source.files[0].path)
 
 
@@ -55,8 +52,6 @@ def own_speech(source: Source) -> SpeechSettings:
     """Return the speech settings of a stored model or of a run's `model.arpa`. Any other source has empty ones."""
     if not own_text(source):
         return SpeechSettings()
-    from .store import stored_speech_settings
-
     return stored_speech_settings(_stored_file(source))
 
 

@@ -30,7 +30,7 @@ def alphabet_of(characters: Iterable[str], language: str) -> str:
 
 
 class Alphabet(dict[int, str]):
-    """An alphabet has the `characters` that `alphabet_of` gives. It is a table for `str.translate` that fills itself."""
+    """This table for `str.translate` fills itself. Its `characters` are those that `alphabet_of` gives."""
 
     def __init__(self, characters: str, language: str) -> None:
         self._characters = frozenset(characters) | {" "}

@@ -29,6 +29,7 @@ _FORM = re.compile(r"[^\W_]+(?:[-./&'_@][^\W_]+)*(?:\+\+|[#.])?")
 _INITIALS = re.compile(r"(?:[^\W\d_]{1,2}\.){2,}")
 _UNSPACED = re.compile(f"[{UNSPACED}]")
 _LETTERS = re.compile(r"[^\W\d_]+")
+_VOWEL = re.compile("[aeiouy]|[^a-z]")
 _ANY_NAME = "Smith"
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
@@ -54,6 +55,8 @@ def _is_candidate(written: str, spoken: str) -> bool:
     if written == spoken or len(written) > _LONGEST_FORM or not 0 < len(words) <= MOST_WORDS:
         return False
     if _UNSPACED.search(written) or not all(map(_FORM.fullmatch, written.split(" "))):
+        return False
+    if written.lower() == spoken + "." and _VOWEL.search(words[-1]):  # This stop ends a sentence.
         return False
     if not any(map(str.isdigit, written)):
         return True
@@ -111,7 +114,7 @@ class _Speech:
 
 def _doubt(written: str, spoken: str, share: float | None) -> float:
     """Return how many unseen occurrences count against a form. `share` is that of `spoken` in general text."""
-    if re.search(r"[a-z]-?[A-Z]", written) and " " not in written and written.lower().replace("-", " ") != spoken:
+    if re.search(r"[a-z]-?[A-Z]", written) and " " not in written:
         return 0.0
     if share is None or " " in spoken or written.lower() != spoken:
         return _DOUBT
