@@ -7,10 +7,12 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import yaml
 from helpers import warnings_of, write
 from test_asr_key import recogniser, unigram_model
 
 import torchadapt as ta
+from torchadapt.adaptation.settings import FILE_KEYS, TEXT_KEYS
 from torchadapt.cli.main import main
 from torchadapt.speech.transcript import Alternative, TimedWord, Transcript
 from torchadapt.speech.written import as_written
@@ -170,3 +172,8 @@ def test_references_of_several_sentences_are_found():
     references = [f"{first} yes {second}", f"{first} and nobody knew what else to do", "yes no yes no yes no", ""]
     found = made_of_sentences(corpus_of_sentences(references, TextSettings()), [training])
     assert found.tolist() == [True, False, False, False]
+
+
+def test_prepare_has_every_key_on_text_and_files():
+    keys = yaml.safe_load((Path(ta.__file__).parent / "conf/prepare.yaml").read_text())
+    assert {*TEXT_KEYS, *FILE_KEYS} <= keys.keys()
