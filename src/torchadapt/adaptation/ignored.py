@@ -48,6 +48,7 @@ def text_rules(settings: Settings) -> list[Rule]:
     has_idle_language = text.language != TextSettings().language and not text.uses_language
     return [
         ("language", has_idle_language, "no step depends on it. It serves lowercase=, uppercase= and spoken="),
+        ("lines", not text.spoken, "lines are joined and split only with spoken=true"),
         ("subwords.type", subwords.model, "subwords.model is a finished tokeniser"),
         ("subwords.type", not subwords, "no tokeniser is trained. Give subwords.size"),
     ]

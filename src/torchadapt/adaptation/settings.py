@@ -83,6 +83,7 @@ class Settings:
     characters: bool = False
     strip_punctuation: bool = False
     spoken: bool = False
+    lines: Literal["sentences", "wrapped"] | None = None
     subwords: Subwords = Subwords()
     prune: Pruning = Pruning()
     general: float | None = None
@@ -165,7 +166,7 @@ class Settings:
 
     @property
     def files(self) -> FileSettings:
-        return FileSettings(self.encoding, self.text_field, self.utterance_ids, self.plain_text)
+        return FileSettings(self.encoding, self.text_field, self.utterance_ids, self.plain_text, self.lines)
 
 
 TEXT_KEYS = [key.name for key in fields(Settings) if key.name in {setting.name for setting in fields(TextSettings)}]

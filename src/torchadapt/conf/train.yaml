@@ -44,6 +44,7 @@ encoding: null       # of the input files; null: detect it
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id
 plain_text: false    # true: read tables, transcripts and markup as words
+lines: null          # with spoken: sentences never joins lines, wrapped always; null: where prose is evidently wrapped
 device: auto         # auto, cpu, cuda, cuda:N or mps
 memory: null         # a budget such as 2G, beyond which data goes to the temporary folder; null: most of what is free
 cache: null          # a folder in which the background's counts are kept for later runs

@@ -19,7 +19,11 @@ class Batch:
     """A batch holds UTF-8 lines, from line `line` of a file on.
 
     The text of `records[i]` begins at line `starts[i]` of `data`. Plain text has no records. With `paragraphs`, each
-    line is a whole paragraph, heading, list item or cell, which is always split into sentences and never joined.
+    line is a whole paragraph, heading, list item or cell, which is always split into sentences and never joined. With
+    `may_wrap`, the lines are as somebody saved them, so a sentence may go on from one to the next.
+
+    Where the sentence stage has rewritten plain text, line `i` began `origins[i]` lines after `line`, and `gaps[i]`
+    tells whether it ends a document.
     """
 
     file: str
@@ -28,6 +32,9 @@ class Batch:
     records: list[Record] | None = None
     starts: np.ndarray | None = None
     paragraphs: bool = False
+    may_wrap: bool = False
+    origins: np.ndarray | None = None
+    gaps: np.ndarray | None = None
 
     @classmethod
     def of_records(cls, file: str, records: list[Record], paragraphs: bool = False) -> "Batch":
@@ -47,7 +54,7 @@ class Batch:
     def file_lines(self, lines: np.ndarray) -> np.ndarray:
         """Return where these lines of `data`, counted from 0, stand in the file."""
         if self.records is None:
-            return lines + self.line
+            return (lines if self.origins is None else self.origins[lines]) + self.line
         return np.array([line for line, _, _ in self.records], np.int64)[self.record_of(lines)]
 
 

@@ -30,7 +30,10 @@ def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
     if not digests or None in digests:
         return None
     text_settings = settings.header() | {"tokeniser": settings.tokeniser}
-    parts = [digests, [file.suffixes for file in source.formats], asdict(source.settings), text_settings]
+    file_settings = asdict(source.settings)
+    if not (settings.spoken and source.settings.lines):  # A text that `lines` does not touch keeps its key.
+        del file_settings["lines"]
+    parts = [digests, [file.suffixes for file in source.formats], file_settings, text_settings]
     formats = source.formats.values()
     if any(format.revision for format in formats):
         parts.append([(format.name, format.revision) for format in formats])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..base.errors import InputError, log
@@ -191,7 +191,8 @@ def batches(files: Mapping[TextFile, Format], settings: FileSettings) -> Iterato
         if format.note and format.name not in noted:
             noted.add(format.name)
             log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
-        yield from format.read(Head(file, settings))
+        may_wrap = format is PLAIN_TEXT or format.has_fields
+        yield from (replace(batch, may_wrap=may_wrap) for batch in format.read(Head(file, settings)))
 
 
 def has_text_field(file: TextFile, settings: FileSettings) -> bool:

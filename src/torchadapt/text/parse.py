@@ -42,6 +42,8 @@ def documents_of(batch: Batch, sentence_lines: np.ndarray) -> tuple[np.ndarray, 
 
     Each record is a document. In plain text, a document starts after a blank line.
     """
+    if batch.gaps is not None:
+        return np.diff(np.cumsum(batch.gaps)[sentence_lines], prepend=0) > 0, {}
     if batch.records is None:
         return np.diff(sentence_lines, prepend=-1) > 1, {}
     record_numbers = batch.record_of(sentence_lines)

@@ -10,6 +10,7 @@ from ..base.parallel import ordered_map
 from .batch import Batch
 from .corpus import Corpus, corpus_of_batch
 from .parse import words_of
+from .sentences.stage import LineKind, sentence_batches
 from .settings import TextSettings
 
 _SENTENCES_PER_THREAD = 1 << 15
@@ -24,14 +25,20 @@ class Chunk:
     lines: np.ndarray
 
 
-def read_chunks(batches: Iterable[Batch], settings: TextSettings) -> Iterator[Chunk]:
+def read_chunks(batches: Iterable[Batch], settings: TextSettings, lines: LineKind | None = None) -> Iterator[Chunk]:
     """Yield the chunks that hold a sentence, in order. A document of plain text may go on from one to the next."""
+    batches = sentence_batches(batches, settings.language, settings.spoken, lines)
     document_ended = True
     for batch, (corpus, lengths) in ordered_map(lambda batch: (batch, corpus_of_batch(batch, settings)), batches):
+        document_ended |= batch.line == 1
+        gaps = lengths == 0 if batch.gaps is None else batch.gaps
         if corpus.num_sentences:
-            corpus.opens[0] |= document_ended or batch.line == 1
-            yield Chunk(corpus, batch, np.flatnonzero(lengths))
-        document_ended = not corpus.num_sentences or lengths[-1] == 0
+            corpus.opens[0] |= document_ended
+            kept = np.flatnonzero(lengths)
+            yield Chunk(corpus, batch, kept)
+            document_ended = bool(gaps[kept[-1] :].any())
+        else:
+            document_ended |= bool(gaps.any())
 
 
 def corpus_of_sentences(sentences: Sequence[str], settings: TextSettings) -> Corpus:

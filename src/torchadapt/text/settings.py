@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from .alphabet import alphabet
 from .readings import spelling_of, with_readings
+from .sentences.inline import without_markup
+from .sentences.stage import LineKind
 from .spelling import Case, Spelling
 from .split import Lines, compose, split
 from .spoken.speaker import VERSION, speaker, words_to_leave
@@ -85,7 +87,8 @@ class TextSettings:
     @property
     def line_steps(self) -> list[Callable[[bytes], bytes]]:
         """These steps need a word's context. In this order, they rewrite UTF-8 lines and keep their number."""
-        steps = [
+        steps: list[Callable[[bytes], bytes] | None] = [
+            without_markup if self.spoken else None,
             speaker(self.kept, self._own_spelling).said if self.spoken else None,
             with_readings if self.readings else None,
         ]
@@ -168,3 +171,4 @@ class FileSettings:
     text_field: str | None = None
     utterance_ids: bool = False
     plain_text: bool = False
+    lines: LineKind | None = None

@@ -150,7 +150,7 @@ class Source:
     def chunks(self, settings: TextSettings) -> Iterator[Chunk]:
         """Read the text chunk by chunk, from its start."""
         self.require_text("this")
-        return read_chunks(self._batches(), settings)
+        return read_chunks(self._batches(), settings, self.settings.lines)
 
     def read(self, settings: TextSettings) -> Corpus:
         """Read the whole text into memory."""
