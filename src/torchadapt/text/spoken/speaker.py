@@ -12,6 +12,7 @@ from .languages import rules_for
 VERSION = 1
 """A model stores this. Once it is released, rules that give other words need a new version, beside the old ones."""
 
+_MARKS = SYMBOLS - {"#0"}  # In prose, that is a number.
 _INVISIBLE = "\u00ad\u200e\u200f\u2060\ufeff\ufe0e\ufe0f"  # These may stand within a word.
 _NAME = re.compile(r"<\w++>|(?=\d*+[^\W\d_])(?:[^\W_]|['+$])++")  # Those with punctuation are a cutter's concern.
 
@@ -32,7 +33,7 @@ class Speaker:
         self._rules = rules_for(spelling.language)
 
     def _is_kept(self, word: str) -> bool:
-        return word in SYMBOLS or (bool(self._kept) and self._key(word) in self._kept)
+        return word in _MARKS or (bool(self._kept) and self._key(word) in self._kept)
 
     def said(self, data: bytes) -> bytes:
         """Write the numbers, symbols and abbreviations of UTF-8 lines as words."""
