@@ -210,6 +210,14 @@ def test_transcripts_and_corpora_are_split_but_not_joined(tmp_path):
     assert ta.read_corpus(corpus, spoken=True, lines="wrapped").to_sentences() == expected
 
 
+def test_notes_mind_what_documents_use(tmp_path, caplog):
+    page = write(tmp_path, "# Titel\n\nEr war der 2. Sieger. Gut.\n", "page.md")
+    assert ta.read_corpus(page, language="de").lengths.tolist() == [1, 5, 1]
+    assert "no effect" not in caplog.text
+    ta.read_corpus(page, spoken=True, lines="wrapped")
+    assert "lines=wrapped has no effect: only plain files" in caplog.text
+
+
 def test_without_spoken_only_paragraphs_are_split():
     for paragraphs, sentences in [(True, [["It", "runs."], ["*Good*"]]), (False, [["It", "runs.", "*Good*"]])]:
         (chunk,) = read_chunks([Batch.of_records("f", [(1, "It runs. *Good*", {})], paragraphs)], TextSettings())

@@ -72,8 +72,9 @@ def read_corpus(source: Entry, **settings: Any) -> Corpus:
     """Read a file, folder or glob of text. `settings` are the keys on reading, such as `verbatim` and `encoding`."""
     given = read_settings(settings)
     require(not given.subwords, "read_corpus gives words. Give subwords to adapt, which applies them.")
-    note_keys_beyond("read_corpus", given, ["task", *TEXT_KEYS, *FILE_KEYS])
-    require_text_field([found := Source(source, given.files)])
+    found = Source(source, given.files)
+    note_keys_beyond("read_corpus", given, ["task", *TEXT_KEYS, *FILE_KEYS], sources=[found])
+    require_text_field([found])
     return found.read(given.text)
 
 
@@ -397,7 +398,8 @@ def similarity(
     sources = inputs.training_sources
     for source in sources:
         source.require_text("similarity")
-    note_keys_beyond("similarity", given, [*_MODEL_KEYS, *FILE_KEYS, "subwords", "order", "device", "seed"])
+    used = [*_MODEL_KEYS, *FILE_KEYS, "subwords", "order", "device", "seed"]
+    note_keys_beyond("similarity", given, used, sources=sources)
     require_text_field(sources)
     text = with_tokeniser(inputs, sources, stage).settings.text
     with stage("read"):

@@ -23,3 +23,4 @@ encoding: null
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id
 plain_text: false    # true: read tables, transcripts and markup as words
+lines: null          # with spoken: sentences never joins lines, wrapped always; null: where prose is evidently wrapped

@@ -70,5 +70,8 @@ def _method_rules(method: str, inputs: Inputs, options: dict[str, Any], is_reran
 def note_ignored_keys(method: str, inputs: Inputs, options: Any) -> None:
     """Write a note for each key that this run would ignore."""
     changed = changed_keys(inputs.settings, Settings()) | changed_keys(options, registry.options(method), "method.")
-    run = method, inputs, vars(options), getattr(options, "trains_on_lists", False)
-    note_ignored(changed, [*text_rules(inputs.settings), *_shared_rules(*run), *_method_rules(*run)])
+    is_reranker = getattr(options, "trains_on_lists", False)
+    run = method, inputs, vars(options), is_reranker
+    domain = [] if is_reranker and inputs.settings.task != "ime" else [inputs.train, inputs.dev, inputs.test]
+    sources = [*inputs.corpora, *filter(None, domain)]
+    note_ignored(changed, [*text_rules(inputs.settings, sources), *_shared_rules(*run), *_method_rules(*run)])

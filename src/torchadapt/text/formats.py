@@ -47,6 +47,11 @@ class Format:
     is_document: bool = False
     passed_over: bool = False
 
+    @property
+    def may_wrap(self) -> bool:
+        """This tells whether a sentence may go on from one of the reader's lines to the next."""
+        return self is PLAIN_TEXT or self.has_fields
+
 
 def _refused(name: str, test: Test, remedy: str, as_vocabulary: bool = False, as_references: bool = False) -> Format:
     def refuse(head: Head) -> Iterator[Batch]:
@@ -191,8 +196,7 @@ def batches(files: Mapping[TextFile, Format], settings: FileSettings) -> Iterato
         if format.note and format.name not in noted:
             noted.add(format.name)
             log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
-        may_wrap = format is PLAIN_TEXT or format.has_fields
-        yield from (replace(batch, may_wrap=may_wrap) for batch in format.read(Head(file, settings)))
+        yield from (replace(batch, may_wrap=format.may_wrap) for batch in format.read(Head(file, settings)))
 
 
 def has_text_field(file: TextFile, settings: FileSettings) -> bool:

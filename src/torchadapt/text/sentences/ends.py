@@ -6,7 +6,7 @@ quadratic time over a long line.
 """
 
 import re
-from functools import cache, lru_cache
+from functools import lru_cache
 
 BREAK = "\x1e"
 """This stands where a sentence ends within a line."""
@@ -35,10 +35,9 @@ def has_ordinals_with_stop(language: str) -> bool:
     return language in _ORDINALS_WITH_STOP.split()
 
 
-@cache
-def _candidates(language: str) -> re.Pattern[str]:
+@lru_cache(64)
+def _candidates(marks: str) -> re.Pattern[str]:
     """Return the pattern for a run of marks, the quotes that close after it, and the space up to the next word."""
-    marks = SPACED_MARKS + UNSPACED_MARKS + (";\u037e" if language == "el" else "")
     closers = rf"[{re.escape(CLOSERS)}]*(?:[ \xa0\u202f]»(?!\w))?"
     # Numbers, addresses and the ends of lines are passed over here, where that is quick.
     return re.compile(rf"([{marks}](?!\n|(?<=\.)[0-9A-Za-z])[{marks}]*)({closers})([{_SPACE}]*)")
@@ -58,8 +57,9 @@ def _library_splits(language: str, before: str, after: str) -> bool:
 @lru_cache(1 << 17)
 def _ends_before_any_name(language: str, word: str) -> bool:
     """Tell whether this word with its marks ends a sentence before any capital, as most do."""
-    is_plain = len(word) > 2 and word[-2].isalpha() and word[-3].isalpha() and word.isprintable()
-    return is_plain and _library_splits(language, f"so {word.lstrip(_OPENERS)}", "Smith")
+    is_long = len(word) > 3 or (len(word) == 3 and word[:2].isalpha())
+    is_plain = is_long and "." not in word[:-1] and word[0] not in _OPENERS and word.isprintable()
+    return is_plain and _library_splits(language, f"so {word}", "Smith")
 
 
 def _ends_before_space(language: str, found: re.Match[str]) -> bool:
@@ -120,4 +120,6 @@ def with_breaks(text: str, language: str) -> str:
             return whole + BREAK
         return whole + BREAK if space and _ends_before_space(language, found) else whole
 
-    return _candidates(language).sub(marked, text)
+    marks = SPACED_MARKS + UNSPACED_MARKS + (";\u037e" if language == "el" else "")
+    # The search is quicker for fewer marks.
+    return _candidates("".join(mark for mark in marks if mark in text or mark in ".!?")).sub(marked, text)

@@ -26,7 +26,6 @@ _JOINT_WITHOUT_SPACE = re.compile(rf"{JOINT}(?<=[{_UNSPACED}].) *(?=[{_UNSPACED}
 _NUMBER = r"(?:\d{1,2}(?:\.\d{1,2})*\.|\(?(?:\d{1,2}|[a-z])\))[ \t]+"
 _BULLET = re.compile(rf"\n[ \t]*+{BULLET}(?=[^\s\d])")
 _BULLET_OR_NUMBER = re.compile(rf"\n[ \t]*+(?:{BULLET})?(?:{BULLET}|{_NUMBER})(?=[^\s\d])")
-_SPACES = re.compile(rb"  +")
 
 
 def _joins_within_records(batch: Batch, joins: np.ndarray) -> np.ndarray:
@@ -104,6 +103,15 @@ def _marked(data: bytes, language: str, spoken: bool, joins: np.ndarray | None, 
     return with_breaks(text, language).encode()
 
 
+def _without_spare_spaces(data: bytes) -> bytes:
+    """Leave single spaces between words, and none around a line."""
+    codes = np.frombuffer(data, np.uint8)
+    is_space = codes == ord(" ")
+    is_gap = is_space | (codes == ord("\n"))
+    codes = codes[~(is_space & np.append(is_gap[1:], True))]
+    return codes[(codes != ord(" ")) | np.append(False, codes[:-1] != ord("\n"))].tobytes()
+
+
 def _in_sentences(
     batch: Batch, language: str, spoken: bool, joins: np.ndarray | None = None, wrapping: Wrapping | None = None
 ) -> Batch:
@@ -113,13 +121,13 @@ def _in_sentences(
     is_new = np.isin(controls, [ord("\n"), ord(BREAK)])
     was_old = np.isin(controls, [ord("\n"), ord(JOINT), ord(TIGHT_JOINT)])
     origins = np.append(0, np.cumsum(was_old)[is_new][:-1])
-    data = data.replace(f" {BREAK}".encode(), b"\n").translate(_AS_WRITTEN, TIGHT_JOINT.encode())
-    if wrapping:
-        data = _SPACES.sub(b" ", data).replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
+    data = data.translate(_AS_WRITTEN, TIGHT_JOINT.encode())
+    if wrapping or len(origins) > was_old.sum():
+        data = _without_spare_spaces(data)
     if batch.starts is not None:
         return replace(batch, data=data, starts=np.searchsorted(origins, batch.starts))
     # In wrapped prose, a blank line ends only a paragraph.
-    gaps = np.zeros(len(origins), bool) if wrapping else (Layout(batch.data).widths == 0)[origins]
+    gaps = np.zeros(len(origins), bool) if wrapping else Layout(batch.data).is_blank[origins]
     return replace(batch, data=data, origins=origins, gaps=gaps)
 
 

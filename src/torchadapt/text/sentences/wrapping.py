@@ -38,17 +38,21 @@ class Layout:
         codes = np.frombuffer(data, np.uint8)
         self.bounds = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
         buffers = [None, pa.py_buffer(self.bounds), pa.py_buffer(data)]
-        lines = pa.Array.from_buffers(pa.large_string(), len(self.bounds) - 1, buffers)
-        self._texts = pc.utf8_trim_whitespace(lines)
-        self.widths = _numbers(pc.utf8_length(pc.utf8_rtrim_whitespace(lines)))
-        if b"\t" in data or not data.isascii():
-            # Chinese, Japanese and Korean characters take two columns.
-            wide = np.flatnonzero((codes >= 0xE3) | (codes == ord("\t")))
-            more = np.where(codes[wide] == ord("\t"), 7, 1)
-            self.widths = self.widths + np.bincount(self.line_of(wide), more, len(lines)).astype(np.int64)
+        self._codes = codes
+        self._lines = pa.Array.from_buffers(pa.large_string(), len(self.bounds) - 1, buffers)
+        self._texts = pc.utf8_trim_whitespace(self._lines)
 
-    def line_of(self, places: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.bounds, places, "right") - 1
+    @property
+    def is_blank(self) -> np.ndarray:
+        return _numbers(pc.binary_length(self._texts)) == 0
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """These are the lines' columns. A tab takes eight, and a Chinese, Japanese or Korean character two."""
+        wide = np.flatnonzero((self._codes >= 0xE3) | (self._codes == ord("\t")))
+        lines, more = np.searchsorted(self.bounds, wide, "right") - 1, np.where(self._codes[wide] == ord("\t"), 7, 1)
+        lengths = _numbers(pc.utf8_length(pc.utf8_rtrim_whitespace(self._lines)))
+        return lengths + np.bincount(lines, more, len(lengths)).astype(np.int64)
 
     def matching(self, pattern: str) -> np.ndarray:
         """Tell for each line whether the pattern is found in it, without the space around it."""
@@ -71,11 +75,12 @@ class Layout:
     def starts_capital(self) -> np.ndarray:
         return _numbers(pc.utf8_is_upper(pc.utf8_slice_codeunits(self._texts, 0, 1))) > 0
 
-    def is_full(self, width: int, share: float = _FULL_SHARE) -> np.ndarray:
-        """Tell for each line whether the first word of the next would have taken it past this share of `width`."""
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """These are the widths that the lines would have with the first word of the next."""
         space = _numbers(pc.find_substring(self._texts, " "))
         first_words = np.minimum(np.where(space < 0, _numbers(pc.utf8_length(self._texts)), space), _LONGEST_WORD)
-        return self.widths + 1 + _of_next(first_words) > share * width
+        return self.widths + 1 + _of_next(first_words)
 
     @cached_property
     def may_go_on(self) -> np.ndarray:
@@ -108,7 +113,7 @@ def is_wrapped(layout: Layout) -> bool:
     """
     if layout.width not in _WIDTHS:
         return False
-    is_open, is_full = layout.may_go_on & ~layout.is_closed, layout.is_full(layout.width)
+    is_open, is_full = layout.may_go_on & ~layout.is_closed, layout.reaches > _FULL_SHARE * layout.width
     wraps = is_open & is_full
     goes_on = _of_previous(wraps)
     has_margin = wraps.sum() >= max(1, 0.65 * (is_open & (layout.widths > layout.width / 2)).sum())
@@ -152,10 +157,9 @@ class Wrapping:
 
     def joins(self, layout: Layout) -> np.ndarray:
         """Tell for each line whether it goes on in the next. A short one before a capital is a heading or the like."""
-        share = 0.5 if self.is_certain else 0.75
-        is_long = layout.is_full(self.width, share)
-        is_half_long = layout.is_full(self.width, 0 if self.is_certain else 0.5)
-        return layout.may_go_on & (is_long | (is_half_long & _of_next(layout.starts_small)))
+        before_small, before_other = (0, 0.5) if self.is_certain else (0.5, 0.75)
+        shares = np.where(_of_next(layout.starts_small), before_small, before_other)
+        return layout.may_go_on & (layout.reaches > shares * self.width)
 
     def with_whole_words(self, text: str) -> str:
         """Mend the words that were broken at a `JOINT`."""
