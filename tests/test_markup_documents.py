@@ -8,6 +8,11 @@ from helpers import warnings_of, write
 
 import torchadapt as ta
 from torchadapt.base import limits
+from torchadapt.estimation.partitions import features_of
+from torchadapt.scale.cache import Cache
+from torchadapt.text.cached import cached_text
+from torchadapt.text.pieces import Text
+from torchadapt.text.settings import TextSettings
 from torchadapt.text.source import Source
 
 PROSE = ["Doors", "Open the red door & walk in.", "It shuts by itself."]
@@ -118,9 +123,11 @@ def test_tags_in_lines_or_cells_do_not_make_a_page(tmp_path):
     assert table.metadata == {"id": ["1", "2"]}
 
 
-def test_a_list_with_comments_is_not_markdown(tmp_path):
-    lines = ["# lights", "lights on", "lights off.", "## music", "play it"]
-    assert sentences(write(tmp_path / "a.txt", "\n".join(lines))) == lines
+@pytest.mark.parametrize(
+    "content", ["# lights\nlights on.\n## music\nplay it", "Tool\n====\n\nRun `it` as # 1.\n~~~\nGo."]
+)
+def test_commented_lists_and_other_markup_are_not_markdown(tmp_path, content):
+    assert sentences(write(tmp_path / "a.txt", content)) == list(filter(None, content.split("\n")))
 
 
 @pytest.mark.parametrize(
@@ -197,6 +204,22 @@ def test_a_folder_passes_over_what_is_not_text_with_one_note(tmp_path, caplog):
     assert corpus.metadata == {"file": [str(tmp_path / "a.md"), str(tmp_path / "b.html"), None]}
     assert sum("passed over 8 of 11 files" in note for note in warnings_of(caplog)) == 1
     assert sentences(tmp_path / "site.css") == ["p { color: red }"]
+
+
+def test_weighting_uses_the_files_of_a_folder_also_from_the_cache(tmp_path):
+    folder = tmp_path / "manual"
+    folder.mkdir()
+    for name, text in {"a.md": "Open the door. Open it now.", "b.html": "<p>Shut the gate. Shut it now."}.items():
+        write(folder / name, text)
+    write(folder / "logo.png", b"\x89PNG")
+
+    def text():
+        source, settings = Source(folder), TextSettings()
+        return cached_text(Cache(tmp_path / "cache"), source, settings, lambda: Text.of_corpus(source.read(settings)))
+
+    assert features_of(text(), ["entropy:file"], alone=True) == ["entropy:file"]
+    (folder / "a.md").rename(folder / "aa.md")
+    assert text().metadata["file"] == [str(folder / "aa.md"), str(folder / "b.html")]
 
 
 def test_a_damaged_file_in_a_folder_is_an_error(tmp_path):

@@ -18,7 +18,7 @@ _MARKS_OF_MARKDOWN = [
     re.compile(pattern, re.MULTILINE)
     for pattern in (
         rf"(?:\A|\n\n){_HEADING}.*\n\n|\w\n={{3,}}\n",
-        r"^(?:```|~~~)[\w+-]*$",
+        r"^```[\w+-]*$",
         r"\w\]\([^\s()]{1,500}\)",
         r"^\|? ?:?-{3,}+:? ?\| ?:?-{3}",
         r"(?<!\S)(?:\*\*\w[^*\n]{0,200}\*\*|`\w[^`\n]{0,200}`)",
@@ -58,7 +58,10 @@ def is_markdown(head: Head) -> bool:
     """
     if head.is_named(*_MARKDOWN):
         return True
-    if not any(mark in head.text for mark in ("# ", "```", "](", "\n===")):
+    if not any(mark in head.text for mark in ("# ", "```", "](")):
+        return False
+    # AsciiDoc and reStructuredText share the other marks, and Markdown's rules would take their prose for code.
+    if not re.search(rf"(?:\A|\n\n){_HEADING}|\n```|\w\]\(\S", head.text):
         return False
     counts = [len(mark.findall(head.text)) for mark in _MARKS_OF_MARKDOWN]
     has_title = re.match(rf"{_HEADING}|---\n[\w-]+: |.+\n===", head.text) is not None

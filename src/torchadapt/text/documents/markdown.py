@@ -47,6 +47,7 @@ _INLINE_EXTENSIONS = re.compile(
 _TAG_NAME = re.compile(r"</?[\w-]*")
 # Some of the parser's searches go to the end of a paragraph, so a longer one than this is parsed in parts.
 _PART = re.compile(r"(?s).{1,4000}\Z|.{1,4000}\n|.{1,4000} |.{1,4000}")
+_QUOTE_LINES = 200
 
 
 def _parse_paragraphs(state: Any) -> None:
@@ -58,6 +59,8 @@ def _parse_paragraphs(state: Any) -> None:
                 children: list[Token] = []
                 state.md.inline.parse(part, state.md, state.env, children)
                 token.children += _without_open_tags(children)
+            for child in token.children:
+                child.attrs.pop("title", None)  # Each use of a reference would repeat its title, however long.
 
 
 def _without_open_tags(tokens: "list[Token]") -> "list[Token]":
@@ -71,12 +74,20 @@ def _without_open_tags(tokens: "list[Token]") -> "list[Token]":
     ]
 
 
+def _parse_quote(state: Any, start: int, end: int, silent: bool) -> bool:
+    """Parse a quote, or a part of a long one. Each quote scans all the lines that might continue it."""
+    from markdown_it.rules_block import blockquote
+
+    return blockquote(state, start, min(end, start + _QUOTE_LINES), silent)
+
+
 @cache
 def _parser() -> "MarkdownIt":
     from markdown_it import MarkdownIt
 
     parser = MarkdownIt("commonmark", {"breaks": True, "maxNesting": limits.MARKDOWN_DEPTH + 2})
     parser.enable(["table", "strikethrough"])
+    parser.block.ruler.at("blockquote", _parse_quote, {"alt": ["paragraph", "reference", "blockquote", "list"]})
     parser.core.ruler.at("inline", _parse_paragraphs)
     # No link is followed or shown, so any target will do.
     parser.validateLink = lambda url: True  # type: ignore[method-assign]
