@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..base.errors import InputError, log
 from ..ngram.arpa_read import Listing
 from ..text.corpus import Corpus
-from ..text.fixed import case_of, commonest_words, has_plain_characters, is_unspaced, known_share
+from ..text.fixed import case_of, commonest_words, has_plain_characters, has_unspaced_words, is_unspaced, known_share
 from ..text.pieces import Text
 from ..text.spelling import Case
 from ..text.split import places, strings
@@ -73,11 +73,13 @@ class FixedWords:
         """
         if not settings.text.subwords:
             settings = _with_open_case_of(settings, self.words)
+        if settings.text.characters and not settings.characters and has_unspaced_words(self.words):
+            settings = replace(settings, _segmented=True)
         listed = self.words if self.is_list else None
         return replace(settings, _kept=settings.text.keeping(self.all_words).kept, _listed=listed)
 
     def _with_units(self, settings: Settings, texts: Sequence[Text | Corpus]) -> Settings:
-        if settings.characters or "characters" in settings.given_fields or not has_plain_characters(self.words):
+        if settings.text.characters or "characters" in settings.given_fields or not has_plain_characters(self.words):
             return settings
         if not any(is_unspaced(*_word_counts(text)) for text in texts):
             return settings

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ from ..base.errors import require
 from ..base.observer import Observer, Stages
 from ..ngram.arpa_read import Listing
 from ..text.corpus import Corpus, at_least_one
+from ..text.mismatch import check_language
 from ..text.settings import TextSettings
 from ..text.source import Entry, Source, require_text_field
 from ..text.split import column, contents, suffixed
@@ -62,4 +63,7 @@ def prepared(text: Entry, model: str | None, corpora: Sequence[Entry], settings:
     require(not model or inputs.corpora[-1].kind != "text", f"model={model} is no model. Give a run or an ARPA file.")
     own = own_text(inputs.corpora[-1]) if model and not (corpora or settings.asr or settings.vocab) else None
     steps = text_for_model(own, settings) if own else _as_in_training(inputs, source)
-    return map(_lines, at_least_one(source.name, (chunk.corpus for chunk in source.chunks(steps))))
+    pieces = iter(at_least_one(source.name, (chunk.corpus for chunk in source.chunks(steps))))
+    first = next(pieces)
+    check_language({source.name: (first.words, first.word_counts())}, steps)
+    return map(_lines, chain([first], pieces))

@@ -68,12 +68,15 @@ def _brought(text: TextSettings) -> Fields:
     """
     values = {field.name: getattr(text, field.name) for field in fields(text) if field.name not in ("kept", "alphabet")}
     brought = {name: value for name, value in values.items() if value != getattr(TextSettings(), name)}
+    if text.segmented:
+        brought["characters"] = False
     return brought | ({"language": text.language} if text.uses_language else {})
 
 
 def asked_for(settings: Settings) -> Fields:
     """Return the fields of the text settings that the user's keys set, be it to their defaults."""
-    text, default = settings.text, TextSettings()
+    default = TextSettings()
+    text = replace(settings.text, characters=settings.characters)  # What `spoken` falls back on was not asked for.
     return {
         field.name: getattr(text, field.name)
         for field in fields(text)
@@ -91,7 +94,7 @@ def _described(values: Mapping[str, Any]) -> str:
             return as_key("subwords.encoding", "nemo" if value else "pieces")
         return "a tokeniser of its own" if name == "tokeniser" else as_key(name, value)
 
-    return ", ".join(key(name, value) for name, value in values.items())
+    return ", ".join(key(name, value) for name, value in values.items() if name != "segmented")
 
 
 def _asked(name: str, value: Any) -> str:
@@ -122,6 +125,7 @@ def text_for_model(own: TextSettings, settings: Settings) -> TextSettings:
     """Return how text is read for a finished model. A key that clashes with its `own` settings gets a note."""
     wanted = asked_for(settings)
     text, clashing = _joined(own, wanted)
+    text = replace(text, segmented=text.segmented and not text.characters)
     require_tokeniser(text)
     for name in clashing:
         log.warning(f"{_asked(name, wanted[name])} has no effect: the model has {_described(_brought(own))}.")

@@ -98,6 +98,7 @@ class Settings:
     _given_fields: frozenset[str] = field(default=frozenset(), repr=False)
     _kept: str = field(default="", repr=False)
     _spelt_characters: str | None = field(default=None, repr=False)  # The recogniser's labels have only these.
+    _segmented: bool = field(default=False, repr=False)  # A run or a vocabulary has Chinese or Japanese words.
     _spoken_version: int = field(default=TextSettings.spoken_version, repr=False)
     _listed: Any = field(default=None, repr=False, compare=False)  # These are the words of the file `vocab`, once read.
 
@@ -146,7 +147,11 @@ class Settings:
         kept = self._kept
         if (self.strip_punctuation or self.spoken) and self._spelt_characters is not None:
             kept = kept_for_labels(kept, self._spelt_characters)
-        return TextSettings(**values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser, kept=kept)
+        text = TextSettings(**values, readings=self.task == "ime", nemo=nemo, tokeniser=self._tokeniser, kept=kept)
+        if not text.lacks_units or self.subwords:
+            return text
+        wants_words = self._segmented or "characters" in self.given_fields
+        return replace(text, segmented=wants_words, characters=not wants_words)
 
     def with_text(self, text: TextSettings) -> Self:
         """Return these settings with the keys that give `text`."""
@@ -156,6 +161,7 @@ class Settings:
             task="ime" if text.readings else "lm",
             subwords=replace(self.subwords, encoding="nemo" if text.nemo else "pieces"),
             _tokeniser=text.tokeniser,
+            _segmented=text.segmented,
             _spoken_version=text.spoken_version,
         )
 

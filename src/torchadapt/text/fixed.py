@@ -37,6 +37,12 @@ def has_plain_characters(fixed: pa.Array) -> bool:
     return bool(single > 0.25 * len(fixed) and single > 0.95 * len(unspaced))
 
 
+def has_unspaced_words(fixed: pa.Array) -> bool:
+    """Tell whether a vocabulary has words, not just characters, of a script that is written without spaces."""
+    longer, all_of_them = (np.count_nonzero(_matches(fixed, f"[{UNSPACED}]{{{least}}}")) for least in (2, 1))
+    return bool(longer > 0.05 * all_of_them)
+
+
 def is_unspaced(words: pa.Array, counts: np.ndarray) -> bool:
     """Tell whether a text often leaves out the spaces between the characters of such a script."""
     characters = numbers(pc.count_substring_regex(words, f"[{UNSPACED}]")) * counts
@@ -57,6 +63,9 @@ def known_share(words: list[str], counts: np.ndarray, fixed: Vocabulary, setting
 
 def for_model(settings: TextSettings, name: str, fixed: pa.Array, may_split: bool) -> TextSettings:
     """Return the settings under which text fits the words of an ARPA file. `may_split` allows `characters`."""
+    if settings.lacks_units:
+        has_words = has_unspaced_words(fixed)
+        settings = replace(settings, segmented=has_words, characters=not has_words)
     in_words = not (settings.characters or settings.verbatim or settings.readings or settings.tokeniser)
     if may_split and in_words and has_plain_characters(fixed):
         log.warning(f"{name} has plain characters, so text is split into them, as with characters=true.")

@@ -11,6 +11,7 @@ from ..base.alarms import alarm
 from ..base.errors import log, quote
 from .settings import TextSettings
 from .split import column, numbers, places, strings
+from .spoken.world.notes import note_language
 
 WordCounts = tuple[pa.Array, np.ndarray]
 """These are distinct words, with their counts in a text or their probabilities in a model."""
@@ -98,8 +99,18 @@ def _remedy(text: WordCounts, known: pa.Array, otherwise: str) -> str:
     return otherwise
 
 
+def check_language(sources: Mapping[str, WordCounts], settings: TextSettings) -> None:
+    """Under `spoken`, warn if `language` has no number words or does not suit a source."""
+    if settings.spoken and not settings.nemo:
+        note_language({name: " ".join(_sample(*sources[name])) for name in sources}, settings.language)
+
+
 def check_units(sources: Mapping[str, WordCounts], settings: TextSettings) -> list[str]:
-    """Raise an alarm if the "words" of some sources are whole sentences, and return the names of those sources."""
+    """Raise an alarm if the "words" of some sources are whole sentences, and return the names of those sources.
+
+    Their language is checked too.
+    """
+    check_language(sources, settings)
     if settings.readings or settings.subwords:
         return []
     examples = {name: example for name in sources if (example := unspaced_example(_sample(*sources[name])))}

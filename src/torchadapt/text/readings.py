@@ -52,6 +52,13 @@ def _tagger() -> Any:
     return fugashi.GenericTagger(ipadic.MECAB_ARGS)
 
 
+def japanese_words(text: str) -> list[str]:
+    """Cut plain Japanese into words, by MeCab."""
+    tagger = _tagger()
+    with _TAGGING:
+        return [word.surface for word in tagger(text)]
+
+
 def _tagged(word: Any) -> str:
     """Write one of MeCab's words as `surface/reading`, with the reading in hiragana."""
     reading = word.feature[7] if len(word.feature) > 7 and word.feature[7] != "*" else word.surface

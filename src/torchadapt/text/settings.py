@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Self
 
 import pyarrow as pa
@@ -14,6 +14,8 @@ from .sentences.stage import LineKind
 from .spelling import Case, Spelling
 from .split import Lines, compose, split
 from .spoken.speaker import VERSION, speaker, words_to_leave
+from .spoken.world.marks import with_middle_dots
+from .spoken.world.segments import in_words, is_written_unspaced
 from .subwords import Tokeniser, tokeniser
 from .symbols import SYMBOLS
 from .units import cutter, words_to_keep
@@ -35,6 +37,7 @@ class TextSettings:
     and `nemo` writes its pieces in NeMo's encoding. `kept` has those words of a fixed vocabulary
     that no step may cut up. `spoken` implies one case and no punctuation, and `spoken_version` names its rules.
     `alphabet` has the characters of a recogniser, to which words are fitted.
+    With `segmented`, Chinese or Japanese is cut into words.
     """
 
     verbatim: bool = False
@@ -51,6 +54,7 @@ class TextSettings:
     spoken: bool = False
     spoken_version: int = VERSION
     alphabet: str = field(default="", repr=False)
+    segmented: bool = False
 
     @property
     def case(self) -> Case | None:
@@ -60,6 +64,12 @@ class TextSettings:
     def strips(self) -> bool:
         """This tells whether punctuation is taken out."""
         return self.strip_punctuation or self.spoken
+
+    @property
+    def lacks_units(self) -> bool:
+        """This tells whether `spoken` has yet to be told to cut a language without spaces into characters or words."""
+        is_cut = self.characters or self.segmented or self.tokeniser
+        return self.spoken and is_written_unspaced(self.language) and not is_cut
 
     @property
     def _own_spelling(self) -> Spelling:
@@ -106,7 +116,9 @@ class TextSettings:
             cutter(self.kept, self.spelling).without_punctuation if self.strips and not self.spelt else None,
             speaker(self.kept, self._own_spelling).without_symbols if self.spoken else None,
             self._in_one_case if self.case and not self.spelt else None,
+            with_middle_dots if self.spoken and self.language == "ca" else None,
             alphabet(self.alphabet, self.language).fitted if self.alphabet else None,
+            partial(in_words, self.language) if self.segmented and not self.characters else None,
             cutter(self.kept, self.spelling).in_characters if self.characters else None,
             self.subwords.spell if self.subwords else None,
         ]

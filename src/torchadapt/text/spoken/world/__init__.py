@@ -1,0 +1,1 @@
+"""This package says the numbers and symbols of every language but English."""
