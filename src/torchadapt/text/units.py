@@ -105,7 +105,7 @@ class Cutter:
         return None
 
     def _without_punctuation(self, word: str) -> str:
-        stripped = word if word in _WHOLE else _stripped(word)
+        stripped = word if word.isalpha() or word in _WHOLE else _stripped(word)
         if stripped == word or not (self._kept or self._keeps_hyphens):
             return stripped
         if word[0] in "'‘" and word[-1] in "'’" and not self._is_kept(word):  # These are quotation marks.

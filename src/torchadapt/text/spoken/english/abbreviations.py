@@ -20,8 +20,8 @@ _WITH_STOP = _table(
     """ltd=limited, jr=junior, sr=senior, Inc=incorporated, Corp=corporation,
     Co=company, Bros=brothers, Ave=avenue, Rd=road, Ln=lane, Hwy=highway, Apt=apartment, dept=department,
     govt=government, Univ=university, Assn=association, misc=miscellaneous, cf=compare, viz=namely, incl=including,
-    excl=excluding, esp=especially, avg=average, Esq=esquire, prof=professor, Feb=february, Apr=april, Aug=august,
-    Sep=september, Sept=september, Oct=october, Nov=november, Dec=december, Tue=tuesday, Tues=tuesday, Thu=thursday,
+    excl=excluding, esp=especially, avg=average, Esq=esquire, prof=professor, Feb=February, Apr=April, Aug=August,
+    Sep=September, Sept=September, Oct=October, Nov=November, Dec=December, Tue=tuesday, Tues=tuesday, Thu=thursday,
     Thurs=thursday, Fri=friday"""
 )
 _WITH_STOP = {written: said for written, said in _WITH_STOP.items() if written not in ("CO", "SR", "CF", "ESP", "DEC")}
@@ -46,13 +46,12 @@ _ROMAN = r"(?=[IVXL])(?:XL|L?X{0,3})(?:IX|IV|V?I{0,3})(?<=[IVXL])(?![\w&]|\.\w)"
 _NOT_SURE = {"I", "V", "X", "L", "IV", "VI", "XI", "XX", "XXX", "XL", "LI", "LV", "LX", "LIV", "LIX"}
 _SIGNS = {*_ALWAYS, *_WITH_STOP, *_TITLES, *_COUNTED.split(), *_RULERS.split(), "Dr", "dr", "DR", "St", "st", "ST"}
 _LETTERS = re.compile(r"[A-Za-z]+")
-_LONG_ROMAN = re.compile("[IVXL]{2,8}|[VX]")
+_LONG_ROMAN = re.compile(r"[IVXL](?<!\w\w)(?:[IVXL]{1,7}|(?<=[VX]))\b")
 
 
 def has_abbreviation(token: str) -> bool:
     """Tell whether a word, with its punctuation, may call for this pass even without a number beside it."""
-    runs = _LETTERS.findall(token)
-    return not _SIGNS.isdisjoint(runs) or (not token.islower() and any(map(_LONG_ROMAN.fullmatch, runs)))
+    return not _SIGNS.isdisjoint(_LETTERS.findall(token)) or bool(_LONG_ROMAN.search(token))
 
 
 def _counted(word: str, numeral: str) -> str | None:
@@ -78,7 +77,7 @@ ABBREVIATIONS = Pass(
     (r"w/(?= )", lambda: "with"),
     (rf"((?i:{any_of(_COUNTED.lower().split())})) ({_ROMAN})(?!['’][^s]|(?<=X)-)", _counted),
     (
-        rf"({any_of(_RULERS.split())}) (?!I(?! of\b|[.,;:)]|['’]s| \n)|[VXL]\. [A-Z]|L\b)({_ROMAN})",
+        rf"({any_of(_RULERS.split())}) (?!I\b(?! of\b|[.,;:)]|['’]s| \n)|[VXL]\. [A-Z]|L\b)({_ROMAN})",
         lambda name, numeral: f"{name} the {ordinal(roman(numeral))}",
     ),
     (r"([A-Z][a-z]{3,20}) (IV|VI)\b", lambda name, numeral: f"{name} {number(roman(numeral))}"),

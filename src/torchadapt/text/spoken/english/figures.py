@@ -63,6 +63,11 @@ AFTER_WORDS = Pass(
         r"((?i:version|release|section|chapter|figure|table|python)) (\d{1,4}(?:\.\d{1,4}){1,5})(?![\d%])",
         lambda word, parts: f"{word} {_parts(parts)}",
     ),
+    (
+        r"((?i:room|suite|flight|route|highway)) (\d{3,4})(?![\w%]|[.,]\d)",
+        lambda word, written: f"{word} {in_pairs(written)}",
+    ),
+    (r"([A-Z]{2}) (?!\d\d000)(\d{5})(?![\w-]|[.,]\d)", lambda state, postcode: f"{state} {digits(postcode)}"),
     (r"[vV](\d{1,4}(?:\.\d{1,4}){1,5})(?!\d)", lambda parts: f"version {_parts(parts)}"),
     (
         r"((?i:call|calls|called|calling|dial|dialed)) (911|999|112)\b(?![.,]\d)",
@@ -77,6 +82,8 @@ JOINED = Pass(
     (r"((?:\+?1[-. ])?(?:\(\d{3}\) ?|\d{3}[-.])\d{3}[-. ]\d{4}|\d{3} \d{3} \d{4})(?!\d)", _phone),
     (r"(\+\d{1,3}(?:[-. ]\(?\d{1,5}\)?){2,5}(?<=\d\d)|\+\d{8,15}|0\d{2,4}(?:[- ]\d{3,7}){1,3})(?![\d%])", _phone),
     (r"(\d{3}-(?!\d\d[05]0)\d{4}|\d{3}-\d\d-\d{4}|\d{5}-\d{4}|\d{4}(?:-\d{4}){3})(?![\d-])", digits),
+    (r"([1-9]\d{0,2}(?: \d{3}){0,2} 000)(?!\d)", lambda grouped: grouped.replace(" ", ",")),
+    (r"(\d{2,3})/(?=\d{2,3} ?mmHg)", lambda upper: f"{upper} over"),
     (r"(?<![%)…])[-−](?=[$€£]?\.?\d)", lambda: "minus"),
     (r"((?:1\d|20)\d\d)[-–](\d\d)(?![\d%]|[-–.,]\d)", lambda first, last: f"{year(first)} to {year(last)}"),
     (r"(1[0-4]\d\d)[-–](1\d\d[1-9])(?![\d-])", lambda first, last: f"{year(first)} to {year(last)}"),

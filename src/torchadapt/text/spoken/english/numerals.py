@@ -36,6 +36,7 @@ def digits(written: str) -> str:
     return " ".join(_BELOW_TWENTY[int(character)] for character in written if character.isdecimal())
 
 
+@lru_cache(maxsize=4096)
 def number(written: str) -> str:
     """Say a match of `NUMBER`."""
     whole, _, decimals = written.partition(".")
