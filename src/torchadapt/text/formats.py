@@ -8,10 +8,13 @@ from functools import partial
 from ..base.errors import InputError, log
 from . import listings, markup, textgrid, transcripts
 from .batch import Batch, record_batches
+from .documents.binary import UnreadableDocument, is_installed
 from .documents.html import read_html, read_tagged_lines
 from .documents.markdown import read_markdown
+from .documents.pdf import is_pdf, read_pdf
 from .documents.subtitles import read_subtitles
 from .documents.wiki import is_wiki_json, read_wiki
+from .documents.word import is_word, read_word
 from .head import Head, Test
 from .records import json_array, json_lines, json_records
 from .settings import FileSettings
@@ -73,6 +76,17 @@ def _of_signature(signature: Signature) -> Format:
     return Format(signature.name, test, refuse, under_plain_text=True, passed_over=not is_pointer)
 
 
+def _with_extra(name: str, test: Test, read: Reader, module: str) -> tuple[Format, Format]:
+    """Return a format whose reader needs `module`, and its refusal where that is not installed."""
+    lacking = f"{name}, which needs the extra `documents`"
+
+    def refuse(head: Head) -> Iterator[Batch]:
+        raise InputError.at(head.file.name, None, f"is {lacking}. Install it: pip install 'torchadapt[documents]'")
+
+    readable = Format(name, lambda head: test(head) and is_installed(module), read, is_document=True)
+    return readable, Format(lacking, test, refuse, is_document=True, passed_over=True)
+
+
 def _is_json_array(head: Head) -> bool:
     file = head.file
     return bool(re.match(rb'\s*\[\s*(\{\s*["}]|"[^"]*"\s*[,\]]|\]\s*\Z)', file.head)) or (
@@ -126,6 +140,8 @@ _document = partial(Format, note="its prose alone", is_document=True)
 _word_list = partial(_refused, as_vocabulary=True, as_references=True)
 
 FORMATS = (
+    *_with_extra("a PDF file", is_pdf, read_pdf, "pypdfium2"),
+    Format("a Word file", is_word, read_word, is_document=True),
     *map(_of_signature, SIGNATURES),
     _document("WikiExtractor's output", is_wiki_json, read_wiki, as_references=True, has_fields=True),
     _json("a JSON array", _is_json_array, partial(_read_json, json_array)),
@@ -190,13 +206,21 @@ def format_of(file: TextFile, settings: FileSettings) -> Format:
 
 
 def batches(files: Mapping[TextFile, Format], settings: FileSettings) -> Iterator[Batch]:
-    """Yield the text of files in any format. A format's note is said for the first file that has it."""
-    noted = set()
+    """Yield the text of files in any format. A format's note is said for the first file that has it.
+
+    A Word or PDF file that cannot be read is named and left out, unless there is no other file to read.
+    """
+    noted, unreadable = set(), 0
     for file, format in files.items():
         if format.note and format.name not in noted:
             noted.add(format.name)
             log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
-        yield from (replace(batch, may_wrap=format.may_wrap) for batch in format.read(Head(file, settings)))
+        try:
+            yield from (replace(batch, may_wrap=format.may_wrap) for batch in format.read(Head(file, settings)))
+        except UnreadableDocument as error:
+            if (unreadable := unreadable + 1) == len(files):
+                raise
+            log.warning(f"{error} It is passed over.")
 
 
 def has_text_field(file: TextFile, settings: FileSettings) -> bool:

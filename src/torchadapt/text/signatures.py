@@ -71,7 +71,7 @@ SIGNATURES = (
     _binary("an IRSTLM binary model", rb"Q?blmt ", _COMPILE_LM),
     _binary("IRSTLM's intermediate iARPA format", rb"iARPA\n", _COMPILE_LM),
     _binary("IRSTLM's quantised qARPA format", rb"qARPA ", _COMPILE_LM),
-    _binary("a PDF file", rb"%PDF-", "Extract its text first, for example with pdftotext"),
+    _binary("a PDF file", rb"%PDF-", "It is read only where text belongs, and not with plain_text=true"),
     _binary(
         "a zip archive, such as a Word, Excel or PyTorch file", rb"PK\x03\x04", "Unpack it, or save it as plain text"
     ),

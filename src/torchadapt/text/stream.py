@@ -95,6 +95,12 @@ class TextFile:
         with self.open() as file:
             return self._read(file, -1)
 
+    def blocks(self) -> Iterator[bytes]:
+        """Yield the file in blocks, decompressed but not decoded."""
+        with self.open() as file:
+            while data := self._read(file, CHUNK_BYTES):
+                yield data
+
     @cached_property
     def raw_head(self) -> bytes:
         """These are the first bytes, decompressed but not decoded."""
