@@ -43,14 +43,13 @@ def _head(batches: list[Batch]) -> bytes:
     return head[: head.rfind(b"\n") + 1] or b"\n"
 
 
-def _wrapping_of(file: str, head: bytes, lines: LineKind | None) -> Wrapping | None:
-    layout = Layout(head)
+def _wrapping_of(file: str, layout: Layout, lines: LineKind | None) -> Wrapping | None:
     if lines is None:
-        return Wrapping(layout.width, False, head) if is_wrapped(layout) else None
+        return Wrapping(layout, is_certain=False) if is_wrapped(layout) else None
     has_ends = layout.matching(f"[{SPACED_MARKS}{UNSPACED_MARKS}]")
     if layout.may_go_on.sum() > 20 * (1 + has_ends.sum()):
         log.warning(f"{file}: lines=wrapped joins its lines, but few sentences end. If it is a list, leave lines out.")
-    return Wrapping(layout.width, True, head)
+    return Wrapping(layout, is_certain=True)
 
 
 def _in_whole_paragraphs(batches: Iterator[Batch], wrapping: Wrapping) -> Iterator[tuple[Batch, np.ndarray]]:
@@ -59,7 +58,7 @@ def _in_whole_paragraphs(batches: Iterator[Batch], wrapping: Wrapping) -> Iterat
     for batch, following in _with_following(batches):
         if held:
             batch = replace(held, data=held.data + batch.data)
-        layout, held = Layout(batch.data), None
+        layout, held = wrapping.head if batch.data == wrapping.head.data else Layout(batch.data), None
         joins = _joins_within_records(batch, wrapping.joins(layout))
         if following and batch.records is None:
             # Whether the last line goes on is not known yet. An endless paragraph is cut, if possible after a sentence.
@@ -139,7 +138,7 @@ def _spoken_file(file: str, batches: Iterator[Batch], language: str, lines: Line
         first.append(batch)
         size += len(batch.data)
     whole = chain(first, batches)
-    if wrapping := _wrapping_of(file, _head(first), lines):
+    if wrapping := _wrapping_of(file, Layout(_head(first)), lines):
         for batch, joins in _in_whole_paragraphs(whole, wrapping):
             yield _in_sentences(batch, language, True, joins, wrapping)
     else:

@@ -38,7 +38,7 @@ class Layout:
         codes = np.frombuffer(data, np.uint8)
         self.bounds = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
         buffers = [None, pa.py_buffer(self.bounds), pa.py_buffer(data)]
-        self._codes = codes
+        self.data, self._codes = data, codes
         self._lines = pa.Array.from_buffers(pa.large_string(), len(self.bounds) - 1, buffers)
         self._texts = pc.utf8_trim_whitespace(self._lines)
 
@@ -134,19 +134,18 @@ def is_wrapped(layout: Layout) -> bool:
 class Wrapping:
     """This is how a file was wrapped. `is_certain` if the user said so. `head` is the file's start."""
 
-    width: int
+    head: Layout
     is_certain: bool
-    head: bytes
 
     @cached_property
     def _words(self) -> frozenset[str]:
-        tokens = set(self.head.decode().lower().replace("‐", "-").split())
+        tokens = set(self.head.data.decode().lower().replace("‐", "-").split())
         return frozenset(token.strip(punctuation + CLOSERS) for token in tokens)
 
     @cached_property
     def _breaks_words(self) -> bool:
         """This tells whether the file was hyphenated: the words at its hyphens also occur whole."""
-        pairs = pairwise(self.head.decode().lower().splitlines())
+        pairs = pairwise(self.head.data.decode().lower().splitlines())
         halves = [
             (line.split()[-1], after.split()[0]) for line, after in pairs if line.endswith(_HYPHENS) and after.strip()
         ]
@@ -159,7 +158,7 @@ class Wrapping:
         """Tell for each line whether it goes on in the next. A short one before a capital is a heading or the like."""
         before_small, before_other = (0, 0.5) if self.is_certain else (0.5, 0.75)
         shares = np.where(_of_next(layout.starts_small), before_small, before_other)
-        return layout.may_go_on & (layout.reaches > shares * self.width)
+        return layout.may_go_on & (layout.reaches > shares * self.head.width)
 
     def with_whole_words(self, text: str) -> str:
         """Mend the words that were broken at a `JOINT`."""
