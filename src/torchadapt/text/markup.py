@@ -63,6 +63,8 @@ def is_markdown(head: Head) -> bool:
     # AsciiDoc and reStructuredText share the other marks, and Markdown's rules would take their prose for code.
     if not re.search(rf"(?:\A|\n\n){_HEADING}|\n```|\w\]\(\S", head.text):
         return False
+    if re.match(r".+\n===", head.text) and not re.search(r"\n```|\w\]\(\S", head.text):
+        return False  # Under such a title, a line that starts with # is more likely a comment in a listing.
     counts = [len(mark.findall(head.text)) for mark in _MARKS_OF_MARKDOWN]
     has_title = re.match(rf"{_HEADING}|---\n[\w-]+: |.+\n===", head.text) is not None
     has_sections = head.text.startswith("# ") and re.search(r"\n\n## \S.*\n\n", head.text) is not None
