@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import torch
+from accelerator import simulated
 from helpers import read_metrics
 
 import torchadapt as ta
@@ -65,6 +66,35 @@ def test_the_rules_of_spelling_are_learnt():
     guesses = JointModel([(word, phones.split()) for word, phones in ENTRIES], CPU).guesses([*NEW, "zoo"])
     assert [" ".join(ranked[0].phones) for ranked in guesses[:-1]] == list(map(said, NEW))
     assert guesses[-1] == []
+
+
+def test_on_an_accelerator_without_float64():
+    with simulated(float64=False) as sim:
+        guesses = JointModel([(word, said(word).split()) for word in KNOWN if len(word) == 7], sim.device).guesses(NEW)
+    assert [" ".join(ranked[0].phones) for ranked in guesses] == list(map(said, NEW))
+
+
+def test_a_guess_has_one_stress_if_the_entries_have():
+    def stressed(word, place):
+        vowels = iter("1" if number == place else "0" for number in range(3))
+        return [phone + next(vowels) if phone in ("AA", "IY", "OW") else phone for phone in said(word).split()]
+
+    entries = [(word, stressed(word, number % 3)) for number, word in enumerate(KNOWN)]
+    assert {"".join(ranked[0].phones).count("1") for ranked in JointModel(entries, CPU).guesses(NEW)} == {1}
+
+
+def test_a_new_syllable_of_hangul_is_said_by_its_letters(tmp_path):
+    text = "가 k a\n나 n a\n고 k o\n간 k a n\n난 n a n\n곤 k o n\n"
+    assert extended(tmp_path, text, ["논"]).added["논"][0].phones == ("n", "o", "n")
+
+
+def test_a_word_that_was_written_in_capitals_is_also_spelt_out(tmp_path):
+    text = written(tmp_path / "text", "The bamba has a BAMAT in it.\nWe like the BAMAT and the bamba.\n")
+    lexicon = written(tmp_path / "words.dict", PLAIN + "a EY\n")
+    rows = ta.adapt(train=text, method="kn", spoken=True, lexicon=lexicon).details["lexicon"]["least_sure"]
+    assert [(word, phones) for word, _, origin, phones in rows if origin == "spelt"] == [
+        ("bamat", "B IY EY EH M EY T IY")
+    ]
 
 
 def test_a_script_may_have_several_phones_to_a_character(tmp_path):

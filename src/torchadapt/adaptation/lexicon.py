@@ -1,5 +1,6 @@
 """The key `lexicon` names a pronunciation dictionary. The run gets it back, with the words that it lacked."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +82,7 @@ def _writer(text: str) -> Writer:
     return lambda file: file.write(text.encode())
 
 
-def _table(rows: list[Any]) -> Writer:
+def _table(rows: Iterable[Sequence[str]]) -> Writer:
     return _writer("".join("\t".join(row) + "\n" for row in rows))
 
 
@@ -91,8 +92,9 @@ def with_lexicon(result: "Result", dictionary: Dictionary, workspace: "Workspace
 
     model: Any = result.model
     words, language = model.vocabulary.words[len(MARKS) :], model.text.language
-    # In a model that is all in capitals, they tell nothing.
-    capitals = {word for word in words if word.isupper()} if any(map(str.islower, words)) else set()
+    capitals = {model.text.spelling.cased(form.spoken) for form in model.speech.written if form.written.isupper()}
+    if any(map(str.islower, words)):  # In a model that is all in capitals, they tell nothing.
+        capitals.update(filter(str.isupper, words))
     with workspace.stage("pronounce"):
         extension = Pronouncer(dictionary, language, workspace.device).extension(words, capitals)
     _check_case(words, dictionary, language, extension)

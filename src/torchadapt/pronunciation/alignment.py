@@ -81,8 +81,8 @@ def _posteriors(scores: Tensor, best_only: bool = False) -> Tensor:
     return shares
 
 
-def _scores(log_probs: Tensor, cells: Tensor) -> Tensor:
-    return take(log_probs, cells.view(-1)).view(cells.shape)
+def _looked_up(values: Tensor, cells: Tensor) -> Tensor:
+    return take(values, cells.view(-1)).view(cells.shape)
 
 
 def align(entries: Sequence[tuple[str, Sequence[str]]], device: torch.device) -> Alignment:
@@ -103,13 +103,13 @@ def align(entries: Sequence[tuple[str, Sequence[str]]], device: torch.device) ->
         rows = np.flatnonzero((lengths[:, 0] == letter_count) & (lengths[:, 1] == phone_count))
         own_letters = letter_ids[letter_starts[rows] + np.arange(letter_count)[:, None]]
         own_runs = run_ids[:, phone_starts[rows] + np.arange(phone_count + 1)[:, None]]
-        cell_keys = np.ascontiguousarray(own_letters[:, None, None] * len(runs) + own_runs)
-        table_keys, cells = unique(to_device(cell_keys, device), return_inverse=True)
-        tables.append((table_keys, cells.int()))
+        cell_keys = own_letters[:, None, None] * len(runs) + own_runs
+        table_keys, cells = unique(to_device(cell_keys.ravel(), device), return_inverse=True)
+        tables.append((table_keys, cells.int().view(cell_keys.shape)))
     if not tables:
         return nothing
     keys = unique(torch.cat([table_keys for table_keys, _ in tables]))
-    cells_by_table = [_scores(torch.searchsorted(keys, table_keys).int(), cells) for table_keys, cells in tables]
+    cells_by_table = [_looked_up(torch.searchsorted(keys, table_keys).int(), cells) for table_keys, cells in tables]
     del tables
 
     # At first, a letter most likely takes one phone.
@@ -118,10 +118,10 @@ def align(entries: Sequence[tuple[str, Sequence[str]]], device: torch.device) ->
     for _ in range(ROUNDS):
         counts = torch.full_like(log_probs, _LEAST_COUNT)
         for cells in cells_by_table:
-            counts.index_add_(0, cells.view(-1), _posteriors(_scores(log_probs, cells)).view(-1))
+            counts.index_add_(0, cells.view(-1), _posteriors(_looked_up(log_probs, cells)).view(-1))
         log_probs = (counts / counts.sum()).log()
 
-    paths = [(cells * _posteriors(_scores(log_probs, cells), True).int()).sum((1, 2)).T for cells in cells_by_table]
+    paths = [(cells * _posteriors(_looked_up(log_probs, cells), True).int()).sum((1, 2)).T for cells in cells_by_table]
     used, ids = unique(torch.cat([path.reshape(-1) for path in paths]), return_inverse=True)
     graphones = [(letters[key // len(runs)], runs[key % len(runs)]) for key in take(keys, used).tolist()]
     sizes = np.concatenate([np.full(*path.shape) for path in paths])
