@@ -173,6 +173,13 @@ def test_pdf_pages_lose_their_furniture_and_join_their_sentences(tmp_path):
     ]
 
 
+def test_bare_lines_stay_apart_and_lose_a_header_without_a_gap(tmp_path):
+    orders = ["turn on the lights", "call my mother now", "stop", "play some music"]
+    texts = [["Orders", *orders, f"Page {number} of 2"] for number in (1, 2)]
+    pages = [[(72, 700 - 12 * row, line) for row, line in enumerate(lines)] for lines in texts]
+    assert paragraphs(drawn(tmp_path / "a.pdf", *pages)) == orders * 2
+
+
 def test_a_typescript_is_not_code(tmp_path):
     lines = [(72, 700 - 24 * n, line, "Courier", 12) for n, line in enumerate(textwrap.wrap(PROSE[0], 60))]
     assert paragraphs(drawn(tmp_path / "a.pdf", lines)) == PROSE[:1]

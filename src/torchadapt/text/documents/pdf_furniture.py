@@ -77,6 +77,20 @@ def _running_rows(pages: list[Page], page_rows: list[list[Row]]) -> Iterator[Row
             yield from rows
 
 
+def _constant_rows(page_rows: list[list[Row]]) -> Iterator[Row]:
+    """Yield the first and last rows that most pages share, apart from numbers, even if no gap sets them apart."""
+    filled = [rows for rows in page_rows if len(rows) > 2]
+    for end in (0, -1):
+        alike = defaultdict(list)
+        for rows in filled:
+            alike[re.sub(r"\d+", "0", _text(rows[end])), rows[end][0].size].append(rows[end])
+        for (text, _), rows in alike.items():
+            is_exact = len(set(map(_text, rows))) == 1
+            counts_pages = "page 0" in text.lower() or _PAGE_NUMBER.fullmatch(text)
+            if len(rows) > max(1, len(filled) / 2) and (counts_pages or (is_exact and not text.endswith("."))):
+                yield from rows
+
+
 def _ends_in_page_number(row: Row) -> bool:
     return re.search(rf"(?:^|\. ){_NUMBER}$", row[-1].text) is not None and " " in _text(row)
 
@@ -98,6 +112,7 @@ def _contents_rows(rows: list[Row]) -> list[Row]:
 def body_lines(pages: list[Page]) -> list[Line]:
     """Return the lines of all pages without their furniture."""
     page_rows = [_rows(page) for page in pages]
-    rows = [*_running_rows(pages, page_rows), *(row for rows in page_rows for row in _contents_rows(rows))]
+    contents = (row for rows in page_rows for row in _contents_rows(rows))
+    rows = [*_running_rows(pages, page_rows), *_constant_rows(page_rows), *contents]
     furniture = {line for row in rows for line in row}
     return [line for page in pages for line in page.lines if line not in furniture]

@@ -92,8 +92,18 @@ def _starts_item(paragraph: Paragraph, line: Line) -> bool:
     return is_bullet or bool(LABEL.match(paragraph[0].text) or _SENTENCE_END.search(paragraph[-1].text))
 
 
+def _is_bare_list(block: list[Line], edge: float) -> bool:
+    """Tell whether these are lines without punctuation that are too uneven to have been wrapped."""
+    if len(block) < 4 or any(re.search(r"[.,;:?!•。，、]|-$", line.text) for line in block):
+        return False
+    return any(before.right + line.first_word_width + 2 * line.size < edge for before, line in pairwise(block[1:]))
+
+
 def _paragraphs_of(block: list[Line], layout: Layout) -> Iterator[Paragraph]:
     edge = sorted(line.right for line in block)[len(block) * 9 // 10]
+    if _is_bare_list(block, edge):
+        yield from ([line] for line in block)
+        return
     paragraph = block[:1]
     for before, line in pairwise(block):
         leaves_code = paragraph[0].is_monospaced and not line.is_monospaced and line.text[0].isupper()
