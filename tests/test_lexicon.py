@@ -70,7 +70,7 @@ def test_the_rules_of_spelling_are_learnt():
 
 def test_on_an_accelerator_without_float64():
     with simulated(float64=False) as sim:
-        guesses = JointModel([(word, said(word).split()) for word in KNOWN if len(word) == 7], sim.device).guesses(NEW)
+        guesses = JointModel([(word, said(word).split()) for word in KNOWN], sim.device).guesses(NEW)
     assert [" ".join(ranked[0].phones) for ranked in guesses] == list(map(said, NEW))
 
 
