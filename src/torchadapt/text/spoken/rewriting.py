@@ -41,18 +41,18 @@ class Pass:
         return re.compile(f"{self._start}(?:{'|'.join(f'(?:{pattern})()' for pattern, _ in self._rules)})")
 
     @cached_property
-    def _by_last_group(self) -> dict[int | None, tuple[slice, Callable[..., str | None]]]:
-        found: dict[int | None, tuple[slice, Callable[..., str | None]]] = {}
+    def _by_last_group(self) -> dict[int | None, tuple[range, Callable[..., str | None]]]:
+        found: dict[int | None, tuple[range, Callable[..., str | None]]] = {}
         first = 0
         for pattern, say in self._rules:
             end = first + re.compile(pattern).groups
-            found[end + 1] = slice(first, end), say
+            found[end + 1] = range(first + 1, end + 1), say
             first = end + 1
         return found
 
     def _replacement(self, match: re.Match[str]) -> str:
         groups, say = self._by_last_group[match.lastindex]
-        words = say(*match.groups("")[groups])
+        words = say(*[match[group] or "" for group in groups])
         if words is None:
             return match[0]
         start, end = match.span()
@@ -81,6 +81,13 @@ def _applied(passes: Sequence[Pass], text: str, held: set[str]) -> str:
     return "".join(part + word for part, word in zip(text.split(_HELD), [*held_words, ""], strict=True))
 
 
+def _edges_around(places: np.ndarray, count: int) -> np.ndarray:
+    """Return by turns the starts and ends of the stretches around these sorted places among `count` words."""
+    starts, ends = np.maximum(places - _WORDS_BEFORE, 0), np.minimum(places + 1 + _WORDS_AFTER, count)
+    is_apart = starts[1:] > ends[:-1]
+    return np.stack([starts[np.append(True, is_apart)], ends[np.append(is_apart, True)]], 1).ravel()
+
+
 def rewritten(
     text: str, is_marked: Callable[[str], object], is_kept: Callable[[str], bool], passes: Sequence[Pass]
 ) -> str:
@@ -96,8 +103,7 @@ def rewritten(
         return text
     filled = np.flatnonzero(np.diff(bounds) > 1)  # A second space in a row is a piece without a word.
     needs_rules = np.frombuffer(bytes(map(marked.__contains__, words)), bool)[ids[filled]]
-    is_near = np.convolve(needs_rules, np.ones(_WORDS_BEFORE + 1 + _WORDS_AFTER, bool))[_WORDS_BEFORE:-_WORDS_AFTER]
-    edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False))
+    edges = _edges_around(np.flatnonzero(needs_rules), len(filled))
     cuts = bounds[np.append(filled, len(pieces))[edges]].tolist()
     stretches = [data[start:end] for start, end in pairwise([0, *cuts, len(data)])]
     near = _applied(passes, f" {_BETWEEN} ".encode().join(stretches[1::2]).decode(), held)

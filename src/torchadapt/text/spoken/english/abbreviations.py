@@ -64,7 +64,7 @@ def _street(name: str, kind: str) -> str:
 
 
 ABBREVIATIONS = Pass(
-    r"(?<![\w'’/])(?<!\w\.)(?=[A-Z\d]|[a-z]{1,6}[./]|(?:mrs?|dr|etc|vs|approx)\b)",
+    r"(?<![\w'’/])(?=[A-Z](?!\d)|\d\w{2,4} [SD]|[a-z]{1,7}+(?:[./]| [IVXL])|(?:mrs?|dr|etc|vs|approx)\b)(?<!\w\.)",
     (rf"(?!MR(?!\.| [A-Z])|VS Code)({any_of(_ALWAYS)})(?![\w/])\.?", _ALWAYS.get),
     (rf"({any_of(_WITH_STOP)})\.(?!\w)", _WITH_STOP.get),
     (r"(Inc|Corp|Ave|Rd)\b(?!-)", _WITH_STOP.get),

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from ..rewriting import Pass
-from .amounts import CURRENCY, MEASURES, MONEY, UNIT, unit_after_fraction
+from .amounts import CURRENCY, MEASURES, MONEY, SCALE, UNIT, unit_after_fraction
 from .dates import NAMED_DATES, NUMERIC_DATES, TIMES
 from .numerals import INTEGER, NUMBER, digits, fraction, in_pairs, number, ordinal, plural, year
 
@@ -57,7 +57,7 @@ def _plain(written: str) -> str:
 
 
 AFTER_WORDS = Pass(
-    r"\b(?=\d|[^\W\d]{1,9}+[.,]{0,2}+ ?\d)",
+    r"(?<!\w)(?=\d\d?(?:[-–]|(?:[a-z]{2}(?: of)?)? [JFMASOND])|[^\W\d]{2,9}+[.,]{0,2}+ \d|[vV]\d)",
     *NAMED_DATES,
     (
         r"((?i:version|release|section|chapter|figure|table|python)) (\d{1,4}(?:\.\d{1,4}){1,5})(?![\d%])",
@@ -77,7 +77,7 @@ AFTER_WORDS = Pass(
 """This pass says the numbers whose reading depends on a word beside them."""
 
 JOINED = Pass(
-    r"(?=[-\d(+−])(?<![\w.\-–/:])(?<!\d,)",
+    r"(?<![\w.\-–/:])(?=[-(+−]|\d(?:[\d,.]{0,30}+(?: ?[-–−/(]| \d)|\d*+\.\d++\.\d))(?<!\d,)",
     *NUMERIC_DATES,
     (r"((?:\+?1[-. ])?(?:\(\d{3}\) ?|\d{3}[-.])\d{3}[-. ]\d{4}|\d{3} \d{3} \d{4})(?!\d)", _phone),
     (r"(\+\d{1,3}(?:[-. ]\(?\d{1,5}\)?){2,5}(?<=\d\d)|\+\d{8,15}|0\d{2,4}(?:[- ]\d{3,7}){1,3})(?![\d%])", _phone),
@@ -92,7 +92,7 @@ JOINED = Pass(
 """This pass says dates, telephone numbers and signs, in which a dash is no range."""
 
 RANGES = Pass(
-    r"(?=\d)(?<![\w.\-–/:])(?<!\d,)",
+    r"(?=\d)(?<![\w.\-–/:])(?<!\d,)(?=[^-–\0]{1,30}+[-–])",
     (
         rf"({_RANGE_END})({_SUFFIX})(?:[-–]|( )[-–] )(?={CURRENCY}?({_RANGE_END})(?![-–.]?\d))",
         _range,
@@ -101,8 +101,10 @@ RANGES = Pass(
 
 NUMBERS = Pass(
     r"(?=[\d.$£¥€₩-₿¼-¾⅐-⅞]|[A-Z][A-Zs$])",
-    (rf"(?<![\w'’])({NUMBER})(?=[,.;?!] | (?:and|or|to|in|of|the|\n|\0) )", _plain),  # This is only a short cut.
-    (rf"(?<!\w)({NUMBER})%(?![\w/])", lambda written: f"{number(written)} percent"),  # So is this.
+    # The first three rules are only short cuts for what is commonest.
+    (rf"(?<![\w'’])({NUMBER})(?=[,.;?!] | [\n\0]| (?:and|or|to|in|of|the) | (?!{SCALE})[a-z]{{5}})", _plain),
+    (rf"(?<!\w)({NUMBER})%(?![\w/])", lambda written: f"{number(written)} percent"),
+    (r"(?<=[A-Z])(\d)(?=[,.?]? [a-z]{3})", number),
     *MONEY,
     *TIMES,
     (r"((?:\d{1,3}\.){3}\d{1,3})(?!\.?\d)", lambda address: _parts(address, "dot")),
