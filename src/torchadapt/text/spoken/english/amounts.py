@@ -6,7 +6,7 @@ from .numerals import NUMBER, cardinal, number
 
 def _names(table: str) -> dict[str, tuple[str, str]]:
     """Read entries such as `ft=foot/feet` and `l,L=liter`, between semicolons, as singulars and plurals."""
-    names = {}
+    names: dict[str, tuple[str, str]] = {}
     for entry in table.split(";"):
         written, _, said = entry.strip().partition("=")
         singular, _, plural = said.partition("/")
