@@ -13,6 +13,13 @@ from torchadapt.rerank.lists import NbestLists
 
 FILES = sorted(Path(__file__).parent.glob("fixtures/*/*.safetensors"))
 FIRST = Path(__file__).parent / "fixtures" / "format-1"
+SECOND = FIRST.with_name("format-2")
+PROSE = [
+    "Dr. Işık sent the e-mail about PostgreSQL to the Ur-Quan on 3 May 1998.",
+    "The café asked $4.50, or 12% more, at 5:30 pm.",
+    "Am 2. Juni kamen 1.250 Gäste.",
+    "今天天气很好",
+]
 SENTENCES = ["w0 w1 w2", "W3 unheard w1 w1", "w0/あん w1/い", "w2/う w0/あん w5/か", ""]
 
 
@@ -23,10 +30,33 @@ def outputs(model):
     return model(model.batch(lists))[0].tolist() + (outputs(model.first_pass) if model.first_pass else [])
 
 
+def prose_scores(model):
+    return [scores.tolist() for scores in model.word_scores(PROSE)]
+
+
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_the_same_scores(path):
     expected = json.loads(path.with_name("outputs.json").read_text())[path.stem]
     assert outputs(ta.load(path, "cpu")) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("path", sorted(SECOND.glob("*.safetensors")), ids=lambda path: path.stem)
+def test_text_goes_through_the_same_steps(path):
+    expected = json.loads(path.with_name("prose.json").read_text())[path.stem]
+    for scores, stored in zip(prose_scores(ta.load(path, "cpu")), expected, strict=True):
+        assert scores == pytest.approx(stored, abs=1e-4)
+
+
+def test_a_model_keeps_its_recogniser_weights_and_written_forms():
+    speech = ta.load(SECOND / "speech.safetensors", "cpu").speech
+    assert (speech.asr, speech.search) == ("facebook/wav2vec2-base-960h", {"weight": 1.25})
+    assert ("ur quan", "Ur-Quan", 3) in speech.written
+
+
+def test_a_config_of_version_2_repeats_its_model(cli):
+    shutil.copy(SECOND / "text.txt", "text.txt")
+    cli("train", "--config-name", "config", "--config-dir", SECOND, "out=again")
+    assert outputs(ta.load("again")) == pytest.approx(outputs(ta.load(SECOND / "spoken.safetensors")), abs=1e-4)
 
 
 def test_every_kind_has_a_fixture():
