@@ -51,6 +51,17 @@ def test_compare_shows_both_models():
     assert "warnings" not in ta.evaluate(first, as_corpus(TEST), compare=first)
 
 
+def test_compare_lets_each_model_read_the_text_its_own_way():
+    lower, upper, letters = (
+        ta.adapt(as_corpus(TRAIN), method="kn", **{key: True}).model for key in ("lowercase", "uppercase", "characters")
+    )
+    paired = ta.evaluate(lower, as_corpus(TEST), compare=upper)["comparison"]
+    assert paired["other_shared_perplexity"] == pytest.approx(perplexity_on(lower, TEST, words_of(TRAIN)), rel=1e-4)
+    figures, alone = ta.evaluate(lower, as_corpus(TEST), compare=letters), ta.evaluate(letters, as_corpus(TEST))
+    assert all(figures["comparison"][f"other_{key}"] == alone[key] for key in ("perplexity", "oov", "tokens"))
+    assert "different text settings" in figures["warnings"][0] and "t_test_p" not in figures["comparison"]
+
+
 @pytest.mark.parametrize("fraction", [None, 0.2])
 def test_selection_does_not_report_on_the_dev_text_that_it_adds(fraction):
     options = {"add_domain": True, "fraction": fraction}

@@ -108,6 +108,13 @@ def test_a_users_file_with_the_name_of_a_result_is_not_replaced(cli, run, name):
     assert "would be lost" in refused(cli, *KN, *sweep, "corpora.files=a.txt", "out=.", "overwrite=true")
 
 
+def test_checkpoints_among_the_text_are_left_out(tmp_path):
+    (tmp_path / "texts/run").mkdir(parents=True)
+    write(tmp_path / "texts/mine.txt", "water the ferns\n")
+    Checkpoints(tmp_path / "texts/run/checkpoints").save("ours", {"weights": torch.ones(1)}, {})
+    assert ta.read_corpus(tmp_path / "texts").num_words == 3
+
+
 @pytest.mark.parametrize("has_list", [True, False], ids=["today", "first release"])
 def test_overwriting_removes_only_what_the_earlier_run_wrote(cli, run, has_list):
     if not has_list:

@@ -196,6 +196,13 @@ def test_train_notes_the_keys_that_it_ignores(method, keys, noted, caplog):
     assert ignored(caplog) == noted
 
 
+def test_the_cut_off_for_words_is_noted_where_a_file_fixes_them(tmp_path, caplog):
+    (tmp_path / "words.txt").write_text("the\nrare\n")
+    model = ta.adapt("plain.txt", method="kn", vocab=str(tmp_path / "words.txt"), cutoffs=[9]).model
+    assert "rare" in model.vocabulary.words
+    assert sum("cutoffs= drops no words" in note for note in warnings_of(caplog)) == 1
+
+
 def test_the_other_functions_note_the_keys_that_they_ignore(caplog):
     ta.evaluate("folded", "cased.txt", order=3, lowercase=True, device="cpu", verbatim=False, language="en")
     assert not ignored(caplog)

@@ -111,10 +111,13 @@ def _checked_fields(model: LanguageModel, corpus: Corpus) -> dict[str, Any]:
     return fields
 
 
-def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus) -> dict[str, Any]:
-    """Give both models' figures on the tokens that both know, the tests on those, and the other's own figures."""
-    first, second, tokens = (to_numpy(values).astype(np.float64) for values in sentence_scores([model, other], corpus))
-    shared_tokens, own = int(tokens.sum()), _checked_fields(other, corpus)
+def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus, theirs: Corpus) -> dict[str, Any]:
+    """Give both models' figures on the tokens that both know, the tests on those, and the other's own figures.
+
+    `theirs` is `corpus` token for token, in the spelling of `other`.
+    """
+    first, second, tokens = to_numpy(sentence_scores([model, other], [corpus, theirs])).astype(np.float64)
+    shared_tokens, own = int(tokens.sum()), _checked_fields(other, theirs)
     in_both = int((places(model.vocabulary.array, other.vocabulary.array) >= 0).sum())
     only_here, only_there = len(model.vocabulary) - in_both, len(other.vocabulary) - in_both
     if only_here or only_there:
@@ -132,6 +135,15 @@ def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus) -> d
     } | compare_log_probabilities(first, second, tokens)
 
 
+def _side_by_side(other: LanguageModel, corpus: Corpus) -> dict[str, Any]:
+    """Give the own figures of a model that reads the text as other tokens, so that no test can pair them."""
+    alarm(
+        "model= and compare= have different text settings, so each is scored on its own tokens, and nothing is tested. "
+        "Their perplexities cannot be compared. Train both with the same settings, or compare their errors on audio=."
+    )
+    return {f"other_{key}": value for key, value in _checked_fields(other, corpus).items()} | {"same_vocabulary": False}
+
+
 def _reads_alike(model: LanguageModel, other: LanguageModel) -> bool:
     """Tell whether text that was read for `model` suits `other` too. The words that each keeps whole may differ."""
     is_in_characters = model.text.characters or has_plain_characters(model.vocabulary.array)
@@ -139,14 +151,23 @@ def _reads_alike(model: LanguageModel, other: LanguageModel) -> bool:
     return text == model.text or (is_in_characters and replace(text, characters=False) == model.text)
 
 
+def _compared_on(model: LanguageModel, other: Any, source: Source, corpus: Corpus) -> dict[str, Any]:
+    """Compare two models on a text, which is `corpus` as the first reads it. The second reads it its own way."""
+    if not isinstance(other, LanguageModel):
+        raise InputError("compare: on a text, give a language model. Rerankers and transcripts need nbest=.")
+    theirs = corpus if _reads_alike(model, other) else source.read(other.text)
+    is_in_pieces = model.text.subwords or other.text.subwords  # Two tokenisers may cut a word at different places.
+    if theirs is corpus or (not is_in_pieces and np.array_equal(corpus.bounds, theirs.bounds)):
+        return _comparison(model, other, corpus, theirs)
+    return _side_by_side(other, theirs)
+
+
 def perplexity_figures(model: LanguageModel, source: Source, other: Any) -> dict[str, Any]:
-    """Measure the model on a text, and compare it with any `other` model on the tokens that both know."""
+    """Measure the model on a text, and compare it with any `other` model."""
     corpus = source.read(model.text)
     with collected_alarms() as warnings:
         check_units({corpus.name: (corpus.words, corpus.word_counts())}, model.text)
         fields = _checked_fields(model, corpus)
         if other is not None:
-            if not isinstance(other, LanguageModel) or not _reads_alike(model, other):
-                raise InputError("compare: on a text, give a language model with the same text settings as model=.")
-            fields["comparison"] = _comparison(model, other, corpus)
+            fields["comparison"] = _compared_on(model, other, source, corpus)
     return with_warnings(fields, warnings)

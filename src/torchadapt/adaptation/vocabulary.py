@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from ..base.errors import log
 from ..ngram.arpa_read import Listing
 from ..ngram.sphinx_read import read_sphinx
 from ..text import choose
@@ -63,6 +64,8 @@ def choose_vocabulary(
 ) -> Vocabulary:
     """Choose the words. Where they are chosen by count, `word_counts` stand in for those of the components."""
     if isinstance(settings.vocab, str):
+        if settings.cutoffs and settings.cutoffs[0]:
+            log.warning(f"The first of cutoffs= drops no words: vocab={settings.vocab} fixes them.")
         words, text = listed_words(settings), settings.text
         unknown = unknown_of(words, settings.closed_vocab) or "<unk>"
         if text.subwords and unknown == "<unk>":

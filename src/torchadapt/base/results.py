@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from safetensors import SafetensorError, safe_open
 
 METRICS, BOARD = "metrics.json", "tensorboard"
 LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED = "lexicon.txt", "new_pronunciations.tsv", "unpronounced.tsv"
@@ -83,6 +84,13 @@ SWEEP = ResultKind("sweep", "sweep.json", ("format_version", "version", "jobs"),
 KINDS = (RUN, SIMILARITY, SWEEP)
 
 
+def is_checkpoint(path: Path) -> bool:
+    """Tell our checkpoints from other weights that a user keeps in a folder of that name."""
+    with suppress(OSError, SafetensorError), safe_open(path, "np") as file:
+        return {"format_version", "fingerprint", "numbers"} <= set(file.metadata() or ())
+    return False
+
+
 class Results:
     """This finds the result that a file belongs to, and looks at each folder only once."""
 
@@ -101,5 +109,7 @@ class Results:
         return self._by_folder[folder].get(path.name)
 
     def hold(self, path: Path) -> bool:
-        """Tell whether a command wrote `path`, as a result or into its cache."""
+        """Tell whether a command wrote `path`, as a result, as a checkpoint or into its cache."""
+        if path.suffix == ".safetensors" and is_checkpoint(path):
+            return True
         return bool(_CACHE_ENTRY.fullmatch(path.name) or self.kind_of(path))

@@ -95,13 +95,15 @@ def perplexity(model: LanguageModel, corpus: Corpus) -> Perplexity:
 
 
 @torch.no_grad()
-def sentence_scores(models: Sequence[LanguageModel], corpus: Corpus) -> Tensor:
+def sentence_scores(models: Sequence[LanguageModel], corpora: Sequence[Corpus]) -> Tensor:
     """Sum each model's log10 scores for each sentence, over the tokens that all models know.
 
-    The result is [models + 1, sentences], and its last row is the number of those tokens.
+    `corpora` has the text in each model's spelling, with sentences of the same lengths. The result is
+    [models + 1, sentences], and its last row is the number of those tokens.
     """
     columns = []
-    for tokens in zip(*(model.batches(corpus) for model in models), strict=True):
+    batches = (model.batches(corpus) for model, corpus in zip(models, corpora, strict=True))
+    for tokens in zip(*batches, strict=True):
         known, sentence = torch.stack(list(map(counted, tokens))).all(0), (tokens[0] == BOS).cumsum(0) - 1
         rows = [*(model(ids) * known for model, ids in zip(models, tokens, strict=True)), known.float()]
         columns.append(torch.stack([segment_sum(row, sentence, int(sentence[-1]) + 1) for row in rows]))

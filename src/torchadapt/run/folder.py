@@ -10,10 +10,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from safetensors import SafetensorError, safe_open
-
 from ..base.errors import InputError, log
-from ..base.results import BOARD, EVENT_FILES, KINDS, RUN, ResultKind
+from ..base.results import BOARD, EVENT_FILES, KINDS, RUN, ResultKind, is_checkpoint
 from ..text.protect import protect_folder, protect_inputs
 from .claim import Claim, unwritable
 
@@ -37,13 +35,6 @@ def _uninterrupted() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-
-
-def _is_checkpoint(path: Path) -> bool:
-    """Tell our checkpoints from other weights that a user keeps in a folder of that name."""
-    with suppress(OSError, SafetensorError), safe_open(path, "np") as file:
-        return {"format_version", "fingerprint", "numbers"} <= set(file.metadata() or ())
-    return False
 
 
 def refuse_foreign_files(folder: Path, names: Sequence[str], kind: ResultKind) -> None:
@@ -123,7 +114,7 @@ class RunFolder:
         os.replace(complete, self.partial)  # What is left is the earlier result, which goes with `partial`.
 
     def _own_checkpoints(self) -> list[Path]:
-        return list(filter(_is_checkpoint, self.checkpoints.glob("*.safetensors"))) if self._kind is RUN else []
+        return list(filter(is_checkpoint, self.checkpoints.glob("*.safetensors"))) if self._kind is RUN else []
 
     def commit(self) -> None:
         """Move the result into place, and delete the checkpoints that it makes needless."""

@@ -124,3 +124,15 @@ def is_latex(head: Head) -> bool:
     if head.is_named(".tex", ".ltx"):
         return re.search(r"\\[a-zA-Z]+", head.text) is not None
     return re.match(rf"(?:%.*\s*)*+{command}", head.text) is not None and not _may_be_markdown(head)
+
+
+def is_yaml(head: Head) -> bool:
+    """Recognise YAML, such as an assistant's intents. Without the name, keys must nest, as speakers' names do not."""
+    line = r"\s*(?:#|---|- |[\w.'\"-]+:(?: |$))"
+    if head.is_named(".yaml", ".yml"):
+        return bool(head.matches(line, 0.5))
+    return bool(head.matches(line)) and re.search(r"(?m)^[a-z_]+:\n(?:- | +(?:- )?)[a-z_]+:\s", head.text) is not None
+
+
+def is_gettext(head: Head) -> bool:
+    return bool(head.matches(r'#|(?:msg(?:id|id_plural|ctxt|str(?:\[\d\])?) )?"')) and "\nmsgstr" in head.text

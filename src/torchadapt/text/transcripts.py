@@ -31,6 +31,7 @@ _ID = r"^[\w./\\-][\w./\\#:@+=-]*(?<![.:])$"
 _AUDIO = r"\.(?:wav|flac|mp3|ogg|opus|sph)\b"
 _SPEAKER = rf"[ \t]*[^\W\d][\w .'-]{{0,40}}?[ \t]+(?:[\[(]({_CLOCK})[\])]:?|({_CLOCK})(?=[ \t\r]*$))"
 _SAMPLES = r"0 \d{4,6} (?=[A-Z])"
+_LABELS = r"(?:__label__\S+[ \t]*(?:, )?)+"
 _NO_WORDS = {"<eps>", "<sil>", "<s>", "</s>", "@"}
 
 
@@ -119,6 +120,14 @@ def is_festival(head: Head) -> bool:
 
 def read_festival(head: Head) -> Iterator[Batch]:
     return _rewritten(head, (_COMMENT, ""), ("^" + _FESTIVAL, r"\1"), (r'\\"', '"'))
+
+
+def has_labels(head: Head) -> bool:
+    return bool(head.matches(_LABELS))
+
+
+def read_labelled(head: Head) -> Iterator[Batch]:
+    return _rewritten(head, ("^" + _LABELS, ""))
 
 
 def is_stm(head: Head) -> bool:
