@@ -71,6 +71,13 @@ TRANSCRIPTS = {
     "faster-whisper": ("a.txt", each("[{n}.00s -> {next}.00s] {text}")),
     "audacity": ("a.txt", each("{n}.000000\t{next}.000000\t{text}")),
     "stamps": ("a.txt", each("[00:00:0{n}] {text}")),
+    "switchboard": ("a.text", each("sw2001A-ms98-a-000{n} {n}.977625 {next}.561375 {text}")),
+    "chat": ("a.txt", each("12/03/2021, 14:0{n} - Ann Lee: {text}")),
+    "chat in brackets": ("a.txt", each("[3/12/21, 2:0{n}:10 PM] Ann: {text}")),
+    "log": ("a.txt", each("2021-03-12 14:0{n}:10,123 {text}")),
+    "numbered speakers": ("a.txt", each("SPEAKER_0{n}: {text}")),
+    "speakers after times": ("a.txt", each("[00:0{n}.000 --> 00:0{next}.000] [SPEAKER_00]: {text}")),
+    "fasttext": ("a.txt", each("__label__a __label__{n} {text}")),
     "stamps on their own lines": ("a.txt", each("0:0{n}\n{text}")),
 }
 POINTER = "version https://git-lfs.github.com/spec/v1\noid sha256:" + "0" * 64 + "\nsize 12\n"
@@ -100,6 +107,9 @@ REFUSED = [
     ("ASS", "[Script Info]\nTitle: a\n"),
     ("JSGF", "#JSGF V1.0;\ngrammar a;\npublic <b> = open | close;\n"),
     ("GRXML", '<?xml version="1.0"?>\n<grammar root="a">\n</grammar>\n'),
+    ("alignment", each("sw2001A-ms98-a-0001 {n}.1 {n}.5 yes") + each("sw2001A-ms98-a-0002 {n}.1 {n}.5 no")),
+    ("MediaWiki", "== Ferns ==\nThey like [[shade]].\nGive them [[water|rain]].\n"),
+    ("templates", "[Water]\nwater the (ferns | cactus){plant} [please]\n"),
     ("YAML", "nlu:\n- intent: water\n  examples: |\n    - water the [ferns](plant)\n"),
     ("a gettext catalogue", '#: main.c:3\nmsgid "Open %s"\nmsgstr "Ouvrir %s"\n'),
     ("LaTeX", "% a paper\n\\documentclass{article}\n\\begin{document}\nHello\n"),
@@ -123,6 +133,8 @@ PROSE = [
     "a b c\nb e d\nc a t\nd o g\n",
     "1 2 3 4 5\n5 5 0 1 9\n9 1 1 2 0\n",
     "<noise> hello there\n<unk> is <laugh> so </laugh> funny\nyes\nno\n",
+    "speaker 1 louder\nspeaker 2 off\n",
+    "[Chorus]\nla la (la)\n",
     "ann: shall we go\nbob:\nann: well\n- yes\n",
     "use <b> and </b> for bold\nLaTeX starts with\n\\documentclass{article}\n",
     '<p align="center">\n<img src="a.png"/>\n</p>\n# Title\nSome text\n',
@@ -142,6 +154,16 @@ def test_a_transcript_gives_its_sentences(tmp_path, caplog, name, encoding, end)
     path = write(tmp_path / file, content.replace("\n", end).encode(encoding))
     assert sentences(path) == SAID
     assert ["plain_text=true" in note for note in warnings_of(caplog)] == [True]
+
+
+def test_a_table_that_starts_with_times_is_no_log(tmp_path):
+    with pytest.raises(ta.InputError, match="is a table"):
+        sentences(write(tmp_path / "a.txt", each("2021-03-12 14:0{n}\tann\t{text}")))
+
+
+def test_indented_json_is_read(tmp_path):
+    path = write(tmp_path / "a.json", each('{{\n  "id": {n},\n  "text": "{text}"\n}}'))
+    assert sentences(path) == SAID
 
 
 def test_sentences_added_to_kaldi_text_keep_their_first_words(tmp_path):

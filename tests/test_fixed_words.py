@@ -284,3 +284,10 @@ def test_a_model_has_the_earliest_version_that_holds_it(write, tmp_path, keys, v
     save_file(tensors, later, header | {"text": json.dumps(json.loads(header["text"]) | {"rhymes": True})})
     with pytest.raises(InputError, match=r"rhymes.*later torchadapt"):
         ta.load(later)
+
+
+@pytest.mark.parametrize("name", ["stock.arpa", "stock.safetensors"])
+def test_a_model_as_vocab_gives_its_words(write, tmp_path, name):
+    ta.save(ta.adapt(write("general.txt", LINES), method="kn").model, tmp_path / name)
+    model = ta.adapt(write("mine.txt", ["the cat purred"]), method="kn", vocab=str(tmp_path / name)).model
+    assert set(model.vocabulary.words) == {*WORDS, "<s>", "</s>", "<unk>"}

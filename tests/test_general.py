@@ -85,8 +85,9 @@ def test_a_few_commands_cost_general_text_little_and_still_gain_tenfold(texts, t
 def test_a_single_phrase_does_too(texts):
     background, general, commands = texts
     phrase, alone = commands.select(np.arange(8) == 0).compact(), ta.adapt(background, method="kn").model
-    model = ta.adapt(background, phrase).model
-    assert cost(model, alone, general) <= 0.15 and cost(model, alone, phrase) <= -0.9
+    result = ta.adapt(background, phrase)
+    assert cost(result.model, alone, general) <= 0.15 and cost(result.model, alone, phrase) <= -0.9
+    assert result.metrics["sources"]["weights"][0] > 0.5
 
 
 def test_general_0_and_explicit_methods_do_not_lean_but_show_their_cost(texts):

@@ -10,7 +10,7 @@ import yaml
 from helpers import as_corpus, make_documents, read_metrics, sentences_of, write
 
 import torchadapt as ta
-from torchadapt.adaptation.reading import read_listing
+from torchadapt.adaptation.model_files import read_listing
 from torchadapt.text.source import Source, find_files
 
 pocketsphinx = pytest.importorskip("pocketsphinx", reason="pocketsphinx is not installed")

@@ -14,7 +14,8 @@ from .adaptation.dataset import Dataset
 from .adaptation.ignored import changed_keys, note_ignored, note_keys_beyond
 from .adaptation.inputs import Inputs
 from .adaptation.lexicon import find_dictionary, in_case_of, with_lexicon
-from .adaptation.reading import Reader, read_listing
+from .adaptation.model_files import read_listing
+from .adaptation.reading import Reader
 from .adaptation.recogniser import with_recogniser
 from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings

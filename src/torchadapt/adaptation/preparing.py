@@ -18,7 +18,7 @@ from ..text.split import column, contents, suffixed
 from ..text.stock import has_stock
 from .inputs import Inputs
 from .matching import read_matched
-from .reading import read_listing
+from .model_files import read_listing
 from .recogniser import with_recogniser
 from .run_settings import own_text, text_for_model, with_run_settings
 from .settings import Settings

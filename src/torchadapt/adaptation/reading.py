@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ..base.errors import InputError, log, require
+from ..base.errors import log, require
 from ..base.observer import Observer
 from ..base.parallel import ordered_map
-from ..ngram.arpa_read import Listing, read_arpa
-from ..ngram.sphinx_read import read_sphinx
+from ..ngram.arpa_read import Listing
 from ..scale.cache import Cache
 from ..scale.memory import LIBRARIES, Budget, shown
 from ..text.cached import cached_text
@@ -20,27 +19,9 @@ from ..text.source import Source
 from .dataset import Dataset
 from .inputs import Inputs
 from .matching import read_matched
+from .model_files import read_listing
 from .settings import Settings
 from .vocabulary import frequencies
-
-
-def _stored_listing(source: Source) -> Listing:
-    import torch
-
-    from ..ngram.backoff import BackoffModel
-    from .store import read_stored
-
-    model = read_stored(source.files[0].path, torch.device("cpu"))
-    if not isinstance(model, BackoffModel):
-        raise InputError.at(source.name, None, f"holds a {model.kind} model. Only back-off models can be mixed.")
-    return model.listing(source.name)
-
-
-def read_listing(source: Source) -> Listing:
-    """Read the entries of a back-off model, in whichever format it is."""
-    if source.kind == "stored":
-        return _stored_listing(source)
-    return read_sphinx(source.files[0]) if source.kind == "sphinx" else read_arpa(source.files[0])
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from ..base.errors import log
 from ..ngram.arpa_read import Listing
-from ..ngram.sphinx_read import read_sphinx
 from ..text import choose
 from ..text.pieces import Text
-from ..text.source import Source, is_sphinx
+from ..text.source import Source, kind_of
 from ..text.split import column, places, strings
 from ..text.vocabulary import MARKS, Vocabulary, unknown_of
+from .model_files import read_listing
 from .settings import Settings
 
 Component = Text | Listing
@@ -30,12 +30,12 @@ def frequencies(component: Component) -> WordCounts:
 
 
 def listed_words(settings: Settings) -> pa.Array:
-    """Return the words of the file that `vocab` names, which is read only if that has not been done."""
+    """Return the words of the list or the model that `vocab` names, which is read only if that has not been done."""
     if settings._listed is not None:
         return settings._listed
     source = Source(str(settings.vocab), settings.files)
-    if len(source.files) == 1 and is_sphinx(source.files[0]):
-        entries = read_sphinx(source.files[0]).words.to_pylist()
+    if any(kind_of(file) != "text" for file in source.files):
+        entries = read_listing(source).words.to_pylist()
     else:
         entries = choose.first_words(source, settings.text)
     return choose.word_list(source.name, entries, settings.text, settings.closed_vocab)

@@ -81,6 +81,10 @@ def fit_to_one_sentence(dataset: Dataset, workspace: Workspace) -> Fitted | None
     fitted = estimate(dataset, mixture, workspace)
     equal_weights = build(dataset, Recipe(), workspace)
     fitted.general = leaning_fields(mixture, equal_weights, views, general)
+    linear = build(dataset, Recipe(), workspace)  # Count merging's weights scale counts, and are no shares.
+    with workspace.stage("tune"):
+        tune(linear, views, Observer(), general=general)
+    fitted.linear_weights = linear.describe()["weights"]
     return fitted
 
 

@@ -16,7 +16,7 @@ from .documents.subtitles import read_subtitles
 from .documents.wiki import is_wiki_json, read_wiki
 from .documents.word import is_word, read_word
 from .head import Head, Test
-from .records import json_array, json_lines, json_records
+from .records import json_array, json_lines, json_objects, json_records
 from .settings import FileSettings
 from .signatures import ERROR_PAGE, SIGNATURES, Signature
 from .stream import TextFile
@@ -94,6 +94,10 @@ def _is_json_array(head: Head) -> bool:
     )
 
 
+def _is_indented_json(head: Head) -> bool:
+    return bool(re.match(rb'\s*\{\r?\n\s*"[^"]*"\s*:', head.file.head))
+
+
 def _is_json_lines(head: Head) -> bool:
     is_named = bool({".json", ".jsonl", ".ndjson"} & set(head.file.suffixes))
     return is_named or bool(re.match(rb'(\s|null|\{\})*\{\s*"[^"]*"\s*:', head.file.head))
@@ -145,6 +149,7 @@ FORMATS = (
     *map(_of_signature, SIGNATURES),
     _document("WikiExtractor's output", is_wiki_json, read_wiki, as_references=True, has_fields=True),
     _json("a JSON array", _is_json_array, partial(_read_json, json_array)),
+    _json("JSON", _is_indented_json, partial(_read_json, json_objects)),
     _json("JSON", _is_json_lines, partial(_read_json, json_lines)),
     # These formats announce themselves.
     _document("a WebVTT subtitle file", markup.is_webvtt, read_subtitles),
@@ -158,6 +163,8 @@ FORMATS = (
     _document("HTML", markup.is_html, read_html),
     _document("Markdown", markup.is_markdown, read_markdown, as_vocabulary=True, as_references=True),
     _refused("XML", markup.is_xml, _EXTRACT),
+    _refused("MediaWiki markup", markup.is_wikitext, "Extract its text, for example with WikiExtractor"),
+    _refused("a file of sentence templates", markup.has_templates, _EXPAND),
     _refused("YAML", markup.is_yaml, _EXTRACT),
     _refused("a gettext catalogue", markup.is_gettext, _EXTRACT),
     _refused("LaTeX", markup.is_latex, "Extract its text, for example with `pandoc --to plain --wrap none`"),
@@ -168,10 +175,13 @@ FORMATS = (
     _refused("a Kaldi table without words", listings.is_kaldi_table, "Give only the data folder's file `text`"),
     _refused("an alignment of words or phones", listings.is_alignment, _SPOKEN_LINES),
     _refused("a grammar in OpenFst's text format", listings.is_fst, _EXPAND),
+    Format("a log of messages", transcripts.is_dated, transcripts.read_dated, "without its dates, times and senders"),
     Format("CTM", transcripts.is_ctm, transcripts.read_ctm, _NO_TIMES),
     Format("STM", transcripts.is_stm, transcripts.read_stm, _NO_TIMES),
     Format("a transcript with times", transcripts.is_timed, transcripts.read_timed, "without those"),
     Format("a transcript with speakers", transcripts.has_speakers_and_times, transcripts.read_turns, _NO_TIMES),
+    Format("a transcript with speakers", transcripts.has_numbered_speakers, transcripts.read_numbered_turns, _NO_TIMES),
+    Format("a transcript with ids and times", transcripts.has_ids_and_times, transcripts.read_spans, "without those"),
     Format("a TIMIT transcript", transcripts.is_timit, transcripts.read_timit, _NO_TIMES),
     Format("a list in LJSpeech's layout", transcripts.text_cell, transcripts.read_cells, "from its last text column"),
     Format("a Festival prompt list", transcripts.is_festival, transcripts.read_festival, _NO_IDS),

@@ -131,6 +131,9 @@ def is_fst(head: Head) -> bool:
 
 
 def is_alignment(head: Head) -> bool:
-    """Recognise labels after their start and end in samples or frames, as TIMIT and HTK have them."""
+    """Recognise labels after their start and end, as TIMIT, HTK and Switchboard have them."""
+    names = [match[1] for match in head.matches(r"(\S+)\s+\d+\.\d+\s+\d+\.\d+\s+[^\d\s]\S*$")]
+    if 2 * len(set(names)) <= len(names) and are_ids(list(set(names))):  # Each word has its utterance's id and times.
+        return True
     spans = [(int(match[1]), int(match[2])) for match in head.matches(r"(\d+)\s+(\d{3,})\s+[^\d\s]\S*(?:\s+\S+)?$")]
     return head.text.startswith("#!MLF!#") or (len(spans) > 2 and spans == sorted(spans) and spans[0][0] < spans[0][1])

@@ -136,3 +136,16 @@ def is_yaml(head: Head) -> bool:
 
 def is_gettext(head: Head) -> bool:
     return bool(head.matches(r'#|(?:msg(?:id|id_plural|ctxt|str(?:\[\d\])?) )?"')) and "\nmsgstr" in head.text
+
+
+def is_wikitext(head: Head) -> bool:
+    """Recognise MediaWiki's own markup, by links on many lines together with its headings or its bold type."""
+    if "[[" not in head.text or not re.search(r"(?m)^==+[^=\n]+==+$|'''\w", head.text):
+        return False
+    return len(head.matches(r".*\[\[[^\W\d][^][]*\]\]", 0.2)) > 1
+
+
+def has_templates(head: Head) -> bool:
+    """Recognise a `sentences.ini` of Rhasspy, whose intents have sentences such as `turn (on | off) the light`."""
+    starts_with_intent = re.match(r"(?:#.*\s*)*+\[\w+\]\n", head.text) is not None
+    return starts_with_intent and bool(head.matches(r".*\([^()|]+\|[^()]+\)", 0.1))

@@ -37,9 +37,18 @@ def json_lines(file: TextFile) -> Iterator[tuple[int, Any]]:
 
 def json_array(file: TextFile) -> Iterator[tuple[int, Any]]:
     """Yield the line and the value of each element of the file's one array."""
+    return _values(file, "[", "]")
+
+
+def json_objects(file: TextFile) -> Iterator[tuple[int, Any]]:
+    """Yield the line and the value of each of the file's objects, which may take several lines each."""
+    return _values(file, "", "")
+
+
+def _values(file: TextFile, opening: str, closing: str) -> Iterator[tuple[int, Any]]:
     text, decoder = b"".join(data for data, _ in file.chunks()).decode(), json.JSONDecoder()
-    counted, line, place = 0, 1, text.index("[") + 1
-    while text[(place := _SPACES.match(text, place).end()) : place + 1] != "]":  # type: ignore[union-attr]
+    counted, line, place = 0, 1, text.index(opening) + len(opening)
+    while text[(place := _SPACES.match(text, place).end()) : place + 1] != closing:  # type: ignore[union-attr]
         line, counted = line + text.count("\n", counted, place), place
         try:
             row, place = decoder.raw_decode(text, place)

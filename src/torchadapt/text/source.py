@@ -60,13 +60,9 @@ def find_files(entry: str) -> list[Path]:
     return [file for file in files if file not in written]
 
 
-def is_sphinx(file: TextFile) -> bool:
-    """Tell whether a file is a Sphinx binary model."""
-    return file.raw_head.startswith(SPHINX_START)
-
-
-def _kind(file: TextFile) -> Kind:
-    if is_sphinx(file):
+def kind_of(file: TextFile) -> Kind:
+    """Tell whether a file is text, or else which format its model has."""
+    if file.raw_head.startswith(SPHINX_START):
         return "sphinx"
     if ".safetensors" in file.suffixes or (file.raw_head[4:10] == b'\0\0\0\0{"'):
         file.refuse_by_signature()
@@ -100,7 +96,7 @@ class Source:
         """This tells whether the entry is text or a model. A model among several files is refused."""
         if len(self.files) == 1 and not self.files[0].raw_head:
             raise InputError.at(self.name, None, "is empty. Give text with one sentence a line, or a model.")
-        models = [(file, kind) for file in self.files if (kind := _kind(file)) != "text"]
+        models = [(file, kind) for file in self.files if (kind := kind_of(file)) != "text"]
         if models and len(self.files) > 1:
             raise InputError.at(
                 models[0][0].name, None, f"is a model, and {self.name} pools text only. Give it as an entry of its own."

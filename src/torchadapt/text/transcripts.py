@@ -30,6 +30,13 @@ _COMMENT = r"^;;.*\n"
 _ID = r"^[\w./\\-][\w./\\#:@+=-]*(?<![.:])$"
 _AUDIO = r"\.(?:wav|flac|mp3|ogg|opus|sph)\b"
 _SPEAKER = rf"[ \t]*[^\W\d][\w .'-]{{0,40}}?[ \t]+(?:[\[(]({_CLOCK})[\])]:?|({_CLOCK})(?=[ \t\r]*$))"
+_NUMBERED_SPEAKER = r"[ \t]*(?i:\[speaker[_ ]\d+\]:?|speaker[_ ]\d+:)"
+_ID_AND_SPAN = r"(\S+)[ \t]+\d+\.\d+[ \t]+\d+\.\d+[ \t]+"
+_DATE_AND_TIME = (
+    rf"\u200e?\[?\d{{1,4}}[./-]\d\d?[./-]\d{{1,4}}(?:,? |T){_CLOCK}(?:Z|[ \u202f](?i:[ap]m))?(?:\]| -|:)?[ \t]+"
+)
+_LAST_CELL = r"[^\t]*$"  # With further cells, the file is a table.
+_SENDER = r"[^:\n]{1,40}: "
 _SAMPLES = r"0 \d{4,6} (?=[A-Z])"
 _LABELS = r"(?:__label__\S+[ \t]*(?:, )?)+"
 _NO_WORDS = {"<eps>", "<sil>", "<s>", "</s>", "@"}
@@ -160,7 +167,35 @@ def is_timed(head: Head) -> bool:
 
 def read_timed(head: Head) -> Iterator[Batch]:
     whisper_log = r"^(?:Detecting language using|Detected language\b).*\n"
-    return _rewritten(head, (whisper_log, ""), (rf"^{_STAMP}(?:[ \t\r]*\n|[ \t]*)", ""))
+    return _rewritten(head, (whisper_log, ""), (rf"^{_STAMP}(?:{_NUMBERED_SPEAKER})?(?:[ \t\r]*\n|[ \t]*)", ""))
+
+
+def has_ids_and_times(head: Head) -> bool:
+    """Recognise lines such as `id start end words`, as Switchboard has them."""
+    return are_ids([match[1] for match in head.matches(_ID_AND_SPAN + _LAST_CELL)])
+
+
+def read_spans(head: Head) -> Iterator[Batch]:
+    return _rewritten(head, ("^" + _ID_AND_SPAN, ""))
+
+
+def is_dated(head: Head) -> bool:
+    """Recognise messages that start with a date and a time. A message may go on over further lines."""
+    return len(head.matches(_DATE_AND_TIME + _LAST_CELL, 0.5)) > 1
+
+
+def read_dated(head: Head) -> Iterator[Batch]:
+    """Drop the dates and times, the senders' names if most lines have one, and what stands in for a picture."""
+    sender = f"(?:{_SENDER})?" if head.matches(_DATE_AND_TIME + _SENDER, 0.5) else ""
+    return _rewritten(head, (rf"^{_DATE_AND_TIME}{sender}(?:<Media omitted>|\u200e\w+ omitted)?", ""))
+
+
+def has_numbered_speakers(head: Head) -> bool:
+    return len(head.matches(_NUMBERED_SPEAKER, 0.3)) > 1
+
+
+def read_numbered_turns(head: Head) -> Iterator[Batch]:
+    return _rewritten(head, (rf"^{_NUMBERED_SPEAKER}(?:[ \t\r]*\n|[ \t]*)", ""))
 
 
 def has_speakers_and_times(head: Head) -> bool:

@@ -1,0 +1,27 @@
+"""A back-off model's entries are read here from a file of any format. Only our own format needs torch."""
+
+from ..base.errors import InputError
+from ..ngram.arpa_read import Listing, read_arpa
+from ..ngram.sphinx_read import read_sphinx
+from ..text.source import Source
+
+
+def _stored_listing(source: Source) -> Listing:
+    import torch
+
+    from ..ngram.backoff import BackoffModel
+    from .store import read_stored
+
+    model = read_stored(source.files[0].path, torch.device("cpu"))
+    if not isinstance(model, BackoffModel):
+        raise InputError.at(
+            source.name, None, f"holds a {model.kind} model. Only back-off models can be mixed, or be vocab=."
+        )
+    return model.listing(source.name)
+
+
+def read_listing(source: Source) -> Listing:
+    """Read the entries of a back-off model, in whichever format it is."""
+    if source.kind == "stored":
+        return _stored_listing(source)
+    return read_sphinx(source.files[0]) if source.kind == "sphinx" else read_arpa(source.files[0])
