@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,6 +18,11 @@ EVERYTHING = {"beam": 1e4, "label_beam": 1e4, "max_labels": 100, "max_hypotheses
 WEIGHTS = {"weight": 0.7, "word_bonus": 0.4}
 TEXT = "a b ab\nab ba\nb a a\nab ab b\nbab a\na"
 LETTERS = ["<pad>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'", "<s>"]
+
+
+@cache
+def plain_model(text, order=3):
+    return model_of(text, order=order)
 
 
 def model_of(text, **settings):
@@ -36,13 +42,16 @@ def label_sequences(log_probs):
     return totals
 
 
-def enumerated(log_probs, labels, model_score):
-    """Return the score of every text, where `model_score` gives the log10 probability of its labels and words."""
-    totals = defaultdict(float)
+def enumerated(log_probs, labels, model, of_words):
+    """Return the score of every text whose tokens the model has. Those are words, or else the labels."""
+    totals, known, rows = defaultdict(float), set(model.vocabulary.words), []
     for sequence, probability in label_sequences(log_probs).items():
         names = [labels[label] for label in sequence]
         words = re.sub("[|▁]", " ", "".join(names)).split()
-        gain = WEIGHTS["weight"] * math.log(10) * model_score(names, words) + WEIGHTS["word_bonus"] * len(words)
+        if known.issuperset(tokens := words if of_words else names):
+            rows.append((words, " ".join(tokens), probability))
+    for (words, _, probability), score in zip(rows, model.score([row[1] for row in rows]).tolist(), strict=True):
+        gain = WEIGHTS["weight"] * math.log(10) * score + WEIGHTS["word_bonus"] * len(words)
         totals[" ".join(words)] += probability * math.exp(gain)
     return {text: math.log(total) for text, total in totals.items() if total > 0}
 
@@ -62,21 +71,13 @@ def spoken(text, labels=LETTERS, sure=12.0):
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("labels", [["_", "|", "a", "b"], ["_", "▁a", "▁b", "a", "b", "▁ab", "▁"]])
 def test_a_word_model_gives_what_enumeration_gives(labels, order):
-    model = model_of(TEXT, order=order)
-    known = set(model.vocabulary.words)
+    model = plain_model(TEXT, order)
     outputs = [
         random_outputs(seed, frames, len(labels)) for seed, frames in enumerate([4, 1, 6 if "|" in labels else 3])
     ]
     lists = ta.CTCDecoder(model, labels, **EVERYTHING, **WEIGHTS, unknown_cost=1000).decode(outputs, count=1000)
     for log_probs, found in zip(outputs, lists, strict=True):
-        scores = {}
-
-        def model_score(_, words, scores=scores):
-            if (text := " ".join(words)) not in scores:
-                scores[text] = model.score([text]).item() if known.issuperset(words) else -math.inf
-            return scores[text]
-
-        expected = enumerated(log_probs, labels, model_score)
+        expected = enumerated(log_probs, labels, model, of_words=True)
         assert {h.text: h.score for h in found if h.score > -500} == pytest.approx(expected, abs=1e-3)
         assert [h.score for h in found] == sorted((h.score for h in found), reverse=True)
 
@@ -87,7 +88,7 @@ def test_a_word_model_gives_what_enumeration_gives(labels, order):
 )
 def test_a_model_of_the_labels_gives_what_enumeration_gives(labels, text):
     model, log_probs = model_of(text), random_outputs(0, 5, len(labels))
-    expected = enumerated(log_probs, labels, lambda names, _: model.score([" ".join(names)]).item())
+    expected = enumerated(log_probs, labels, model, of_words=False)
     (found,) = ta.CTCDecoder(model, labels, **EVERYTHING, **WEIGHTS).decode([log_probs], count=1000)
     assert {h.text: h.score for h in found} == pytest.approx(expected, abs=1e-3)
 
@@ -95,9 +96,10 @@ def test_a_model_of_the_labels_gives_what_enumeration_gives(labels, text):
 @pytest.mark.parametrize("labels", [["_", "|", "a", "b"], ["_", "▁a", "▁b", "a", "b", "ab", "▁"]])
 def test_unknown_words_share_one_distribution_over_spellings(labels):
     """Whatever the labels that spell it, an unknown word costs its spelling and the fixed cost, and no look-ahead."""
-    model, outputs = model_of(TEXT, order=1), [random_outputs(3, 5 if "|" in labels else 3, len(labels))]
+    model, outputs = plain_model(TEXT, 1), [random_outputs(3, 5 if "|" in labels else 3, len(labels))]
+    decoder = ta.CTCDecoder(model, labels, **EVERYTHING)
     cheap, dear, plain = (
-        {h.text: h.score for h in ta.CTCDecoder(model, labels, **EVERYTHING, **keys).decode(outputs, count=1000)[0]}
+        {h.text: h.score for h in decoder.decode(outputs, count=1000, **keys)[0]}
         for keys in (
             {"weight": 1, "word_bonus": 0, "unknown_cost": 0},
             {"weight": 1, "word_bonus": 0, "unknown_cost": 3},
@@ -185,6 +187,48 @@ def test_the_blank_may_be_last_and_the_space_a_space(model, blank):
     assert ta.CTCDecoder(model, labels, blank).decode(spoken("the c[ua]t").roll(-1, 1))[0][0].text == "the cat"
 
 
+def heard(text, labels):
+    """Make outputs for the labels that commas part. `x/y` is a little more x than y."""
+    rows = torch.zeros(2 * len(text.split(",")), len(labels))
+    rows[1::2, 0] = 30
+    for row, choices in zip(rows[::2], text.split(","), strict=True):
+        for place, name in enumerate(choices.split("/")):
+            row[labels.index(name)] = 12 - 0.3 * place
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("text", "labels", "sounds", "expected"),
+    [
+        ("cat", "_ ACTU", "C,U/A,T, ,C,A,T", "cat cat"),
+        ("CAT\n<noise>", "_ ACTU", "C,U/A,T, ,U,T", "CAT UT"),
+        ("cat\n<NOISE>", "_ actuCU", "C,u/a,t", "Cat"),
+        ("cat cat\na.m.", "_ actum.", "c,u/a,t,., ,u/a,.,m,.", "cat. a.m."),
+        ("Maß\nSam", "_|AMSUß", "M,U/A,ß", "Maß"),
+        ("μας", "_|ΜΑΟΣ", "Μ,Ο/Α,Σ", "μας"),
+        ("the cat", ["[PAD]", "the", "c", "##at", "##ut"], "the,c,##ut/##at", "the cat"),
+        ("the cat", ["<b>", " THE", " C", "AT", "UT"], " THE, C,UT/AT", "the cat"),
+    ],
+)
+def test_a_word_model_helps_with_other_labels(text, labels, sounds, expected):
+    assert ta.CTCDecoder(plain_model(text), labels).decode(heard(sounds, labels))[0][0].text == expected
+
+
+def test_turkish_capitals_match():
+    model, labels = model_of("ışık iyi", language="tr", lowercase=True), "_ IİŞKY"
+    assert ta.CTCDecoder(model, labels).decode(heard("İ/I,Ş,I,K, ,I/İ,Y,İ", labels))[0][0].text == "ışık iyi"
+
+
+def test_numbers_of_numpy_and_keys_of_none_are_taken(model):
+    decoder = ta.CTCDecoder(model, LETTERS, np.int64(0), terms=None, weight=np.float32(0), beam=None)
+    assert [h.text for h in decoder.decode(heard("C,U/A,T", LETTERS), count=np.int64(2))[0]] == ["cut", "cat"]
+
+
+def test_a_letter_as_the_blank_gets_a_warning(caplog):
+    ta.CTCDecoder(None, "ab _")
+    assert "blank=-1" in caplog.text
+
+
 @pytest.mark.parametrize(
     "subwords", [{"type": "char"}, {"size": 24, "type": "bpe"}, {"size": 24, "type": "bpe", "encoding": "nemo"}]
 )
@@ -220,6 +264,10 @@ def test_flat_outputs_stay_within_the_limits(model):
         (lambda model: ta.CTCDecoder(model, LETTERS).decode(torch.full((1, 5, 30), math.nan)), "NaN"),
         (lambda model: ta.CTCDecoder(model, LETTERS).decode(torch.zeros(1, 5, 30), [6]), "lengths"),
         (lambda model: ta.CTCDecoder(model, LETTERS).decode([], count=0), "count"),
+        (lambda _: ta.CTCDecoder(None, LETTERS).decode(None), "shape"),
+        (lambda _: ta.CTCDecoder(None, None), "list of strings"),
+        (lambda _: ta.CTCDecoder(None, {"_": 0, "a": 2}), "without gaps"),
+        (lambda _: ta.CTCDecoder(None, LETTERS, terms=["Ur-Quan"]), "not available yet"),
         (lambda model: ta.CTCDecoder(model, LETTERS, blank=99), "blank=99"),
         (lambda model: ta.CTCDecoder(model, LETTERS, wieght=1), "search.weight"),
         (lambda model: ta.CTCDecoder(model, ["_", "a", "b"]), "No label starts a word"),
@@ -235,7 +283,7 @@ def test_bad_input_gets_a_message(model, call, message):
 @pytest.mark.parametrize("float64", [True, False])
 def test_an_accelerator_gives_the_same_with_a_few_waits_a_frame(float64):
     model = model_of("the cat sat on the mat\nwe cut the rope")
-    outputs = [spoken(text, sure=5) for text in ("the c[ua]t " + "_" * 16 + "sat", "a zebra")]
+    outputs = [spoken(text, sure=5) for text in ("c[ua]t " + "_" * 16 + "on", "a z")]
     expected = ta.CTCDecoder(model, LETTERS, max_hypotheses=8).decode(outputs, count=3)
     with simulated(float64) as sim:
         decoder, waits = ta.CTCDecoder(model.to(sim.device), LETTERS, max_hypotheses=8), []
@@ -244,4 +292,4 @@ def test_an_accelerator_gives_the_same_with_a_few_waits_a_frame(float64):
             found = decoder.decode([log_probs.to(sim.device) for log_probs in outputs] * copies, count=3)
             waits.append(sim.syncs - before)
     assert [[h.text for h in hypotheses] for hypotheses in found[:2]] == [[h.text for h in hs] for hs in expected]
-    assert waits[0] == waits[1] <= 7 * 22 + 30  # The longer utterance has 22 frames that are no sure blanks.
+    assert waits[0] == waits[1] <= 7 * 12 + 30  # The longer utterance has 12 frames that are no sure blanks.

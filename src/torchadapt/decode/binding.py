@@ -1,6 +1,5 @@
 """A model is bound to a recogniser's labels here: which units it has, and how its spelling meets theirs."""
 
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +16,7 @@ from ..text.split import strings
 from ..text.subwords import NEMO_OFFSET
 from ..text.vocabulary import MARKS, UNK
 from .hypotheses import Writer
-from .labels import Labels
+from .labels import SPECIAL, Labels
 from .lexicon import Lexicon
 from .options import SearchOptions
 from .text_hash import TextHash
@@ -43,7 +42,8 @@ def without_model(labels: Labels, device: torch.device) -> Binding:
 
 def _common_spelling(model: BackoffModel, labels: Labels) -> Spelling:
     """Return the spelling under which labels and words are compared. Case counts only if both sides have two."""
-    letters = "".join(model.vocabulary.words[len(MARKS) :])
+    words = (word for word in model.vocabulary.words[len(MARKS) :] if not SPECIAL.fullmatch(word))
+    letters = "".join(words).replace("ß", "")  # Text in capitals often keeps this letter.
     has_capitals, has_small = letters != letters.lower(), letters != letters.upper()
     if has_capitals and has_small and labels.has_both_cases:
         return Spelling(True, None, model.text.language)
@@ -57,13 +57,11 @@ def _with_words(model: BackoffModel, labels: Labels) -> Binding:
             "characters=true."
         )
     scorer, spelling = BackoffScorer(model), _common_spelling(model, labels)
-    words = spelling.key("\n".join(scorer.words)).split("\n")
-    in_words = set("".join(words[len(MARKS) :]))
-    written = list(map(spelling.key, labels.spellings))
-    # Punctuation that the model has never seen is passed over, so that "so," is still the word "so".
-    unseen = {ord(c): None for c in "".join(written) if c not in in_words and unicodedata.category(c)[0] == "P"}
-    spellings = [text.translate(unseen | {ord("'"): "'"}) for text in written]
-    lexicon = Lexicon(words, scorer.unigrams, spellings)
+    keys, written = spelling.key("\n".join(scorer.words)), list(map(spelling.key, labels.spellings))
+    if "ς" not in "".join(written):  # A capital sigma does not show whether it ends a word.
+        keys = keys.replace("ς", "σ")
+    words = keys.split("\n")
+    lexicon = Lexicon(words, scorer.unigrams, written)
     if lexicon.spelt_share < 0.5:
         log.warning(
             f"The recogniser's labels can spell only {lexicon.spelt_share:.0%} of the model's text. Check that both "
@@ -85,12 +83,14 @@ def _label_tokens(model: BackoffModel, labels: Labels, spelling: Spelling) -> np
         tokens_by_piece = dict(zip(subwords.pieces, subwords.tokens, strict=True))
         names = [tokens_by_piece.get(name) or tokens_by_piece.get(spelling.key(name), "") for name in names]
     vocabulary = model.vocabulary.with_spelling(Spelling() if subwords else spelling)
-    tokens = vocabulary.ids(strings(names), -1)
+    # No token is empty or holds a space, and the vocabulary takes only what could be one.
+    tokens = vocabulary.ids(strings([name if name.split() == [name] else MARKS[UNK] for name in names]), -1)
     as_in_nemo = model.vocabulary.exact_ids(
         strings([chr(NEMO_OFFSET + i) for i in range(min(len(labels), 50_000))]), -1
     )
     has_pieces = any(name.startswith("▁") and len(name) > 1 for name in labels.names)
-    if not subwords and has_pieces and (as_in_nemo >= 0).sum() >= max(0.9 * len(labels), len(vocabulary) - len(MARKS)):
+    least = max(0.9 * (len(labels) - len(labels.silent)), len(vocabulary) - len(MARKS))
+    if not subwords and has_pieces and (as_in_nemo >= 0).sum() >= least:
         tokens = as_in_nemo
     return np.where(tokens < len(MARKS), -1, tokens)
 
@@ -100,6 +100,8 @@ def _has_label_units(model: BackoffModel, labels: Labels, tokens: np.ndarray) ->
     if model.text.subwords or model.text.characters:
         return True
     words = model.vocabulary.words[len(MARKS) :]
+    if any(name.startswith("##") and len(name) > 2 for name in labels.names):  # WordPiece's starts look like words.
+        return any(word.startswith("##") for word in words)
     knows_word_starts = any(starts and token >= 0 for starts, token in zip(labels.starts_word, tokens, strict=True))
     is_unspaced = not any(labels.starts_word) and np.mean([len(word) == 1 for word in words] or [False]) > 0.5
     has_marks = any(word.startswith("▁") for word in words) or not set(_SPACE_TOKENS).isdisjoint(words)

@@ -1,22 +1,23 @@
 """This is the decoder for the outputs of a CTC recogniser."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..base.errors import InputError, require
-from ..base.options import checked
+from ..base.errors import InputError, not_yet, require
+from ..models.base import LanguageModel
 from ..ngram.backoff import BackoffModel
 from .beam import MAX_UTTERANCES, BeamSearch
 from .binding import bind, without_model
 from .frames import Frames
 from .hypotheses import Hypothesis, lists_of
 from .labels import Labels
-from .options import MAX_COUNT, SearchOptions
+from .options import MAX_COUNT, SearchOptions, given_keys
 
 _BATCH_SCORES = 1 << 24  # A batch has at most so many frames times labels,
 _BATCH_HYPOTHESES = 1 << 25  # and so many frames times hypotheses that may be kept.
@@ -33,7 +34,7 @@ def _as_tensor(values: Any) -> Tensor:
 
 def _utterances(log_probs: Any, lengths: Any, label_count: int) -> list[Tensor]:
     """Return each utterance's outputs [T, L], without padding."""
-    is_single = getattr(log_probs, "ndim", None) == 2
+    is_single = getattr(log_probs, "ndim", None) in (0, 2) or not isinstance(log_probs, Iterable)
     utterances = list(map(_as_tensor, [log_probs] if is_single else log_probs))
     for outputs in utterances:
         if outputs.ndim != 2 or outputs.shape[1] != label_count:
@@ -52,6 +53,12 @@ def _utterances(log_probs: Any, lengths: Any, label_count: int) -> list[Tensor]:
     return [outputs[: int(length)] for length, outputs in zip(lengths, utterances, strict=True)]
 
 
+def _with_keys(options: SearchOptions, search: Mapping[str, Any]) -> SearchOptions:
+    """Return the options with the keys that are not None. A sweep over an array gives numbers of NumPy's."""
+    plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in search.items()}
+    return replace(options, **given_keys(plain))
+
+
 class CTCDecoder:
     """A decoder searches a CTC recogniser's outputs for the best transcripts under a back-off model.
 
@@ -61,11 +68,23 @@ class CTCDecoder:
     """
 
     def __init__(
-        self, model: BackoffModel | None, labels: Sequence[str] | Mapping[str, int], blank: int = 0, **search: Any
+        self,
+        model: BackoffModel | None,
+        labels: Sequence[str] | Mapping[str, int],
+        blank: int = 0,
+        terms: None = None,
+        **search: Any,
     ) -> None:
+        if terms is not None:
+            raise not_yet("terms")
+        if isinstance(model, LanguageModel) and not isinstance(model, BackoffModel):
+            raise InputError(
+                "The search needs a back-off model, and this one has no ARPA form. Train one without method.classes "
+                "and method.arpa=false. This one can still rescore lists: transcribe count=30, then evaluate nbest=."
+            )
         if model is not None and not isinstance(model, BackoffModel):
             raise InputError("CTCDecoder needs a back-off model. Give what torchadapt.load returns for a run.")
-        self.options = checked(SearchOptions, search, "search.")
+        self.options = _with_keys(SearchOptions(), search)
         self._labels, self._has_model = Labels.of(labels, blank), model is not None
         self._device = model.device if model else torch.device("cpu")
         with torch.no_grad():
@@ -92,8 +111,8 @@ class CTCDecoder:
         `log_probs` is [batch, frames, labels] with the utterances' `lengths` in frames, or a list of [frames, labels].
         Arrays, tensors and logits will do. `search` changes keys for this call alone.
         """
-        require(isinstance(count, int) and 1 <= count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
-        options = checked(SearchOptions, asdict(self.options) | search, "search.")
+        require(isinstance(count, Integral) and 1 <= count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
+        options = _with_keys(self.options, search)
         if not self._has_model and count == 1:  # The recogniser alone takes the best label of each frame.
             options = replace(options, label_beam=0)
         utterances, units = _utterances(log_probs, lengths, len(self._labels)), self._binding.units(options)

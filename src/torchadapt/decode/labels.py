@@ -1,13 +1,25 @@
 """A recogniser's labels are characters or pieces of words. This module says what each of them spells."""
 
 import re
-from collections.abc import Mapping, Sequence
+import string
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
-from ..base.errors import InputError, require
+from ..base.errors import InputError, log, quote, require
 
 _WORD_MARKS = "|▁Ġ "
-_SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]{2,}\]|⁇|")
+SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]{2,}\]|⁇|")
+"""This matches a label or a word that nobody spells, such as `<s>` or `[NOISE]`."""
+
+
+def _names(labels: Sequence[str] | Mapping[str, int]) -> list[str]:
+    if isinstance(labels, Mapping):
+        require(set(labels.values()) == set(range(len(labels))), "Give each label an id, from 0 on and without gaps.")
+        labels = sorted(labels, key=labels.__getitem__)
+    names = list(labels) if isinstance(labels, Iterable) else []
+    require(names and all(isinstance(name, str) for name in names), "Give the labels as a list of strings.")
+    return names
 
 
 @dataclass(frozen=True)
@@ -25,15 +37,16 @@ class Labels:
     @classmethod
     def of(cls, labels: Sequence[str] | Mapping[str, int], blank: int = 0) -> "Labels":
         """Take a list, or a mapping to ids. `blank` may count from the end, or be one past it as in NeMo."""
-        names = sorted(labels, key=labels.__getitem__) if isinstance(labels, Mapping) else list(labels)
-        require(names and all(isinstance(name, str) for name in names), "Give the labels as a list of strings.")
-        if not isinstance(blank, int) or not -len(names) <= blank <= len(names):
+        names = _names(labels)
+        if not isinstance(blank, Integral) or not -len(names) <= blank <= len(names):
             raise InputError(f"blank={blank!r} is not valid. Give the blank's place among the {len(names)} labels.")
         if blank == len(names):
             names.append("")
-        blank %= len(names)
+        blank = int(blank) % len(names)
+        if len(name := names[blank]) == 1 and name in string.ascii_letters + " |▁'":
+            log.warning(f"blank={blank} makes the label {quote(name)} the blank. If that is the last, give blank=-1.")
         spaces = [name in ("<space>", "<sp>") for name in names]
-        others = [i for i, name in enumerate(names) if i != blank and _SPECIAL.fullmatch(name) and not spaces[i]]
+        others = [i for i, name in enumerate(names) if i != blank and SPECIAL.fullmatch(name) and not spaces[i]]
         silent = [blank, *others]
         marks_continuations = any(name.startswith("##") and len(name) > 2 for name in names)
         spellings, starts_word = [], []
@@ -57,5 +70,6 @@ class Labels:
 
     @property
     def has_both_cases(self) -> bool:
-        letters = "".join(self.spellings)
-        return letters != letters.lower() and letters != letters.upper()
+        """Tell whether some letter is there in both cases. `ß` among capitals makes no second case."""
+        letters = set("".join(self.spellings))
+        return any(letter.lower() in letters for letter in letters if letter.isupper())

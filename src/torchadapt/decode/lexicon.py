@@ -1,6 +1,7 @@
 """The lexicon follows the word that a hypothesis is spelling, and guesses that word's score before it ends."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -30,7 +31,8 @@ class Lexicon:
     """A node is a start of some word, in a tree of characters, or else the context of a word that is none of them.
 
     A hypothesis at a node has been given that node's look-ahead: the best unigram score among the words below it. Off
-    the tree, it has been given the score of its spelling so far, less the cost of an unknown word.
+    the tree, it has been given the score of its spelling so far, less the cost of an unknown word. Punctuation with
+    which no word goes on is passed over, so that "so." is still the word "so", while "a.m." is a word of its own.
     """
 
     def __init__(self, words: Sequence[str], unigrams: Tensor, spellings: Sequence[str]) -> None:
@@ -49,6 +51,8 @@ class Lexicon:
         self._grow_tree(characters, scores[self.word_ids], classes, spelling.numpy())
         self._spelling, self._classes = spelling.to(self._device), to_device(np.append(classes, UNK), self._device)
         self._label_characters = to_device(_encoded(spellings, alphabet)[0].T.copy(), self._device)
+        marks = np.array([unicodedata.category(chr(code))[0] == "P" and chr(code) != "'" for code in alphabet])
+        self._is_punctuation = to_device(marks, self._device) if marks.any() else None
 
     def _grow_tree(self, characters: np.ndarray, scores: np.ndarray, classes: np.ndarray, spelling: np.ndarray) -> None:
         """Add the nodes one depth after another, which sorts their keys. The words come by rising score."""
@@ -94,6 +98,8 @@ class Lexicon:
             keys = torch.add(characters, nodes, alpha=self._alphabet_size)
             children = torch.searchsorted(self._keys, keys).clamp_(max=self._tree_size - 1)
             on_tree, ended = take(self._keys, children) == keys, characters < 0
+            if self._is_punctuation is not None:
+                ended |= take(self._is_punctuation, characters.clamp(min=0)) & ~on_tree
             arcs = take(self._context, nodes) * CLASSES + take(self._classes, characters.clamp(min=0))
             gains += torch.where(
                 on_tree,
