@@ -17,12 +17,15 @@ import torchadapt as ta
 from torchadapt.decode.options import SearchOptions
 from torchadapt.models.speech_settings import SpeechSettings
 from torchadapt.pretrained.ctc import CTCRecogniser
-from torchadapt.pretrained.description import describe
+from torchadapt.pretrained.description import RecogniserInfo, describe
 from torchadapt.speech.manifests import find_utterances
+from torchadapt.speech.output import TranscriptWriter
 from torchadapt.speech.outputs import Segment, acoustic_outputs, is_silent
-from torchadapt.speech.recognition import speech_settings
+from torchadapt.speech.recognition import decoder_for, speech_settings
 from torchadapt.speech.transcription import search_segments
 from torchadapt.speech.utterance import Utterance
+from torchadapt.speech.written import as_written
+from torchadapt.text.written.forms import Respeller, WrittenForm
 
 pytest.importorskip("av", reason="the extra speech is not installed")
 
@@ -94,6 +97,36 @@ def test_a_result_does_not_wait_for_all_the_audio(monkeypatch):
     segments = iter([Segment(Utterance(name), np.zeros((1, 2), np.float32), 0.02, 0, 1) for name in "abc"])
     assert next(search_segments(segments, ta.CTCDecoder(None, "-a"))).id == "a"
     assert len(list(segments)) == 2
+
+
+@pytest.mark.parametrize("output_format", ["text", "kaldi", "ctm", "srt", "vtt"])
+def test_a_long_recording_is_written_as_it_comes_and_reads_the_same(monkeypatch, tmp_path, output_format):
+    monkeypatch.setattr("torchadapt.speech.transcription._FIRST_WAIT_SECONDS", 0)
+    # Each segment is "b", a pause, "a b a" and a pause, so the form of "a b" also spans each cut.
+    frames = np.eye(4, dtype=np.float32)[[3, 1, *[0] * 8, 2, 1, 3, 1, 0, 0, 0, 0, 0, 0, 0, 0, 2, *[0] * 8]]
+    utterances, respeller = [Utterance("u"), Utterance("v")], Respeller([WrittenForm("a b", "A&B", 1)], "en")
+    segments = [Segment(u, frames, 0.1, 3.1 * n, 3.1 * n + 3.1, n == 7) for u in utterances for n in range(8)]
+    names = ["u", "v"] if output_format in ("srt", "vtt") else [""]
+    early, late, sizes = tmp_path / "early", tmp_path / "late", []
+
+    def show_start(start):
+        writer.write_start(as_written(start, respeller))
+        sizes.append(sum(path.stat().st_size for path in [early, *early.glob("*")] if path.is_file()))
+
+    for output, show in ((late, None), (early, show_start)):
+        with TranscriptWriter(utterances, output, output_format) as writer:
+            for transcript in search_segments(segments, ta.CTCDecoder(None, "-|ab"), show_start=show):
+                writer.write(as_written(transcript, respeller))
+    for name in names:
+        file = name and f"{name}.{output_format}"
+        assert (early / file).read_text() == (late / file).read_text()
+    assert 0 < sizes[4] < sizes[5] < sizes[6]
+
+
+def test_a_model_with_classes_is_told_what_to_do(task):
+    model = ta.adapt(task.dev, method="maxent", options={"classes": [3]}, order=2, device="cpu").model
+    with pytest.raises(ta.InputError, match=r"without method\.classes"):
+        decoder_for(model, RecogniserInfo("tiny", Path(), "ctc", tuple(LABELS)))
 
 
 def test_silence_and_very_short_audio_give_nothing(asr):
@@ -168,6 +201,8 @@ def test_a_stored_model_brings_its_recogniser_and_nothing_is_overwritten(cli, as
         ("audio=a.wav model=model.arpa", "Give a recogniser"),
         ("audio=b.wav asr=.", "b.wav"),
         ("audio=a.wav asr=./missing", "is no folder"),
+        ("audio=a.wav asr=. terms=names.txt", "terms is not available yet"),
+        ("audio=a.wav asr=. rerank=gpt2", "rerank is not available yet"),
         ("audio=a.wav asr=. count=0", "count must be"),
         ("audio=a.wav asr=. search.weight=-1", "search.weight"),
         ("audio=a.wav asr=. search.wait=1", "Did you mean search.weight"),

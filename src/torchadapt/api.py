@@ -368,10 +368,7 @@ def transcripts_as_ready(
     load_model = partial(_model_for_speech, model, given)
 
     with writer or nullcontext():
-        for transcript in recognise(load_model, utterances, options, given.device, Stages(observer or Observer())):
-            if writer:
-                writer.write(transcript)
-            yield transcript
+        yield from recognise(load_model, utterances, options, given.device, Stages(observer or Observer()), writer)
 
 
 def transcribe(model: Any, audio: Any, **settings: Any) -> "list[Transcript]":

@@ -8,13 +8,15 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self
 
 from ..base.errors import InputError, log, quote
 from ..base.escape import escape_controls
-from .subtitles import Cue, cues_of, srt_cue, vtt_cue
+from ..text.written.forms import MOST_WORDS
+from .subtitles import PAUSE_SECONDS, Cue, cues_of, gap_before, srt_cue, vtt_cue
 from .transcript import Alternative, TimedWord, Transcript
 from .utterance import Utterance
 
@@ -111,6 +113,11 @@ class _Track:
             self._awaited.pop()
         return self.until(self._awaited[-1].offset if self._awaited else math.inf)
 
+    def add_start(self, words: Sequence[TimedWord], end: float, utterance: Utterance) -> str:
+        """Take some words of an utterance that goes on at `end`, and return the text of the cues that are now due."""
+        self._cues += cues_of(words, end)
+        return self.until(min([end, *(other.offset for other in self._awaited if other.id != utterance.id)]))
+
     def until(self, seconds: float) -> str:
         """Return the text of the waiting cues that start by then."""
         due = sorted(cue for cue in self._cues if cue.start <= seconds)
@@ -153,6 +160,7 @@ class TranscriptWriter:
         self._overwrite = overwrite
         self._begun: set[Path | None] = set()
         self._open: tuple[Path, IO[str]] | None = None
+        self._words_written = 0  # These are of the utterance that is under way.
 
     def _paths_of(self, recordings: Sequence[str], output: str | None) -> dict[str, Path | None]:
         """Return the file that each recording is written to."""
@@ -187,15 +195,21 @@ class TranscriptWriter:
         paths = {utterance.path for utterance in self._utterances.values()}
         return {path.resolve() for path in paths if path is not None and os.path.isfile(path)}
 
+    def _line_part(self, text: str, utterance: Utterance) -> str:
+        """Return the next part of the utterance's line in `text` or `kaldi`."""
+        if self._words_written:
+            return f" {_one_line(text)}"
+        return f"{self._keys[utterance.id]} {_one_line(text)}".rstrip() if self.format == "kaldi" else _one_line(text)
+
     def _text_of(self, transcript: Transcript, utterance: Utterance) -> str:
         if self.format == "text":
-            return _one_line(transcript.text) + "\n"
+            return self._line_part(transcript.text, utterance) + "\n"
         if self.format in _SUBTITLES:
             return self._tracks[_recording(utterance)].add(transcript, utterance)
         if transcript.error is not None and not transcript.text:
             return ""
         if self.format == "kaldi":
-            return f"{self._keys[transcript.id]} {_one_line(transcript.text)}".rstrip() + "\n"
+            return self._line_part(transcript.text, utterance) + "\n"
         if self.format == "jsonl":
             key = self._keys[transcript.id] if self._is_list else transcript.id
             return _json_line(transcript, utterance, key, self._is_list)
@@ -233,10 +247,32 @@ class TranscriptWriter:
                 raise InputError.at(path, None, message) from None
         self._begun.add(path)
 
+    def _part(self, transcript: Transcript, stop: int | None = None) -> Transcript:
+        """Cut a transcript down to the words before `stop` that have not been written."""
+        words = transcript.words[self._words_written : stop]
+        return replace(transcript, text=" ".join(word.text for word in words), words=words)
+
+    def write_start(self, start: Transcript) -> None:
+        """Write a growing transcript up to its last pause, unless the format is jsonl. `write` adds the rest."""
+        words, utterance = start.words, self._utterances[start.id]
+        # The last words may yet become part of a written form.
+        settled = range(len(words) - MOST_WORDS - 1, self._words_written, -1)
+        stop = next((place for place in settled if gap_before(words, place) >= PAUSE_SECONDS), None)
+        if stop is None or self.format == "jsonl":
+            return
+        part = self._part(start, stop)
+        if self.format in _SUBTITLES:
+            text = self._tracks[_recording(utterance)].add_start(_timed_words(part), words[stop].start, utterance)
+        else:
+            text = self._text_of(part, utterance) if self.format == "ctm" else self._line_part(part.text, utterance)
+        self._put(self._paths[_recording(utterance)], text)
+        self._words_written = stop
+
     def write(self, transcript: Transcript) -> None:
         """Write one transcript, and flush it. Unreadable audio leaves a blank line in `text`, and nothing elsewhere."""
         utterance = self._utterances[transcript.id]
-        text = self._text_of(transcript, utterance)
+        text = self._text_of(self._part(transcript) if self._words_written else transcript, utterance)
+        self._words_written = 0
         if text or transcript.error is None:
             self._put(self._paths[_recording(utterance)], text)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ..base.errors import InputError, log, require
+from ..base.errors import log, require
 from ..base.observer import Stages
 from ..base.parallel import in_background
 from ..decode.options import MAX_COUNT, given_keys
@@ -86,11 +86,11 @@ def _import_libraries() -> None:
 def decoder_for(model: Any, info: RecogniserInfo) -> "CTCDecoder":
     """Return a decoder of the recogniser's outputs under a back-off model, or under none."""
     from ..decode.ctc import CTCDecoder
-    from ..ngram.backoff import BackoffModel
+    from ..models.base import LanguageModel
 
     require_ctc(info)
-    if model is not None and (not isinstance(model, BackoffModel) or model.text.readings):
-        raise InputError("Speech needs a back-off model of text. Give a run that has a model.arpa, without task=ime.")
+    is_of_text = model is None or (isinstance(model, LanguageModel) and not model.text.readings)
+    require(is_of_text, "Speech needs a model of text, not a reranker or one of task=ime. Give another run.")
     return CTCDecoder(model, info.labels, info.blank)
 
 
@@ -100,8 +100,9 @@ def recognise(
     options: TranscribeOptions,
     device: Any,
     stage: Stages,
+    writer: TranscriptWriter | None,
 ) -> Iterator[Transcript]:
-    """Yield the transcripts as they are ready, under the model or None that `load_model` returns."""
+    """Write and yield the transcripts as they are ready, under the model or None that `load_model` returns."""
     require_library("transformers")
     if options.asr:
         require_ctc(describe(options.asr))  # A wrong name is refused before anything slow starts.
@@ -119,5 +120,9 @@ def recognise(
     with stage("transcribe"):
         segments = acoustic_outputs(utterances, recogniser, stage.observer)
         respeller = respeller_for(model, options.written)
-        for transcript in search_segments(segments, decoder, settings.search, options.count):
-            yield as_written(transcript, respeller)
+        show_start = (lambda start: writer.write_start(as_written(start, respeller))) if writer else None
+        for spoken in search_segments(segments, decoder, settings.search, options.count, show_start):
+            transcript = as_written(spoken, respeller)
+            if writer:
+                writer.write(transcript)
+            yield transcript

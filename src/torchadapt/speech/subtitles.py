@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,18 +38,18 @@ def _fits(words: Sequence[TimedWord]) -> bool:
     return words[-1].end - words[0].start <= LONGEST_SECONDS and max(map(len, _lines(words))) <= LINE_CHARACTERS
 
 
+def gap_before(words: Sequence[TimedWord], place: int) -> float:
+    return round(words[place].start - words[place - 1].end, 3)
+
+
 def _groups(words: Sequence[TimedWord]) -> Iterator[Sequence[TimedWord]]:
     """Cut at each pause. Where a cue is full before one comes, cut at the longest gap of its second half."""
-
-    def gap_before(place: int) -> float:
-        return round(words[place].start - words[place - 1].end, 3)
-
     first = 0
     while first < len(words):
         stop = first + 1
-        while stop < len(words) and gap_before(stop) < PAUSE_SECONDS:
+        while stop < len(words) and gap_before(words, stop) < PAUSE_SECONDS:
             if not _fits(words[first : stop + 1]):
-                stop = max(range(stop, (first + stop) // 2, -1), key=gap_before)
+                stop = max(range(stop, (first + stop) // 2, -1), key=partial(gap_before, words))
                 break
             stop += 1
         yield words[first:stop]

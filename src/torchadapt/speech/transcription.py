@@ -1,7 +1,7 @@
 """Segments of acoustic outputs are searched here in batches, and joined into a transcript for each utterance."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from heapq import nlargest
 from operator import itemgetter
@@ -63,11 +63,16 @@ class _Draft:
 
 
 def search_segments(
-    segments: Iterable[Segment], decoder: "CTCDecoder", search: Mapping[str, Any] | None = None, count: int = 1
+    segments: Iterable[Segment],
+    decoder: "CTCDecoder",
+    search: Mapping[str, Any] | None = None,
+    count: int = 1,
+    show_start: Callable[[Transcript], None] | None = None,
 ) -> Iterator[Transcript]:
     """Yield each utterance's transcript as soon as it is ready, in order, with up to `count` texts.
 
-    `search` are keys `search.*` that take the place of the decoder's own.
+    `search` are keys `search.*` that take the place of the decoder's own. Whenever a batch ends within an utterance,
+    `show_start` gets its transcript so far.
     """
     draft = _Draft(count)
     for batch in _batches(segments):
@@ -77,3 +82,5 @@ def search_segments(
             if segment.is_last:
                 yield draft.finished(segment)
                 draft = _Draft(count)
+        if show_start and draft.words:
+            show_start(draft.finished(batch[-1]))
