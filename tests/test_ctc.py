@@ -293,3 +293,12 @@ def test_an_accelerator_gives_the_same_with_a_few_waits_a_frame(float64):
             waits.append(sim.syncs - before)
     assert [[h.text for h in hypotheses] for hypotheses in found[:2]] == [[h.text for h in hs] for hs in expected]
     assert waits[0] == waits[1] <= 7 * 12 + 30  # The longer utterance has 12 frames that are no sure blanks.
+
+
+def test_a_lone_capital_does_not_make_a_model_cased():
+    labels = ["_", "|", *"TIhecuat"]
+    outputs = torch.full((7, len(labels)), -20.0)
+    for frame, choices in enumerate(["T", "h", "e", "|", "c", "ua", "t"]):
+        outputs[frame, [labels.index(label) for label in choices]] = -0.3 * torch.arange(len(choices))
+    model = model_of("the cat\nthe cat\nI cut\ncut it\ncut")
+    assert ta.CTCDecoder(model, labels).decode([outputs])[0][0].text == "The cat"

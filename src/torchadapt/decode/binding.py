@@ -42,10 +42,15 @@ def without_model(labels: Labels, device: torch.device) -> Binding:
 
 def _common_spelling(model: BackoffModel, labels: Labels) -> Spelling:
     """Return the spelling under which labels and words are compared. Case counts only if both sides have two."""
-    words = (word for word in model.vocabulary.words[len(MARKS) :] if not SPECIAL.fullmatch(word))
+    words = [word for word in model.vocabulary.words[len(MARKS) :] if not SPECIAL.fullmatch(word)]
     letters = "".join(words).replace("ß", "")  # Text in capitals often keeps this letter.
     has_capitals, has_small = letters != letters.lower(), letters != letters.upper()
-    if has_capitals and has_small and labels.has_both_cases:
+    # A model that has no capitals but those of `I` or of a few names does not know how a sentence starts.
+    if (
+        has_small
+        and labels.has_both_cases
+        and sum(word.istitle() and len(word) > 1 for word in words) > len(words) / 50
+    ):
         return Spelling(True, None, model.text.language)
     return Spelling(True, "upper" if has_capitals and not has_small else "lower", model.text.language)
 
@@ -105,6 +110,8 @@ def _has_label_units(model: BackoffModel, labels: Labels, tokens: np.ndarray) ->
     knows_word_starts = any(starts and token >= 0 for starts, token in zip(labels.starts_word, tokens, strict=True))
     is_unspaced = not any(labels.starts_word) and np.mean([len(word) == 1 for word in words] or [False]) > 0.5
     has_marks = any(word.startswith("▁") for word in words) or not set(_SPACE_TOKENS).isdisjoint(words)
+    if not (is_unspaced or has_marks) and len(words) > 10 and all(len(word) == 1 for word in words):
+        log.warning("The model has only single letters and no mark for a space, so each letter is taken for a word.")
     return bool(is_unspaced or ((knows_word_starts or has_marks) and len(words) <= 2 * len(labels) + 10))
 
 
