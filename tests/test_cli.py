@@ -79,6 +79,15 @@ def test_words_new_to_an_arpa_component_are_listed(cli, task):
     assert sorted(Path("run/new_words.txt").read_text().splitlines()) == sorted(words_of(mine) - words_of(general))
 
 
+@pytest.mark.parametrize(("vocab", "remark"), [("null", " need pronunciations"), ("words.txt", "")])
+def test_new_words_need_pronunciations_unless_a_vocab_file_has_them(cli, vocab, remark):
+    reference.write_arpa(reference.kneser_ney([["a", "b"], ["b", "a", "a"]], 2), "stock.arpa")
+    Path("mine.txt").write_text("a b c\nd a b\n" * 5)
+    Path("words.txt").write_text("a\nb\nc\nd\n")
+    keys = "corpora.files=stock.arpa", "domain.train=mine.txt", "order=2", f"vocab={vocab}"
+    assert f"2 new words{remark}: " in cli("train", "method=linear", *keys, "out=run").out
+
+
 def test_keys_reach_the_library(cli, task):
     keys = ["order=2", "vocab=30", "closed_vocab=true", "cutoffs=[0,1]", "verbatim=true", "encoding=utf-8", "seed=1"]
     corpora = f"corpora.files=[{task.background},{task.other}]"

@@ -63,8 +63,13 @@ def _print_both_models(figures: dict[str, Any]) -> None:
     comparison = figures["comparison"]
     other = figures | {"oov": comparison["other_oov"], "perplexity": comparison["other_perplexity"]}
     rows = [
-        [name, f"{comparison[f'{prefix}shared_perplexity']:.2f}", f"{oov_rate(own):.2%}", f"{own['perplexity']:.2f}"]
-        for name, prefix, own in (("model", "", figures), ("compare", "other_", other))
+        [
+            name,
+            f"{comparison[f'{prefix}shared_perplexity']:.2f}",
+            f"{oov_rate(scores):.2%}",
+            f"{scores['perplexity']:.2f}",
+        ]
+        for name, prefix, scores in (("model", "", figures), ("compare", "other_", other))
     ]
     print_table(["perplexity", "on words both know", "OOV", "on its own words"], rows)
 
@@ -88,7 +93,7 @@ def print_figures(figures: dict[str, Any]) -> None:
             )
 
 
-def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
+def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = False) -> None:
     """Print what a run measured, what it chose, and which files it wrote into `folder`."""
     _print_warnings(metrics)
     if speech_splits(metrics):
@@ -124,7 +129,8 @@ def print_summary(folder: Path, metrics: dict[str, Any]) -> None:
     if "lexicon" in metrics:
         _print_lexicon(folder, metrics["lexicon"])
     elif metrics.get("new_words"):
-        need = "" if "asr" in metrics else " need pronunciations"  # A recogniser of Transformers spells its words.
+        # A recogniser of Transformers spells its words, and those of a `vocab` file have their pronunciations.
+        need = "" if "asr" in metrics or has_vocab_file else " need pronunciations"
         print(plain(f"{metrics['new_words']:,} new words{need}: {folder / 'new_words.txt'}"))
     if (folder / "model.arpa").exists():
         print(plain(f"Wrote {folder / 'model.arpa'} ({sum(metrics['ngrams']):,} n-grams)"))

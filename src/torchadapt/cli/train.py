@@ -13,6 +13,7 @@ def execute(config: Config, hyperparameters: Mapping[str, Any] | None = None) ->
     from .summary import print_summary
     from .terminal import Status
 
+    has_vocab_file = isinstance(config.get("vocab"), str)
     with closing(Status()) as status:
         folder, metrics = train(config, status, hyperparameters)
-    print_summary(folder, metrics)
+    print_summary(folder, metrics, has_vocab_file)
