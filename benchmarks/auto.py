@@ -21,8 +21,10 @@ SRILM = {755_770: 100.81, 400_674: 103.10, 192_257: 108.48, 99_156: 118.40}  # p
 
 
 def against_linear(result: ta.Result) -> list[Any]:
-    own, linear = (figures["test"]["perplexity"] for figures in (result.metrics, result.metrics["baselines"]["linear"]))
-    return [linear, own, f"{own / linear - 1:+.1%}"]
+    adapted, linear = (
+        figures["test"]["perplexity"] for figures in (result.metrics, result.metrics["baselines"]["linear"])
+    )
+    return [linear, adapted, f"{adapted / linear - 1:+.1%}"]
 
 
 def pruned(task: Task, device: str) -> Iterator[list[Any]]:
@@ -55,11 +57,11 @@ def small(files: dict[str, Task], folder: Path, device: str) -> Iterator[list[An
 def estonian(task: Task, device: str) -> Iterator[list[Any]]:
     classes, units = {"classes": [20, 150, 1000, 6000]}, {"subwords": {"size": 16000}, "device": device}
     joint, mixed = (
-        run(task, "maxent", classes | {"domains": own}, **units).metrics for own in ("joint", "interpolated")
+        run(task, "maxent", classes | {"domains": domains}, **units).metrics for domains in ("joint", "interpolated")
     )
     models = {"pooled n-gram": joint["baselines"]["pooled"], "interpolated n-gram": joint["baselines"]["linear"]}
-    for name, own in (models | {"interpolated max-ent": mixed, "adapted max-ent": joint}).items():
-        yield [name, own["test"]["perplexity"], f"{own['test']['perplexity_per_word']:,.0f}"]
+    for name, metrics in (models | {"interpolated max-ent": mixed, "adapted max-ent": joint}).items():
+        yield [name, metrics["test"]["perplexity"], f"{metrics['test']['perplexity_per_word']:,.0f}"]
 
 
 def main() -> None:

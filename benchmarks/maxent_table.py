@@ -19,11 +19,11 @@ def main() -> None:
     def rows() -> Iterator[list[Any]]:
         for part in (8, 4, 2, 1):
             train = first_words(domain, domain.num_words / part)
-            own, shared, joint = (
+            interpolated, shared, joint = (
                 run(task, "maxent", {"domains": domains}, train=train, device=options["device"]).metrics
                 for domains in ("interpolated", "interpolated_shared", "joint")
             )
-            models = (joint["baselines"]["pooled"], joint["baselines"]["linear"], shared, own, joint)
+            models = (joint["baselines"]["pooled"], joint["baselines"]["linear"], shared, interpolated, joint)
             sizes = f"{train.num_words:,}", f"{joint['test']['oov']:,}"
             yield [*sizes, *(model["test"]["perplexity"] for model in models)]
 

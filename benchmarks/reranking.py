@@ -45,9 +45,9 @@ def timing(options: dict[str, str], overrides: list[str], folder: Path) -> Itera
         f"{key}={path}"
         for key, path in zip(("corpora.files", "domain.train", "domain.dev", "domain.test"), paths, strict=True)
     ]
-    for number, own in enumerate((["method=msr"], ["method=perceptron", "method.first_pass=linear"])):
-        _, usage = train(["task=ime", *own, *files, *overrides], folder / f"run{number}")
-        yield [" ".join(own), f"{usage.seconds:.0f}", f"{usage.peak_mib:.0f}"]
+    for number, method_keys in enumerate((["method=msr"], ["method=perceptron", "method.first_pass=linear"])):
+        _, usage = train(["task=ime", *method_keys, *files, *overrides], folder / f"run{number}")
+        yield [" ".join(method_keys), f"{usage.seconds:.0f}", f"{usage.peak_mib:.0f}"]
 
 
 def typing_time(options: dict[str, str], run: Path) -> float:
@@ -85,7 +85,7 @@ def conversion(options: dict[str, str], folder: Path) -> Iterator[list[Any]]:
         tests = [test(method, lists) for method in options["trainers"].split(",")]
         both = test("perceptron", conversion_lists(dataset, workspace, True, True))
         rates = [both["baseline_error_rate"], both["first_pass_error_rate"]]
-        rates += [own["error_rate"] for own in (*tests, both)]
+        rates += [figures["error_rate"] for figures in (*tests, both)]
         yield [domain, *entropies(options["data"], domain, options["device"]), *(100 * rate for rate in rates)]
 
 

@@ -133,9 +133,9 @@ def main() -> None:
             print_table(header, budget_rows(folder / "plain", options["memory"], overrides), labels=2)
         if "growth" in parts:
             header = ["Method", "Tenth (s)", "All (s)", "Growth", "Tenth (MiB)", "All (MiB)", "All, spill (MiB)"]
-            for title, own in {"No budget": overrides, f"memory={options['memory']}": limited}.items():
+            for title, run_keys in {"No budget": overrides, f"memory={options['memory']}": limited}.items():
                 print(f"\n{title}\n")
-                print_table(header, growth_rows(folder, options["methods"].split(","), own))
+                print_table(header, growth_rows(folder, options["methods"].split(","), run_keys))
         if "cache" in parts:
             print()
             print_table(["`linear`", "read (s)", "count (s)", "Total (s)", "Cache MiB"], cache_rows(folder, limited))

@@ -44,11 +44,11 @@ def rows(name: str, source: Path, text: Path, words: int, options: dict[str, str
         run = folder / "run"
         metrics, _ = train(["method=kn", f"corpora.files=[{source}]", "verbatim=true"], run)
         measure([find_peer("build_binary"), "probing", run / "model.arpa", run / "model.binary"])
-        own = contestants(run, text, options["device"])
-        seconds: dict[str, list[float]] = {label: [] for label in own}
+        scorers = contestants(run, text, options["device"])
+        seconds: dict[str, list[float]] = {label: [] for label in scorers}
         totals = []
         for _ in range(int(options["repeats"])):
-            for label, score in own.items():
+            for label, score in scorers.items():
                 start = time.perf_counter()
                 totals.append(score())
                 seconds[label].append(time.perf_counter() - start)
@@ -71,7 +71,9 @@ def main() -> None:
         sources = {"The lectures": tasks(options["data"])["course"].corpora[0], "The pool": text}
         header = ["Trigram of", "torchadapt, stored", "KenLM, binary", "torchadapt, ARPA", "KenLM, ARPA"]
         print(f"Million words a second, over {words:,} words; median of {options['repeats']}\n")
-        print_table(header, (row for name, own in sources.items() for row in rows(name, own, text, words, options)))
+        print_table(
+            header, (row for name, source in sources.items() for row in rows(name, source, text, words, options))
+        )
 
 
 if __name__ == "__main__":

@@ -88,9 +88,9 @@ def tables(text: Path, dev: Path, test: Path, parts: str, device: str, out: Path
     if "figure" in parts:
         curves = {name: curve(corpus(dev), name, SHARES) for name in VARIANTS}
         header = ["Share of the words", *curves]
-        rows: Any = ([share, *(own[k][0] for own in curves.values())] for k, share in enumerate(SHARES))
+        rows: Any = ([share, *(points[k][0] for points in curves.values())] for k, share in enumerate(SHARES))
         plot(out / "selection.png", header, table("Figure 3", header, rows))
-        rows = (at_chosen_share(name, own) for name, own in curves.items())
+        rows = (at_chosen_share(name, points) for name, points in curves.items())
         table("Table 1: at the share chosen on dev", ["Criterion", "Share", "Perplexity", "Trigrams"], rows)
     if "dev" in parts:
         texts = {f"{words:,} words": first_words(corpus(dev), words) for words in (5000, 20000)}

@@ -77,7 +77,7 @@ ROWS = [
 ]
 
 
-def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         return process.submit(function, *arguments).result()
 
@@ -120,7 +120,7 @@ def keys_for(row: Row, model: str, folder: Path, models: Path) -> Keys:
     digest = hashlib.sha256(repr((row.keys, row.steps, os.path.getmtime(model))).encode()).hexdigest()
     kept = models / f"{folder.name}-{decoder}-{digest[:12]}.json"
     if not kept.exists():
-        kept.write_text(json.dumps(in_own_process(tuned_on_dev, decoder, model, row, folder)), encoding="utf-8")
+        kept.write_text(json.dumps(in_new_process(tuned_on_dev, decoder, model, row, folder)), encoding="utf-8")
     return {**row.keys, **json.loads(kept.read_text(encoding="utf-8"))}
 
 
@@ -139,8 +139,8 @@ def results_of(rows: list[Row], folder: Path, models: Path) -> list[Result]:
     opened = [model_for(row, folder, models) for row in rows]
     keys = [keys_for(row, model, folder, models) for row, model in zip(rows, opened, strict=True)]
     return [
-        in_own_process(timed_test, row.decoder, model, own, folder)
-        for row, model, own in zip(rows, opened, keys, strict=True)
+        in_new_process(timed_test, row.decoder, model, row_keys, folder)
+        for row, model, row_keys in zip(rows, opened, keys, strict=True)
     ]
 
 
@@ -169,15 +169,15 @@ def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None
     figure = Figure((7.5, 5), layout="constrained")
     axes = figure.subplots()
     for decoder, marker in zip(DECODERS, " s^Do", strict=True):
-        own = [(row, seconds, rate) for row, seconds, rate in points if row.decoder == decoder]
-        if not own:
+        decoder_points = [(row, seconds, rate) for row, seconds, rate in points if row.decoder == decoder]
+        if not decoder_points:
             continue
-        _, times, rates = zip(*own, strict=True)
+        _, times, rates = zip(*decoder_points, strict=True)
         if decoder == "greedy":
             axes.axhline(rates[0], color="grey", linestyle="--", label="no language model")
             continue
         axes.plot(times, rates, marker, label=decoder)
-        for row, seconds, rate in own:
+        for row, seconds, rate in decoder_points:
             label = row.model if row.model != "auto" and row.setting == "defaults" else row.setting
             offset = (0, -13) if row.steps else (0, 6)  # A tuned row lies close to its untuned one.
             axes.annotate(label, (seconds, rate), offset, textcoords="offset points", ha="center", fontsize=8)

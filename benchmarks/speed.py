@@ -65,7 +65,8 @@ def staged(source: Path, arguments: list[str], keep: Path | None = None) -> tupl
 def stage_table(runs: dict[str, list[Seconds]]) -> None:
     columns = [*STAGES, "other", "total", "bare read", "bare write"]
     rows = (
-        [name, *(f"{statistics.median(run[key] for run in own):.2f}" for key in columns)] for name, own in runs.items()
+        [name, *(f"{statistics.median(run[key] for run in timings):.2f}" for key in columns)]
+        for name, timings in runs.items()
     )
     print_table(["Seconds", *columns], rows)
 
@@ -78,8 +79,8 @@ def start_table(repeats: int) -> None:
         "import torch": ([sys.executable, "-c", "import os, torch; os._exit(0)"], 0),
     }
     rows = (
-        [f"`{name}`", f"{summarise([measure(own, status=status) for _ in range(repeats)]).seconds:.2f}"]
-        for name, (own, status) in commands.items()
+        [f"`{name}`", f"{summarise([measure(arguments, status=status) for _ in range(repeats)]).seconds:.2f}"]
+        for name, (arguments, status) in commands.items()
     )
     print_table(["Command", "Seconds"], rows)
 

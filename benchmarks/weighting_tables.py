@@ -72,11 +72,11 @@ def hsu(files: Files, device: str, out: Path) -> None:
     rows = ([" + ".join(trial["features"]), trial["dev_perplexity"]] for trial in trials if len(trial["features"]) > 1)
     table("Hsu, table 6: greedy selection", ["Features", "Dev"], rows)
     chosen = [recipe.features[:size] for size in range(len(recipe.features) + 1)]
-    rows = ([" + ".join(own) or "none", *(mixed(name, *own)[1] for name in MIXINGS)] for own in chosen)
+    rows = ([" + ".join(features) or "none", *(mixed(name, *features)[1] for name in MIXINGS)] for features in chosen)
     table("Hsu, table 7: the selected features under each mixing, test", ["Features", *MIXINGS], rows)
 
     def by_dev_size() -> Iterator[list[float]]:
-        recipes = [replace(r, features=own) for r in MIXINGS.values() for own in ([], ["entropy:course"])]
+        recipes = [replace(r, features=features) for r in MIXINGS.values() for features in ([], ["entropy:course"])]
         for words in (100, 300, 1000, 3000, 10000):
             dev = [workspace.counts.view(dataset, random_words(corpus(files.dev), words))]
             yield [words, *(figures(both, recipe, dev)[1] for recipe in recipes)]
@@ -90,7 +90,7 @@ def chen(all_files: dict[str, Files], device: str, out: Path) -> None:
         variants = [("map", {"equation": equation}) for equation in (2, 5)]
         variants += [("fuzzy_map", {"function_words": words}) for words in (0, 100)]
         results = [run(files, *variant, order=2, device=device, **changes).metrics for variant in variants]
-        return [own["test"]["perplexity"] for own in (results[0]["baselines"]["background"], *results)]
+        return [metrics["test"]["perplexity"] for metrics in (results[0]["baselines"]["background"], *results)]
 
     header = ["Background", "Equation 2", "Equation 5", "Fuzzy", "Fuzzy, content words"]
     rows: Any = ([name, *row(files)] for name, files in all_files.items() if files.train)

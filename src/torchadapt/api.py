@@ -4,22 +4,28 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, nullcontext
-from copy import copy
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .adaptation.dataset import Dataset
-from .adaptation.ignored import changed_keys, note_ignored, note_keys_beyond
+from .adaptation.ignored import note_keys_beyond
 from .adaptation.inputs import Inputs
 from .adaptation.lexicon import find_dictionary, in_case_of, with_lexicon
-from .adaptation.model_files import read_listing
+from .adaptation.loading import (
+    LOADING_KEYS,
+    MODEL_KEYS,
+    find_model,
+    listing_unless_stored,
+    model_for_speech,
+    model_from,
+    note_load_keys,
+    with_keys,
+)
 from .adaptation.reading import Reader
 from .adaptation.recogniser import with_recogniser
-from .adaptation.run_settings import own_text, text_for_errors, text_for_model, with_run_settings
+from .adaptation.run_settings import text_for_errors, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
-from .adaptation.stored_header import is_stored_closed, stored_speech_settings
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
 from .adaptation.wording import wording_of
 from .base.alarms import collected_alarms
@@ -32,13 +38,12 @@ from .base.version import __version__
 from .methods import registry
 from .methods.ignored_keys import note_ignored_keys
 from .models.speech_settings import SpeechSettings
-from .speech.references import find_referenced, find_speech_sets
+from .speech.references import find_speech_sets
 from .text.corpus import Corpus
-from .text.fixed import for_model
 from .text.protect import check_output
 from .text.sample import equal_samples
 from .text.settings import TextSettings
-from .text.source import STORED_MODEL, Entry, Source, require_text_field
+from .text.source import Entry, Source, require_text_field
 
 if TYPE_CHECKING:
     import torch
@@ -50,11 +55,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 METRICS_VERSION = 1
-
-# These keys say how text is read for a finished model.
-_MODEL_KEYS = ["task", *TEXT_KEYS, "subwords.model", "subwords.encoding"]
-# These keys say how a model is loaded for speech.
-_LOADING_KEYS = ["device", "language", "encoding"]
 
 
 def _read_while_torch_loads(read: Callable[[], T], device: Any) -> "tuple[Future[T], torch.device]":
@@ -155,45 +155,10 @@ def adapt(
 
 
 def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: TextSettings | None = None) -> Any:
-    """Open a model. A language model reads text by its own settings, or else by `plain`, with the `given` keys."""
-    if Path(path).is_dir() and not (Path(path) / STORED_MODEL).exists():
-        raise InputError.at(path, None, f"has no {STORED_MODEL}. Give a finished run's folder, or a model file.")
-    source = Source(path, given.files)
-    file = source.files[0]
-    is_stored = source.kind == "stored"
-    listing, chosen = _read_while_torch_loads(lambda: None if is_stored else read_listing(source), device)
-    from .adaptation.store import read_stored
-    from .ngram.listing import model_of
-
-    if (ngrams := listing.result()) is None:
-        return _with_keys(read_stored(file.path, chosen), given)
-    own = own_text(source)
-    text = text_for_model(own or plain or TextSettings(), given)
-    if text != own:
-        text = for_model(text, source.name, ngrams.words, may_split=not own and "characters" not in given.given_fields)
-    beside = file.path.with_name(STORED_MODEL)
-    model = model_of(ngrams, text, chosen, closed=bool(own) and is_stored_closed(beside))
-    if own:
-        model.speech = stored_speech_settings(beside)
-    return model
-
-
-def _with_keys(model: Any, given: Settings) -> Any:
-    """Return a language model that reads text as the keys ask. It shares its tensors with `model`, which stays."""
-    from .models.base import LanguageModel
-
-    if isinstance(model, LanguageModel) and (text := text_for_model(model.text, given)) != model.text:
-        model = copy(model)
-        model.text = text.keeping(model.vocabulary.written)
-        model.vocabulary = model.vocabulary.with_spelling(text.spelling)
-    return model
-
-
-def _as_applied(given: Settings, model: Any) -> Settings:
-    """Return the keys with the model's case, since `language` has an effect wherever that is set."""
-    if model is None or given.text.uses_language:
-        return given
-    return replace(given, lowercase=model.text.case == "lower", uppercase=model.text.case == "upper")
+    """Open a model, reading its file while torch loads. The layers below get this function as their `Loader`."""
+    source = find_model(path, given)
+    listing, chosen = _read_while_torch_loads(partial(listing_unless_stored, source), device)
+    return model_from(source, listing.result(), chosen, given, plain)
 
 
 def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:
@@ -204,9 +169,7 @@ def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **
     """
     given = with_named_tokeniser(read_settings(settings))
     model = _load(path, device, given)
-    unapplied = " ".join(key for key in TEXT_KEYS if getattr(given.text, key) != getattr(model.text, key))
-    rule = unapplied, model.kind == "reranker", "a reranker keeps its text settings. Give the key to evaluate"
-    note_keys_beyond("load", _as_applied(given, model), [*_MODEL_KEYS, "encoding"], [rule])
+    note_load_keys(model, given)
     return model
 
 
@@ -232,71 +195,6 @@ def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
             write_arpa(model, file)
 
 
-def _rival(compare: Any, model: Any, settings: Settings, of_lists: bool) -> Any:
-    """Return what `compare` stands for: a model, the first pass, or transcripts."""
-    from .adaptation.evaluation import FIRST_PASS
-    from .rerank.transcripts import read_transcripts
-
-    if not isinstance(compare, str | os.PathLike) or compare == FIRST_PASS:
-        return compare
-    if of_lists and Source(compare).kind == "text":
-        return read_transcripts(os.fspath(compare), settings.files)
-    return _load(compare, model.device if model else "cpu", settings, model.text.in_words if model else None)
-
-
-def _note_evaluate_keys(model: Any, given: Settings, options: Any, of_lists: bool) -> None:
-    """Write a note for each key that `evaluate` would ignore, with this model, on lists or on a text."""
-    counts_errors = of_lists or model.text.readings
-    own_rules = [
-        ("references nbest_format acoustic_scale", not of_lists, "it is for N-best lists, given as nbest="),
-        ("unit output output_format", not counts_errors, "a text has no hypotheses. Give nbest="),
-        ("output_format", not options.output, "there is no output="),
-    ]
-    note_ignored(changed_keys(options, type(options)()), own_rules)
-    is_elsewhere = model is not None and not str(model.device).startswith(str(given.device))
-    rules = [
-        ("text_field", of_lists, "N-best lists have fields of their own"),
-        ("characters subwords.model subwords.encoding", of_lists, "errors are counted in words, or as unit= says"),
-        ("device", is_elsewhere, "the model is on another device. Give device to load"),
-    ]
-    repeated = ["order"] if given.order == getattr(model, "order", None) else []
-    note_keys_beyond("evaluate", _as_applied(given, model), [*_MODEL_KEYS, *FILE_KEYS, "device", *repeated], rules)
-
-
-def _model_for_speech(model: Any, given: Settings) -> Any:
-    """Return the model that a path or a loaded model stands for. None stays, for the recogniser alone."""
-    if isinstance(model, str | os.PathLike):
-        return _load(model, given.device, given)
-    from .models.base import StoredModel
-
-    require(model is None or isinstance(model, StoredModel), "model must be a loaded model, a path or None.")
-    return _with_keys(model, given)
-
-
-def _evaluate_audio(
-    model: Any, audio: Any, compare: Any, observer: Observer | None = None, **settings: Any
-) -> dict[str, Any]:
-    from .speech.recognition import NO_RECOGNISER, ErrorOptions
-
-    check_output(settings | {"model": model, "audio": audio, "compare": compare})
-    list_keys = {key: settings.pop(key, None) for key in ("references", "nbest_format", "acoustic_scale")}
-    unused = {key: value for key, value in list_keys.items() if value is not None}
-    note_ignored(unused, [(" ".join(unused), True, "it is for N-best lists, given as nbest=")])
-    options = checked(ErrorOptions, {key: settings.pop(key) for key in vars(ErrorOptions()) if key in settings})
-    given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
-    require(model is not None or options.asr, NO_RECOGNISER)
-    utterances = find_referenced(audio, "audio", given.files)
-    from .speech.evaluation import evaluate_audio
-
-    # The keys on text say how errors are counted. They must not change how a model reads the recogniser's labels.
-    loading = read_settings({key: value for key, value in settings.items() if key in _LOADING_KEYS})
-    with stage("load"):
-        model = _model_for_speech(model, loading)
-        other = _rival(compare, model, loading, of_lists=True)
-    note_keys_beyond("evaluate", _as_applied(given, model), [*TEXT_KEYS, *FILE_KEYS, "device"])
-    return evaluate_audio(model, utterances, other, options, given, stage)
-
-
 def evaluate(
     model: Any,
     text: Entry | None = None,
@@ -313,11 +211,13 @@ def evaluate(
     """
     if audio is not None:
         require(text is None and nbest is None, "Give only one of a text, N-best lists and audio to evaluate on.")
-        return _evaluate_audio(model, audio, compare, **settings)
+        from .speech.evaluation_keys import audio_figures
+
+        return audio_figures(model, audio, compare, _load, **settings)
     from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
+    from .adaptation.evaluation_keys import note_evaluate_keys, rival_of, write_output
     from .models.base import LanguageModel
     from .rerank.read import read_nbest
-    from .rerank.transcripts import write_transcripts
 
     check_output(settings | {"model": model, "text": text, "nbest": nbest, "compare": compare})
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
@@ -325,9 +225,10 @@ def evaluate(
     if entry is None or (nbest is not None and text is not None):
         raise InputError("Give either a text or N-best lists to evaluate on, or else audio.")
     require(model is not None or nbest is not None, "Give a model to evaluate on a text.")
-    model = _load(model, given.device, given) if isinstance(model, str | os.PathLike) else _with_keys(model, given)
-    source, other = Source(entry, given.files), _with_keys(_rival(compare, model, given, nbest is not None), given)
-    _note_evaluate_keys(model, given, options, nbest is not None)
+    model = _load(model, given.device, given) if isinstance(model, str | os.PathLike) else with_keys(model, given)
+    source = Source(entry, given.files)
+    other = with_keys(rival_of(compare, model, given, _load, of_lists=nbest is not None), given)
+    note_evaluate_keys(model, given, options, nbest is not None)
     fields: dict[str, Any] = {}
     if nbest is None:
         source.require_text("evaluate")
@@ -344,11 +245,7 @@ def evaluate(
     )
     compared_as = text_for_errors(model.text if model else TextSettings(), given)
     errors, transcription = error_figures(model, lists, other, options.unit, compared_as)
-    if options.output:
-        path = Path(options.output).expanduser()
-        with write_whole(path) as file:
-            format = options.output_format or ("trn" if path.suffix.lower() == ".trn" else "kaldi")
-            write_transcripts(transcription.lists.ids, transcription.written, format, file)
+    write_output(transcription, options)
     return fields | errors
 
 
@@ -360,12 +257,12 @@ def transcripts_as_ready(
     from .speech.recognition import NO_RECOGNISER, TranscribeOptions, recognise
 
     check_output(settings | {"model": model, "audio": audio})
-    shared: dict[str, Any] = {key: settings.pop(key) for key in _LOADING_KEYS if key in settings}
+    shared: dict[str, Any] = {key: settings.pop(key) for key in LOADING_KEYS if key in settings}
     options, given = checked(TranscribeOptions, settings), read_settings(shared)
     require(model is not None or options.asr, NO_RECOGNISER)
     utterances = find_utterances(audio, given.files)
     writer = options.writer(utterances)
-    load_model = partial(_model_for_speech, model, given)
+    load_model = partial(model_for_speech, model, given, _load)
 
     with writer or nullcontext():
         yield from recognise(load_model, utterances, options, given.device, Stages(observer or Observer()), writer)
@@ -396,7 +293,7 @@ def similarity(
     sources = inputs.training_sources
     for source in sources:
         source.require_text("similarity")
-    used = [*_MODEL_KEYS, *FILE_KEYS, "subwords", "order", "device", "seed"]
+    used = [*MODEL_KEYS, *FILE_KEYS, "subwords", "order", "device", "seed"]
     note_keys_beyond("similarity", given, used, sources=sources)
     require_text_field(sources)
     text = with_tokeniser(inputs, sources, stage).settings.text

@@ -117,7 +117,7 @@ def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus, thei
     `theirs` is `corpus` token for token, in the spelling of `other`.
     """
     first, second, tokens = to_numpy(sentence_scores([model, other], [corpus, theirs])).astype(np.float64)
-    shared_tokens, own = int(tokens.sum()), _checked_fields(other, theirs)
+    shared_tokens, other_fields = int(tokens.sum()), _checked_fields(other, theirs)
     in_both = int((places(model.vocabulary.array, other.vocabulary.array) >= 0).sum())
     only_here, only_there = len(model.vocabulary) - in_both, len(other.vocabulary) - in_both
     if only_here or only_there:
@@ -129,8 +129,8 @@ def _comparison(model: LanguageModel, other: LanguageModel, corpus: Corpus, thei
         "shared_perplexity": Perplexity(first.sum().item(), tokens=shared_tokens).value,
         "other_shared_perplexity": Perplexity(second.sum().item(), tokens=shared_tokens).value,
         "shared_tokens": shared_tokens,
-        "other_perplexity": own["perplexity"],
-        "other_oov": own["oov"],
+        "other_perplexity": other_fields["perplexity"],
+        "other_oov": other_fields["oov"],
         "same_vocabulary": not only_here and not only_there,
     } | compare_log_probabilities(first, second, tokens)
 

@@ -87,15 +87,15 @@ class FixedWords:
         return self.kept_by(replace(settings, characters=True))
 
     def _with_case(self, settings: Settings, texts: Sequence[Text | Corpus]) -> Settings:
-        own, given = case_of(self.words), settings.text.case
+        fixed_case, given = case_of(self.words), settings.text.case
         if given:
-            if own and own != given and not self.is_list:
+            if fixed_case and fixed_case != given and not self.is_list:
                 log.warning(
-                    f"{self.name} is in {own} case, and its words keep their spelling. "
-                    f"Give {own}case=true in place of {given}case=true, so that new words are spelt alike."
+                    f"{self.name} is in {fixed_case} case, and its words keep their spelling. "
+                    f"Give {fixed_case}case=true in place of {given}case=true, so that new words are spelt alike."
                 )
             return settings
-        case = own or "lower"
+        case = fixed_case or "lower"
         changed = _with_case(settings, case)
         gain, name = 0.0, ""
         for text in texts:
@@ -104,11 +104,11 @@ class FixedWords:
             gain, name = max((gain, name), (after - before, text.name))
         fault = f"{gain:.0%} of the words of {name} differ from those of {self.name} only in case"
         is_declined = f"{case}case" in settings.given_fields
-        if gain < (_WORTH_A_CHANGE if own else _USELESS_WITHOUT):
+        if gain < (_WORTH_A_CHANGE if fixed_case else _USELESS_WITHOUT):
             return settings
         if self.is_list and gain >= _USELESS_WITHOUT:
             raise InputError(f"{fault}, and would be unknown. Give {case}case=true.")
-        if self.is_list or not own:
+        if self.is_list or not fixed_case:
             log.warning(f"{fault}. {case}case=true matches them.")
         elif not is_declined:
             log.warning(f"{fault}, so all text is put in {case} case, as with {case}case=true.")

@@ -20,7 +20,7 @@ from .inputs import Inputs
 from .matching import read_matched
 from .model_files import read_listing
 from .recogniser import with_recogniser
-from .run_settings import own_text, text_for_model, with_run_settings
+from .run_settings import stored_text, text_for_model, with_run_settings
 from .settings import Settings
 from .tokeniser import with_tokeniser
 
@@ -61,8 +61,8 @@ def prepared(text: Entry, model: str | None, corpora: Sequence[Entry], settings:
     source.require_text("prepare")
     require_text_field([source])
     require(not model or inputs.corpora[-1].kind != "text", f"model={model} is no model. Give a run or an ARPA file.")
-    own = own_text(inputs.corpora[-1]) if model and not (corpora or settings.asr or settings.vocab) else None
-    steps = text_for_model(own, settings) if own else _as_in_training(inputs, source)
+    run_text = stored_text(inputs.corpora[-1]) if model and not (corpora or settings.asr or settings.vocab) else None
+    steps = text_for_model(run_text, settings) if run_text else _as_in_training(inputs, source)
     pieces = iter(at_least_one(source.name, (chunk.corpus for chunk in source.chunks(steps))))
     first = next(pieces)
     check_language({source.name: (first.words, first.word_counts())}, steps)

@@ -85,6 +85,9 @@ class Reader:
         dataset = Dataset.of(settings, components, len(inputs.corpora), dev, test)
         words = {component.name: frequencies(component) for component in dataset.components}
         if listings:
-            words = {name: (dataset.vocabulary.respelt(own), counts) for name, (own, counts) in words.items()}
+            words = {
+                name: (dataset.vocabulary.respelt(source_words), counts)
+                for name, (source_words, counts) in words.items()
+            }
         check_sources(words, settings.text, [model.name for model in dataset.models])
         return dataset

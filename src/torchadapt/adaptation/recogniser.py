@@ -9,13 +9,13 @@ from ..pretrained.files import is_folder
 from ..text.source import Source
 from ..text.stock import has_stock
 from .inputs import Inputs
-from .run_settings import own_speech
+from .run_settings import stored_speech
 from .settings import Settings
 
 
 def _inherited(inputs: Inputs) -> str | None:
     """Return the recogniser of the runs among the sources. If they differ, that of the last run holds."""
-    names = {source.name: asr for source in inputs.training_sources if (asr := own_speech(source).asr)}
+    names = {source.name: asr for source in inputs.training_sources if (asr := stored_speech(source).asr)}
     if not names:
         return None
     run, asr = list(names.items())[-1]

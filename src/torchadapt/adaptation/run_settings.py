@@ -39,7 +39,7 @@ def text_beside(arpa: Path) -> TextSettings | None:
         return None
 
 
-def own_text(source: Source) -> TextSettings | None:
+def stored_text(source: Source) -> TextSettings | None:
     """Return the text settings of a stored model or of a run's `model.arpa`. Any other source has none."""
     if len(source.files) != 1 or source.kind in ("text", "sphinx"):
         return None
@@ -48,9 +48,9 @@ def own_text(source: Source) -> TextSettings | None:
     return stored_text_settings(source.files[0].path)
 
 
-def own_speech(source: Source) -> SpeechSettings:
+def stored_speech(source: Source) -> SpeechSettings:
     """Return the speech settings of a stored model or of a run's `model.arpa`. Any other source has empty ones."""
-    if not own_text(source):
+    if not stored_text(source):
         return SpeechSettings()
     return stored_speech_settings(_stored_file(source))
 
@@ -109,9 +109,9 @@ def _can_be_asked_for(text: TextSettings) -> bool:
     return True
 
 
-def _joined(own: TextSettings, wanted: Fields) -> tuple[TextSettings, list[str]]:
-    """Add the `wanted` fields to a model's `own` settings. Also return the names of those that clash with them."""
-    brought, text, clashing = _brought(own), own, []
+def _joined(model_text: TextSettings, wanted: Fields) -> tuple[TextSettings, list[str]]:
+    """Add the `wanted` fields to a model's settings. Also return the names of those that clash with them."""
+    brought, text, clashing = _brought(model_text), model_text, []
     for name, value in wanted.items():
         changed = replace(text, **{name: value})
         if changed != text and (name in brought or not _can_be_asked_for(changed)):
@@ -121,29 +121,29 @@ def _joined(own: TextSettings, wanted: Fields) -> tuple[TextSettings, list[str]]
     return text, clashing
 
 
-def text_for_model(own: TextSettings, settings: Settings) -> TextSettings:
-    """Return how text is read for a finished model. A key that clashes with its `own` settings gets a note."""
+def text_for_model(model_text: TextSettings, settings: Settings) -> TextSettings:
+    """Return how text is read for a finished model. A key that clashes with its settings gets a note."""
     wanted = asked_for(settings)
-    text, clashing = _joined(own, wanted)
+    text, clashing = _joined(model_text, wanted)
     text = replace(text, segmented=text.segmented and not text.characters)
     require_tokeniser(text)
     for name in clashing:
-        log.warning(f"{_asked(name, wanted[name])} has no effect: the model has {_described(_brought(own))}.")
+        log.warning(f"{_asked(name, wanted[name])} has no effect: the model has {_described(_brought(model_text))}.")
     return text
 
 
-def text_for_errors(own: TextSettings, settings: Settings) -> TextSettings:
-    """Return how transcripts are compared. That changes no model, so the keys win over a reranker's `own` settings."""
+def text_for_errors(model_text: TextSettings, settings: Settings) -> TextSettings:
+    """Return how transcripts are compared. That changes no model, so the keys win over a reranker's settings."""
     wanted = asked_for(settings)
-    if own.spoken and wanted.get("strip_punctuation") is False:
-        own = replace(own, spoken=False, lowercase=own.case == "lower")
-    text = replace(own, **wanted)
-    return replace(text, readings=text.readings or own.readings)
+    if model_text.spoken and wanted.get("strip_punctuation") is False:
+        model_text = replace(model_text, spoken=False, lowercase=model_text.case == "lower")
+    text = replace(model_text, **wanted)
+    return replace(text, readings=text.readings or model_text.readings)
 
 
-def _is_trained_as(source: Source, own: TextSettings, subwords: Subwords) -> bool:
+def _is_trained_as(source: Source, run_text: TextSettings, subwords: Subwords) -> bool:
     """Tell whether the keys that would train a tokeniser only describe the one that the run has."""
-    if not own.subwords:
+    if not run_text.subwords:
         return False
     try:
         made_with = yaml.safe_load(source.files[0].path.with_name("config.yaml").read_text("utf-8"))["subwords"]
@@ -151,12 +151,12 @@ def _is_trained_as(source: Source, own: TextSettings, subwords: Subwords) -> boo
             return (made_with["size"], made_with["type"]) == (subwords.size, subwords.type)
     except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError):
         pass  # The model has been copied out of its folder.
-    return subwords.size == len(own.subwords.tokens)
+    return subwords.size == len(run_text.subwords.tokens)
 
 
-def _require_same_words(source: Source, own: TextSettings, text: TextSettings) -> None:
+def _require_same_words(source: Source, run_text: TextSettings, text: TextSettings) -> None:
     """Refuse steps that the run was made without, if they would change its words."""
-    added = {name: value for name, value in _brought(text).items() if value != getattr(own, name)}
+    added = {name: value for name, value in _brought(text).items() if value != getattr(run_text, name)}
     if not added:
         return
     import torch
@@ -181,25 +181,29 @@ def _for_a_mixture(runs: Mapping[Source, TextSettings], settings: Settings) -> T
     """Return the one way of reading text that suits all runs and the keys, or refuse the first clash."""
     wanted = asked_for(settings)
     remedies = dict.fromkeys(wanted, "Leave that key out: a run brings its text settings")
-    for source, own in runs.items():
-        if settings.subwords and not settings.subwords.model and not _is_trained_as(source, own, settings.subwords):
+    for source, run_text in runs.items():
+        if (
+            settings.subwords
+            and not settings.subwords.model
+            and not _is_trained_as(source, run_text, settings.subwords)
+        ):
             message = "has other units than a new tokeniser would have. Leave subwords.* out: a run brings its own."
             raise InputError.at(source.name, None, message)
-        if clashing := _joined(own, wanted)[1]:
+        if clashing := _joined(run_text, wanted)[1]:
             name = clashing[0]
-            message = f"has {_described(_brought(own))}, which clashes with {_asked(name, wanted[name])}."
+            message = f"has {_described(_brought(run_text))}, which clashes with {_asked(name, wanted[name])}."
             raise InputError.at(source.name, None, f"{message} {remedies[name]}.")
-        wanted |= _brought(own)
+        wanted |= _brought(run_text)
         remedies = dict.fromkeys(wanted, f"That comes from {source.name}. Make both with the same settings") | remedies
     text = TextSettings(**wanted)
-    for source, own in runs.items():
-        _require_same_words(source, own, text)
+    for source, run_text in runs.items():
+        _require_same_words(source, run_text, text)
     return text
 
 
 def _for_a_reranker(runs: Mapping[Source, TextSettings], settings: Settings) -> TextSettings:
     """Each run scores hypotheses in its own way, so nothing clashes. The reranker takes what all do to words."""
-    first, *others = (_brought(own.in_words) for own in runs.values())
+    first, *others = (_brought(run_text.in_words) for run_text in runs.values())
     shared = {name: value for name, value in first.items() if all(other.get(name) == value for other in others)}
     text = settings.text
     for name in sorted(shared.keys() - asked_for(settings).keys() - {"readings"}):
@@ -211,7 +215,7 @@ def _for_a_reranker(runs: Mapping[Source, TextSettings], settings: Settings) -> 
 def with_run_settings(inputs: Inputs, trains_on_lists: bool) -> Inputs:
     """Return the inputs with the text settings, and the tokeniser, of the runs among their sources."""
     sources = inputs.corpora if trains_on_lists else inputs.training_sources
-    runs = {source: text for source in sources if (text := own_text(source))}
+    runs = {source: text for source in sources if (text := stored_text(source))}
     if not runs:
         return inputs
     settings = inputs.settings

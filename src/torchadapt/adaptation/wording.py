@@ -21,7 +21,7 @@ from ..text.written.finding import find_forms
 from ..text.written.forms import WrittenForm
 from .dataset import Dataset
 from .inputs import Inputs
-from .run_settings import own_speech
+from .run_settings import stored_speech
 from .vocabulary import Component, frequencies
 
 WRITTEN_FORMS, UNSPELLABLE = "written_forms.tsv", "unspellable.tsv"
@@ -83,7 +83,7 @@ def _examples(raw: Corpus, text: TextSettings) -> list[dict[str, str]]:
 def _add_forms(wording: Wording, inputs: Inputs, dataset: Dataset) -> None:
     """Learn from `domain.train`, or without it from all text, on top of what the runs among the sources knew."""
     text = dataset.settings.text.in_words
-    earlier = [form for source in inputs.training_sources for form in own_speech(source).written]
+    earlier = [form for source in inputs.training_sources for form in stored_speech(source).written]
     sources = [source for source in ([inputs.train] if inputs.train else inputs.corpora) if source.kind == "text"]
     if raw := _as_written(sources, text):
         background = dataset.components[: dataset.background_size] if inputs.train else dataset.models

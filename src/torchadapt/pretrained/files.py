@@ -78,8 +78,8 @@ def _bar_for(observer: Observer) -> Any:
 
     class Bar(tqdm):
         def __init__(self, *arguments: Any, name: Any = None, **keys: Any) -> None:
-            own = {"file": _ProgressLine(observer), "disable": False, "ncols": 70, "desc": "download"}
-            super().__init__(*arguments, **keys | own)
+            display = {"file": _ProgressLine(observer), "disable": False, "ncols": 70, "desc": "download"}
+            super().__init__(*arguments, **keys | display)
 
     return Bar
 

@@ -101,9 +101,9 @@ def align(entries: Sequence[tuple[str, Sequence[str]]], device: torch.device) ->
     tables = []
     for letter_count, phone_count in np.unique(lengths[needed <= width], axis=0).tolist():
         rows = np.flatnonzero((lengths[:, 0] == letter_count) & (lengths[:, 1] == phone_count))
-        own_letters = letter_ids[letter_starts[rows] + np.arange(letter_count)[:, None]]
-        own_runs = run_ids[:, phone_starts[rows] + np.arange(phone_count + 1)[:, None]]
-        cell_keys = own_letters[:, None, None] * len(runs) + own_runs
+        group_letters = letter_ids[letter_starts[rows] + np.arange(letter_count)[:, None]]
+        group_runs = run_ids[:, phone_starts[rows] + np.arange(phone_count + 1)[:, None]]
+        cell_keys = group_letters[:, None, None] * len(runs) + group_runs
         table_keys, cells = unique(to_device(cell_keys.ravel(), device), return_inverse=True)
         tables.append((table_keys, cells.int().view(cell_keys.shape)))
     if not tables:

@@ -56,7 +56,7 @@ class Pronouncer:
     def __init__(self, dictionary: Dictionary, language: str, device: torch.device) -> None:
         self._dictionary, self._device = dictionary, device
         self._spelling = Spelling(True, "lower", language)
-        self._own_case = Spelling(False, dictionary.case, language)
+        self._dictionary_case = Spelling(False, dictionary.case, language)
         self._known: dict[str, list[Phones]] = {}
         for key, variants in zip(self._keys(dictionary.words), dictionary.words.values(), strict=True):
             self._known[key] = list(dict.fromkeys([*self._known.get(key, ()), *variants]))
@@ -124,13 +124,13 @@ class Pronouncer:
     def extension(self, words: Sequence[str], capitals: Container[str] = ()) -> Extension:
         """Pronounce those of `words` that are no entries. `capitals` are the words that were written in capitals."""
         entries = self._dictionary.words.keys() | self._dictionary.symbols
-        lacking = [word for word in words if word not in entries and self._own_case.cased(word) not in entries]
+        lacking = [word for word in words if word not in entries and self._dictionary_case.cased(word) not in entries]
         keys = self._keys(lacking)
         guesses = self._guesses(keys)
         extension = Extension({}, {})
         for word, key in zip(lacking, keys, strict=True):
             if found := self._pronunciations(key, word in capitals, guesses):
-                written = self._own_case.cased(word)
+                written = self._dictionary_case.cased(word)
                 extension.added[written] = max(extension.added.get(written, []), found, key=len)
             else:
                 extension.unpronounced[word] = self._obstacle(key)

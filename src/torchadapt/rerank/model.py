@@ -103,13 +103,13 @@ class Reranker(StoredModel):
 
     def rerank(self, lists: Sequence[Sequence[tuple[str, float]]]) -> list[list[str]]:
         """Return the texts of each list of (text, first-pass score), best first. An empty list stays empty."""
-        if not (filled := [own for own in lists if len(own)]):
+        if not (filled := [hypotheses for hypotheses in lists if len(hypotheses)]):
             return [[] for _ in lists]
         texts, scores = zip(*chain.from_iterable(filled), strict=True)
         bounds, count = np.cumsum([0, *map(len, filled)]), len(filled)
         flat = NbestLists("lists", [""] * count, list(texts), np.array(scores, float), bounds, [None] * count)
         rankings = iter(self.ranking(flat))
-        return [[texts[place] for place in next(rankings)] if len(own) else [] for own in lists]
+        return [[texts[place] for place in next(rankings)] if len(hypotheses) else [] for hypotheses in lists]
 
     def strongest(self, count: int) -> list[tuple[str, float]]:
         """Return up to `count` n-grams with the largest weights, up or down, each with its weight."""

@@ -87,7 +87,7 @@ def _least_risk(batches: Sequence[Batch], without_fold: int = -1) -> Tensor:
 
     def loss(point: Tensor) -> Tensor:
         chances = (batch.dense_scores(weights_at(point)).softmax(1) for batch in batches)
-        risks = [wide(chance * own).sum() for chance, own in zip(chances, errors, strict=True)]
+        risks = [wide(chance * batch_errors).sum() for chance, batch_errors in zip(chances, errors, strict=True)]
         return torch.stack(risks).sum() + 0.5 * point.dot(point)
 
     search = Lbfgs(differentiated(loss, start.device), torch.zeros_like(start, device="cpu"))
@@ -104,8 +104,8 @@ def _errors_by_folds(batches: Sequence[Batch]) -> list[Tensor]:
     errors = [torch.zeros_like(batch.errors[:, 0]) for batch in batches]
     for fold in range(DENSE_FOLDS):
         weights = _least_risk(batches, fold)
-        for batch, own in zip(batches, errors, strict=True):
-            own += batch.errors_of(batch.dense_scores(weights)) * (_folds(batch) == fold)
+        for batch, batch_errors in zip(batches, errors, strict=True):
+            batch_errors += batch.errors_of(batch.dense_scores(weights)) * (_folds(batch) == fold)
     return errors
 
 

@@ -113,7 +113,7 @@ class RunFolder:
                 os.replace(path, self.path / path.name)
         os.replace(complete, self.partial)  # What is left is the earlier result, which goes with `partial`.
 
-    def _own_checkpoints(self) -> list[Path]:
+    def _saved_checkpoints(self) -> list[Path]:
         return list(filter(is_checkpoint, self.checkpoints.glob("*.safetensors"))) if self._kind is RUN else []
 
     def commit(self) -> None:
@@ -124,7 +124,7 @@ class RunFolder:
             os.replace(self.partial, self.path / _COMPLETE)
             self._move_into_place()
         with suppress(OSError):
-            if checkpoints := self._own_checkpoints():
+            if checkpoints := self._saved_checkpoints():
                 for path in checkpoints:
                     path.unlink()
                 self.checkpoints.rmdir()
@@ -132,7 +132,7 @@ class RunFolder:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         shutil.rmtree(self.partial, ignore_errors=True)
         self._claim.release()
-        if error and self._own_checkpoints():
+        if error and self._saved_checkpoints():
             log.warning(f"The same command with out={self.resume_with} goes on from its checkpoints.")
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
             raise unwritable(self.path, error) from None

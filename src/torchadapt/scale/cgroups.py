@@ -21,9 +21,9 @@ def _groups(root: Path) -> Iterator[tuple[str, Path]]:
         mount, _, file_system = line.partition(" - ")
         if (kind := file_system.partition(" ")[0]) in memberships:
             mounted_group, folder = mount.split()[3:5]
-            own = memberships[kind]
+            joined = memberships[kind]
             # A container sees only its part of the tree.
-            inner = own.relative_to(mounted_group) if own.is_relative_to(mounted_group) else PurePosixPath()
+            inner = joined.relative_to(mounted_group) if joined.is_relative_to(mounted_group) else PurePosixPath()
             yield from ((kind, root / folder.lstrip("/") / level) for level in (inner, *inner.parents))
 
 

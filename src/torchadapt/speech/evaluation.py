@@ -164,8 +164,10 @@ def evaluate_audio(
                 rows.append(row)
         for row, their_text in zip(rows, theirs, strict=False):
             row["other"] = Transcript(row["model"].id, their_text)
-        own = model.text if model else TextSettings()
-        text = text_for_speech(replace(own, spoken=True) if options.asr and not own.verbatim else own, given, info)
+        model_text = model.text if model else TextSettings()
+        text = text_for_speech(
+            replace(model_text, spoken=True) if options.asr and not model_text.verbatim else model_text, given, info
+        )
         unit = options.unit or default_error_unit(references_of(utterances))
         fields, judged = error_figures(rows, "audio", text, unit)
         check_error_unit(judged.references, judged.unit)

@@ -70,12 +70,12 @@ def speech_settings(model: Any, asr: str | None, search: Mapping[str, Any] | Non
 
     What is given goes before the model's own. Its search keys hold only for the recogniser that it was trained with.
     """
-    own = SpeechSettings() if model is None else model.speech
-    require(asr or own.asr, NO_RECOGNISER)
-    if asr and own.asr and own.search and not _is_same(asr, own.asr):
-        log.info(f"The run's search keys are for {own.asr}, so {asr} gets the defaults.")
-        own = SpeechSettings()
-    return SpeechSettings(asr or own.asr, {**own.search, **given_keys(search)})
+    stored = SpeechSettings() if model is None else model.speech
+    require(asr or stored.asr, NO_RECOGNISER)
+    if asr and stored.asr and stored.search and not _is_same(asr, stored.asr):
+        log.info(f"The run's search keys are for {stored.asr}, so {asr} gets the defaults.")
+        stored = SpeechSettings()
+    return SpeechSettings(asr or stored.asr, {**stored.search, **given_keys(search)})
 
 
 def _import_libraries() -> None:

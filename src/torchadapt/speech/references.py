@@ -79,14 +79,14 @@ def references_of(utterances: Sequence[Utterance]) -> list[str]:
     return [utterance.reference or "" for utterance in utterances]
 
 
-def text_for_speech(own: TextSettings, given: Settings, info: RecogniserInfo) -> TextSettings:
-    """Return the steps that references and transcripts both go through: a model's `own`, and the `given` keys.
+def text_for_speech(model_text: TextSettings, given: Settings, info: RecogniserInfo) -> TextSettings:
+    """Return the steps that references and transcripts both go through: those of `model_text`, and the `given` keys.
 
     Case does not count against a recogniser that has only one. Nor does punctuation against one that writes none,
     unless a key says so, nor an accent that it lacks. No word is kept whole for a vocabulary's sake, so that all models
     have the same references.
     """
-    text, labels = replace(text_for_errors(own, given), kept=""), Labels.of(info.labels, info.blank)
+    text, labels = replace(text_for_errors(model_text, given), kept=""), Labels.of(info.labels, info.blank)
     if not text.verbatim:
         text = replace(text, alphabet=alphabet_of("".join(labels.spellings), text.language))
     if not text.case and not labels.has_both_cases:

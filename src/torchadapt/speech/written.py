@@ -20,7 +20,7 @@ def as_written(transcript: Transcript, respeller: Respeller) -> Transcript:
     for start, end, text in respeller.spans([word.text for word in transcript.words]):
         parts = transcript.words[start:end]
         if text.count(" ") == len(parts) - 1:
-            words += [part._replace(text=own) for part, own in zip(parts, text.split(" "), strict=True)]
+            words += [part._replace(text=spelling) for part, spelling in zip(parts, text.split(" "), strict=True)]
         else:
             words.append(TimedWord(text, parts[0].start, parts[-1].end, min(part.confidence for part in parts)))
     alternatives = tuple(Alternative(respeller.text(text), score) for text, score in transcript.alternatives)

@@ -72,13 +72,13 @@ class TextSettings:
         return self.spoken and is_written_unspaced(self.language) and not is_cut
 
     @property
-    def _own_spelling(self) -> Spelling:
+    def _word_spelling(self) -> Spelling:
         return Spelling(not self.verbatim, self.case, self.language)
 
     @property
     def spelling(self) -> Spelling:
         """This says how a token finds its word in a vocabulary. Pieces, and words with readings, must be exact."""
-        return Spelling() if self.tokeniser or self.readings else self._own_spelling
+        return Spelling() if self.tokeniser or self.readings else self._word_spelling
 
     def keeping(self, fixed: pa.Array) -> Self:
         """Return the settings under which the words of a fixed vocabulary are not cut up."""
@@ -90,7 +90,7 @@ class TextSettings:
         return replace(self, kept=kept)
 
     def _in_one_case(self, words: list[str]) -> list[str]:
-        cased = self._own_spelling.cased
+        cased = self._word_spelling.cased
         # Lower case turns `<UNK>` and `<S>` into our own marks.
         return [word if self.uppercase and word in SYMBOLS else cased(word) for word in words]
 
@@ -99,7 +99,7 @@ class TextSettings:
         """These steps need a word's context. In this order, they rewrite UTF-8 lines and keep their number."""
         steps: list[Callable[[bytes], bytes] | None] = [
             without_markup if self.spoken else None,
-            speaker(self.kept, self._own_spelling).said if self.spoken else None,
+            speaker(self.kept, self._word_spelling).said if self.spoken else None,
             with_readings if self.readings else None,
         ]
         return [step for step in steps if step is not None]
@@ -114,7 +114,7 @@ class TextSettings:
         steps = [
             spelling_of if self.spelt else None,
             cutter(self.kept, self.spelling).without_punctuation if self.strips and not self.spelt else None,
-            speaker(self.kept, self._own_spelling).without_symbols if self.spoken else None,
+            speaker(self.kept, self._word_spelling).without_symbols if self.spoken else None,
             self._in_one_case if self.case and not self.spelt else None,
             with_middle_dots if self.spoken and self.language == "ca" else None,
             alphabet(self.alphabet, self.language).fitted if self.alphabet else None,

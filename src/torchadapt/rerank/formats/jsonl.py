@@ -90,7 +90,10 @@ def _hypotheses(record: Any, file: TextFile, line: int) -> list[tuple[str, Any]]
     if len(scores) != len(pairs):
         message = f"has {len(scores)} scores for {len(pairs)} hypotheses. Give one for each."
         raise InputError.at(file.name, line, message)
-    return [(text, listed if own is None else own) for (text, own), listed in zip(pairs, scores, strict=True)]
+    return [
+        (text, listed if inline_score is None else inline_score)
+        for (text, inline_score), listed in zip(pairs, scores, strict=True)
+    ]
 
 
 def read_jsonl(source: Source) -> Iterator[Utterance]:
@@ -106,9 +109,12 @@ def read_jsonl(source: Source) -> Iterator[Utterance]:
     ]
     ids = [_first_of(record, _ID_FIELDS) for _, _, record, _ in rows]
     if all(key is None for key in ids):
-        own_files = len(source.files) > 1
+        has_several_files = len(source.files) > 1
         ids = ids_of_files(
-            [record.get("audio_filepath", plain_name(file) if own_files else None) for file, _, record, _ in rows]
+            [
+                record.get("audio_filepath", plain_name(file) if has_several_files else None)
+                for file, _, record, _ in rows
+            ]
         )
     scored = any(score is not None for *_, pairs in rows for _, score in pairs)
     if not scored and any(len(pairs) > 1 for *_, pairs in rows):

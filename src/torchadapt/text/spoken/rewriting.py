@@ -15,7 +15,7 @@ Rule = tuple[str, Callable[..., str | None]]
 _WORDS_BEFORE, _WORDS_AFTER = 1, 3  # A rule sees so many around a marked word.
 
 _BETWEEN, _HELD, _LINE_FEED = "\0", "\1", "\2"
-_WITHOUT_OWN_MARKS = bytes.maketrans(b"\0\1\2", b"   ")
+_WITHOUT_CONTROL_MARKS = bytes.maketrans(b"\0\1\2", b"   ")
 _OPENING, _CLOSING = "\"'“‘„«([{*_", "\"'”’»)]}*_,;:!?…"
 
 
@@ -92,7 +92,7 @@ def rewritten(
     text: str, is_marked: Callable[[str], object], is_kept: Callable[[str], bool], passes: Sequence[Pass]
 ) -> str:
     """Apply the `passes` around each word that `is_marked`, with its punctuation. Words that `is_kept` stay."""
-    data = (text + " ").encode().translate(_WITHOUT_OWN_MARKS)
+    data = (text + " ").encode().translate(_WITHOUT_CONTROL_MARKS)
     pieces, bounds, _ = cut(data)
     distinct, ids = encode(pieces)
     words = trimmed(distinct).to_pylist()

@@ -140,8 +140,8 @@ def find_forms(
     said, spellings = _said(bare, settings), strings(bare)
     general = shares(said) if shares else None
 
-    has_own_capitals = matches(spellings, r".\p{Lu}|^\p{Lu}\p{Ll}+\.$|^\p{Ll}")
-    counted = ~evidence.styled & (~evidence.opens | has_own_capitals[ids])
+    has_telling_case = matches(spellings, r".\p{Lu}|^\p{Lu}\p{Ll}+\.$|^\p{Ll}")
+    counted = ~evidence.styled & (~evidence.opens | has_telling_case[ids])
     counted |= matches(spellings, r"\p{Ll}\p{Lu}")[ids]
     # The `New` of `New York` says nothing about `new`.
     stands_alone = matches(spellings, r".\p{Lu}") | (False if general is None else general < _RARE_SHARE)

@@ -51,9 +51,9 @@ class Customs:
     dotted: str = ""
 
 
-def _units(words: str, own: Mapping[str, str] | None = None) -> dict[str, str]:
+def _units(words: str, local_units: Mapping[str, str] | None = None) -> dict[str, str]:
     """Pair the symbols that all languages share with `words`, which have commas between them."""
-    return dict(zip("%€$£¥°", words.split(", "), strict=True)) | dict(own or {})
+    return dict(zip("%€$£¥°", words.split(", "), strict=True)) | dict(local_units or {})
 
 
 def _forms(**endings: str) -> dict[str, str]:

@@ -44,8 +44,8 @@ class Figures:
         figure = _GROUPING.sub("", figure).replace("．", ".")
         if "٫" in figure:
             figure = figure.replace("٫", "," if self._has_comma else ".")
-        own, foreign = (_WITH_COMMA, _POINTED) if self._has_comma else (_POINTED, _WITH_COMMA)
-        match = own.fullmatch(figure)
+        native, foreign = (_WITH_COMMA, _POINTED) if self._has_comma else (_POINTED, _WITH_COMMA)
+        match = native.fullmatch(figure)
         if not match and (("," in figure and "." in figure) or figure.count(",") > 1):
             match = foreign.fullmatch(figure)
         if not match or _NETWORK_ADDRESS.fullmatch(figure):

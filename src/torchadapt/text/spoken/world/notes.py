@@ -29,12 +29,14 @@ def _scripts(text: str) -> Counter[str]:
 
 def _foreign_script(text: str, language: str) -> str | None:
     code = library_code(language)
-    own = {"Latin"} if code == "en" else {*_scripts("".join(numerals(code).digits)), _SECOND_SCRIPTS.get(code)}
+    expected_scripts = (
+        {"Latin"} if code == "en" else {*_scripts("".join(numerals(code).digits)), _SECOND_SCRIPTS.get(code)}
+    )
     scripts = _scripts(text)
     telling = [
         script
         for script, count in scripts.most_common()
-        if script not in own
+        if script not in expected_scripts
         and count > (_TELLING_LATIN_SHARE if script == "Latin" else _TELLING_SHARE) * scripts.total()
     ]
     return "kana" if "kana" in telling else next(iter(telling), None)
