@@ -13,6 +13,9 @@ _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # These
 def _reuse_memory() -> None:
     """Keep freed memory. By default glibc gives a block's temporaries back, and the next block faults them in again."""
     os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")  # This puts large tensors on huge pages.
+    # oneDNN keeps a kernel for each length of audio that it has seen. Those are never used again, and split the heap.
+    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "0")
+    os.environ.setdefault("LRU_CACHE_CAPACITY", "1")
     if sys.platform != "linux" or any(name.startswith("MALLOC_") for name in os.environ):
         return
     with suppress(OSError, AttributeError):

@@ -10,6 +10,7 @@ import torch
 
 from ..base.errors import InputError, require
 from ..base.observer import Observer
+from ..scale.memory import release_freed_memory
 from .description import RecogniserInfo, require_ctc
 from .files import fetch_weights, quiet, require_library
 
@@ -92,4 +93,5 @@ class CTCRecogniser:
         with quiet("transformers"), warnings.catch_warnings(action="ignore"):
             features = self._extractor(samples, sampling_rate=self.sample_rate, return_tensors="pt")
             logits = self._network(**features.to(self._device)).logits
+        release_freed_memory()
         return logits[0].log_softmax(1).cpu().numpy()

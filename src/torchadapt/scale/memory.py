@@ -1,8 +1,10 @@
 """This module finds how much memory is free, and shares out a run's budget. Importing it does not import torch."""
 
+import ctypes
 import math
 import re
 import weakref
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import psutil
@@ -40,6 +42,12 @@ def free_memory(device: "torch.device | None" = None) -> float:
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
     return min(psutil.virtual_memory().available, free_in_cgroups())
+
+
+def release_freed_memory() -> None:
+    """Give the holes in glibc's heap back to the system. Work on inputs of ever other sizes leaves many."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class Budget:
