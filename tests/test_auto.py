@@ -32,7 +32,7 @@ def test_class_models_join_in(task, tmp_path):
 
 
 def test_only_arpa_files(task):
-    assert names(ta.adapt([stock_model(task)] * 2, dev=task.dev)) == ["linear", "count_merging", "gli"]
+    assert names(ta.adapt([stock_model(task)] * 2, dev=task.dev)) == ["linear", "gli"]
 
 
 @pytest.mark.parametrize("sentences", [1, 2, 3, 20])

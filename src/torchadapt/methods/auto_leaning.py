@@ -59,9 +59,9 @@ def choose_leaning(dataset: Dataset, workspace: Workspace) -> Leaning:
         return Leaning()
     if dataset.settings.general is not None:
         return Leaning(dataset.settings.general)
-    is_finished = len(dataset.components) > dataset.background_size and not dataset.domain
     words = sum(text.num_words for text in (dataset.domain, dataset.dev) if text)
-    if is_finished or words >= UNLIMITED_WORDS:
+    # Without in-domain text to count, a dev text only weights sources that the user chose, however short it is.
+    if not dataset.domain or words >= UNLIMITED_WORDS:
         return Leaning(_doubted_share(dataset, workspace))
     return Leaning(_doubted_share(dataset, workspace), COST_OF_FEW_WORDS * max(words / FEW_WORDS, 1) ** 2)
 
