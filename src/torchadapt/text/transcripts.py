@@ -39,6 +39,7 @@ _LAST_CELL = r"[^\t]*$"  # With further cells, the file is a table.
 _SENDER = r"[^:\n]{1,40}: "
 _SAMPLES = r"0 \d{4,6} (?=[A-Z])"
 _LABELS = r"(?:__label__\S+[ \t]*(?:, )?)+"
+_SPACE_AFTER_LABEL = r"(?:[ \t\r]*\n|[ \t]*)"  # A label that stands alone takes its line with it.
 _NO_WORDS = {"<eps>", "<sil>", "<s>", "</s>", "@"}
 
 
@@ -148,7 +149,7 @@ def is_stm(head: Head) -> bool:
 
 def read_stm(head: Head) -> Iterator[Batch]:
     unscored = r"(?i)^.*ignore_time_segment_in_scoring.*\n"
-    return _rewritten(head, (_COMMENT, ""), (unscored, ""), (rf"^{_STM}(?:[ \t\r]*\n|[ \t]*)", ""), *_NIST_MARKUP)
+    return _rewritten(head, (_COMMENT, ""), (unscored, ""), (rf"^{_STM}{_SPACE_AFTER_LABEL}", ""), *_NIST_MARKUP)
 
 
 def is_timed(head: Head) -> bool:
@@ -167,7 +168,7 @@ def is_timed(head: Head) -> bool:
 
 def read_timed(head: Head) -> Iterator[Batch]:
     whisper_log = r"^(?:Detecting language using|Detected language\b).*\n"
-    return _rewritten(head, (whisper_log, ""), (rf"^{_STAMP}(?:{_NUMBERED_SPEAKER})?(?:[ \t\r]*\n|[ \t]*)", ""))
+    return _rewritten(head, (whisper_log, ""), (rf"^{_STAMP}(?:{_NUMBERED_SPEAKER})?{_SPACE_AFTER_LABEL}", ""))
 
 
 def has_ids_and_times(head: Head) -> bool:
@@ -195,7 +196,7 @@ def has_numbered_speakers(head: Head) -> bool:
 
 
 def read_numbered_turns(head: Head) -> Iterator[Batch]:
-    return _rewritten(head, (rf"^{_NUMBERED_SPEAKER}(?:[ \t\r]*\n|[ \t]*)", ""))
+    return _rewritten(head, (rf"^{_NUMBERED_SPEAKER}{_SPACE_AFTER_LABEL}", ""))
 
 
 def has_speakers_and_times(head: Head) -> bool:
@@ -208,7 +209,7 @@ def has_speakers_and_times(head: Head) -> bool:
 
 
 def read_turns(head: Head) -> Iterator[Batch]:
-    return _rewritten(head, (rf"^{_SPEAKER}(?:[ \t\r]*\n|[ \t]*)", ""))
+    return _rewritten(head, (rf"^{_SPEAKER}{_SPACE_AFTER_LABEL}", ""))
 
 
 def is_timit(head: Head) -> bool:
