@@ -53,8 +53,7 @@ def in_case_of(inputs: Inputs, dictionary: Dictionary | None) -> Inputs:
     if has_keys or isinstance(settings.vocab, str) or any(source.kind != "text" for source in inputs.training_sources):
         return inputs
     log.warning(f"Text is put in {dictionary.case} case, as {dictionary.name} is.")
-    is_lower = dictionary.case == "lower"
-    return replace(inputs, settings=replace(settings, lowercase=is_lower, uppercase=not is_lower))
+    return replace(inputs, settings=settings.with_case(dictionary.case))
 
 
 def _check_case(words: list[str], dictionary: Dictionary, language: str, extension: "Extension") -> None:

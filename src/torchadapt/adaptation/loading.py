@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,7 +78,7 @@ def as_applied(given: Settings, model: Any) -> Settings:
     """Return the keys with the model's case, since `language` has an effect wherever that is set."""
     if model is None or given.text.uses_language:
         return given
-    return replace(given, lowercase=model.text.case == "lower", uppercase=model.text.case == "upper")
+    return given.with_case(model.text.case)
 
 
 def model_for_speech(model: Any, given: Settings, load: Loader) -> Any:

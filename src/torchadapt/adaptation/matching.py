@@ -13,7 +13,6 @@ from ..ngram.arpa_read import Listing
 from ..text.corpus import Corpus
 from ..text.fixed import case_of, commonest_words, has_plain_characters, has_unspaced_words, is_unspaced, known_share
 from ..text.pieces import Text
-from ..text.spelling import Case
 from ..text.split import places, strings
 from ..text.vocabulary import Vocabulary
 from .settings import Settings
@@ -26,14 +25,10 @@ _WORTH_A_CHANGE = 0.02
 _USELESS_WITHOUT = 0.3
 
 
-def _with_case(settings: Settings, case: Case) -> Settings:
-    return replace(settings, lowercase=case == "lower", uppercase=case == "upper")
-
-
 def _with_open_case_of(settings: Settings, words: pa.Array) -> Settings:
     """Under `spoken`, text takes the case of these fixed words, unless a key or a run has chosen one."""
     is_open = settings.spoken and not settings.lowercase and "uppercase" not in settings.given_fields
-    return _with_case(settings, "upper") if is_open and case_of(words) == "upper" else settings
+    return settings.with_case("upper") if is_open and case_of(words) == "upper" else settings
 
 
 def _word_counts(text: Text | Corpus) -> tuple[pa.Array, np.ndarray]:
@@ -96,7 +91,7 @@ class FixedWords:
                 )
             return settings
         case = fixed_case or "lower"
-        changed = _with_case(settings, case)
+        changed = settings.with_case(case)
         gain, name = 0.0, ""
         for text in texts:
             words = commonest_words(*_word_counts(text))

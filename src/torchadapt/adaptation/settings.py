@@ -11,7 +11,7 @@ from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
 from ..text.alphabet import alphabet_of
 from ..text.settings import FileSettings, TextSettings
-from ..text.spelling import language_of
+from ..text.spelling import Case, language_of
 from ..text.units import kept_for_labels
 
 
@@ -152,6 +152,10 @@ class Settings:
             return text
         wants_words = self._segmented or "characters" in self.given_fields
         return replace(text, segmented=wants_words, characters=not wants_words)
+
+    def with_case(self, case: Case | None) -> Self:
+        """Return these settings with the keys that put text in `case`. None turns both keys off."""
+        return replace(self, lowercase=case == "lower", uppercase=case == "upper")
 
     def with_text(self, text: TextSettings) -> Self:
         """Return these settings with the keys that give `text`."""
