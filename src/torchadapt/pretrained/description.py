@@ -10,6 +10,8 @@ from .files import CONFIG, read_json, settings_folder
 _VOCABULARIES = ("vocab.json", "tokenizer.json")
 _FEATURE_SETTINGS = ("preprocessor_config.json", "processor_config.json")
 _MOST_LABELS = 1 << 20
+# Byte-level BPE spells these bytes, in this order, as the characters from U+0100 on.
+_UNPRINTABLE_BYTES = (*range(33), *range(127, 161), 173)
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,8 @@ def _content(token: Any) -> str | None:
 
 def _from_bytes(token: str) -> str:
     """Undo byte-level BPE's spelling of bytes as letters. A part of a character becomes a label that spells nothing."""
-    printable = [*range(33, 127), *range(161, 173), *range(174, 256)]
-    others = sorted(set(range(256)) - set(printable))
     try:
-        return bytes(code if code < 256 else others[code - 256] for code in map(ord, token)).decode()
+        return bytes(code if code < 256 else _UNPRINTABLE_BYTES[code - 256] for code in map(ord, token)).decode()
     except (UnicodeError, IndexError):
         return "<byte>"
 
