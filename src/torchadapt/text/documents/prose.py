@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from ...base import limits
 from ...base.errors import InputError
 from ..batch import Batch, Record, record_batches
+from ..sentences.ends import TIGHTLY_JOINED
 from ..stream import TextFile
 
 FILE_FIELD = "file"
@@ -16,8 +17,7 @@ END_MARK = re.compile(r"[.!?…؟।][\"'”’»)]{0,3}(?!\S)|[。！？]")
 
 _UNSEEN = re.compile("[\x00-\x08\x0e-\x1a\x7f\xad\u200b\u2060\ufeff\ud800-\udfff]")
 _SENTENCE_MARK = re.compile(r"</?s>")
-_UNSPACED = "\u3001-\u30ff\u3400-\u9fff\uff01-\uff60"
-_BREAK_WITHOUT_SPACE = re.compile(rf"(?<=[{_UNSPACED}])[ \t\r]*+\n\s*+(?=[{_UNSPACED}])")
+_BREAK_WITHOUT_SPACE = re.compile(rf"(?<=[{TIGHTLY_JOINED}])[ \t\r]*+\n\s*+(?=[{TIGHTLY_JOINED}])")
 _LETTER_OR_DIGIT = re.compile(r"[^\W_]")
 
 

@@ -17,6 +17,9 @@ JOINT = "\x1f"
 TIGHT_JOINT = "\x1d"
 """This is a joint that leaves no space, as within a word."""
 
+TIGHTLY_JOINED = "\u3001-\u30ff\u3400-\u9fff\uff01-\uff60"
+"""A line break between two of these Chinese or Japanese characters stands for no space."""
+
 SPACED_MARKS = ".!?…‼⁇⁈⁉։؟۔।॥။።፧។"
 UNSPACED_MARKS = "。！？｡．"
 CLOSERS = "\"'”’“‘»«›‹)]」』）】》〉"

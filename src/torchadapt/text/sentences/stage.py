@@ -10,7 +10,16 @@ import numpy as np
 
 from ...base.errors import log
 from ..batch import Batch
-from .ends import BREAK, JOINT, SPACED_MARKS, TIGHT_JOINT, UNSPACED_MARKS, has_ordinals_with_stop, with_breaks
+from .ends import (
+    BREAK,
+    JOINT,
+    SPACED_MARKS,
+    TIGHT_JOINT,
+    TIGHTLY_JOINED,
+    UNSPACED_MARKS,
+    has_ordinals_with_stop,
+    with_breaks,
+)
 from .inline import without_markup
 from .wrapping import BULLET, Layout, Wrapping, is_wrapped
 
@@ -21,8 +30,7 @@ _PARAGRAPH_BYTES = 1 << 20
 
 _OUR_MARKS_AS_SPACES = bytes.maketrans((BREAK + JOINT + TIGHT_JOINT).encode(), b"   ")
 _AS_WRITTEN = bytes.maketrans((BREAK + JOINT).encode(), b"\n ")
-_UNSPACED = "\u3001-\u30ff\u3400-\u9fff\uff01-\uff60"
-_JOINT_WITHOUT_SPACE = re.compile(rf"{JOINT}(?<=[{_UNSPACED}].) *(?=[{_UNSPACED}])")
+_JOINT_WITHOUT_SPACE = re.compile(rf"{JOINT}(?<=[{TIGHTLY_JOINED}].) *(?=[{TIGHTLY_JOINED}])")
 _NUMBER = r"(?:\d{1,2}(?:\.\d{1,2})*\.|\(?(?:\d{1,2}|[a-z])\))[ \t]+"
 _BULLET = re.compile(rf"\n[ \t]*+{BULLET}(?=[^\s\d])")
 _BULLET_OR_NUMBER = re.compile(rf"\n[ \t]*+(?:{BULLET})?(?:{BULLET}|{_NUMBER})(?=[^\s\d])")
