@@ -6,8 +6,7 @@ from itertools import accumulate, pairwise
 import torch
 from torch import Tensor
 
-from ..ngram.counts import changes
-from ..tensors.ops import take, unique_consecutive
+from ..tensors.ops import changes, take, unique_consecutive
 from .features import Batch, run_bounds
 
 _CHUNK_VALUES = 1 << 22
