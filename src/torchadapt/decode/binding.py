@@ -10,13 +10,13 @@ import torch
 from ..base.errors import InputError, log
 from ..ngram.backoff import BackoffModel
 from ..ngram.scorer import BackoffScorer
-from ..tensors.ops import to_device
+from ..tensors.ops import to_device, to_numpy
 from ..text.spelling import Spelling
 from ..text.split import strings
 from ..text.subwords import NEMO_OFFSET
 from ..text.vocabulary import MARKS, UNK
 from .hypotheses import Writer
-from .labels import SPECIAL, Labels
+from .labels import SPECIAL, Labels, are_wordpieces
 from .lexicon import Lexicon
 from .options import SearchOptions
 from .text_hash import TextHash
@@ -55,13 +55,13 @@ def _common_spelling(model: BackoffModel, labels: Labels) -> Spelling:
     return Spelling(True, "upper" if has_capitals and not has_small else "lower", model.text.language)
 
 
-def _with_words(model: BackoffModel, labels: Labels) -> Binding:
+def _with_words(model: BackoffModel, labels: Labels, spelling: Spelling) -> Binding:
     if not any(labels.starts_word):
         raise InputError(
             "No label starts a word, so a model of words cannot be used. Mark the space as |, or train the model with "
             "characters=true."
         )
-    scorer, spelling = BackoffScorer(model), _common_spelling(model, labels)
+    scorer = BackoffScorer(model)
     keys, written = spelling.key("\n".join(scorer.words)), list(map(spelling.key, labels.spellings))
     if "ς" not in "".join(written):  # A capital sigma does not show whether it ends a word.
         keys = keys.replace("ς", "σ")
@@ -105,7 +105,7 @@ def _has_label_units(model: BackoffModel, labels: Labels, tokens: np.ndarray) ->
     if model.text.subwords or model.text.characters:
         return True
     words = model.vocabulary.words[len(MARKS) :]
-    if any(name.startswith("##") and len(name) > 2 for name in labels.names):  # WordPiece's starts look like words.
+    if are_wordpieces(labels.names):  # WordPiece's starts look like words.
         return any(word.startswith("##") for word in words)
     knows_word_starts = any(starts and token >= 0 for starts, token in zip(labels.starts_word, tokens, strict=True))
     is_unspaced = not any(labels.starts_word) and np.mean([len(word) == 1 for word in words] or [False]) > 0.5
@@ -117,7 +117,7 @@ def _has_label_units(model: BackoffModel, labels: Labels, tokens: np.ndarray) ->
 
 def _with_labels(model: BackoffModel, labels: Labels, tokens: np.ndarray, spelling: Spelling) -> Binding:
     spells = np.array(list(map(bool, labels.spellings)))
-    unigrams = 10 ** model.log_probs[1].detach().cpu().numpy()
+    unigrams = 10 ** to_numpy(model.log_probs[1])
     space = max(model.vocabulary.exact_ids(strings(list(_SPACE_TOKENS)), -1))
     reached = np.unique([*tokens[tokens >= 0], *([space] if space >= 0 else [])]).astype(int)
     # A missing character does little harm, but other pieces cut every word otherwise.
@@ -145,8 +145,6 @@ def bind(model: BackoffModel, labels: Labels) -> Binding:
     """Bind a model of words, or one of the labels themselves, to the labels."""
     spelling = _common_spelling(model, labels)
     tokens = _label_tokens(model, labels, spelling)
-    return (
-        _with_labels(model, labels, tokens, spelling)
-        if _has_label_units(model, labels, tokens)
-        else _with_words(model, labels)
-    )
+    if _has_label_units(model, labels, tokens):
+        return _with_labels(model, labels, tokens, spelling)
+    return _with_words(model, labels, spelling)

@@ -13,6 +13,11 @@ SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]{2,}\]|⁇|")
 """This matches a label or a word that nobody spells, such as `<s>` or `[NOISE]`."""
 
 
+def are_wordpieces(names: Sequence[str]) -> bool:
+    """Tell whether labels are WordPiece's, which mark the pieces that go on with a word, not those that start one."""
+    return any(name.startswith("##") and len(name) > 2 for name in names)
+
+
 def _names(labels: Sequence[str] | Mapping[str, int]) -> list[str]:
     if isinstance(labels, Mapping):
         require(set(labels.values()) == set(range(len(labels))), "Give each label an id, from 0 on and without gaps.")
@@ -48,7 +53,7 @@ class Labels:
         spaces = [name in ("<space>", "<sp>") for name in names]
         others = [i for i, name in enumerate(names) if i != blank and SPECIAL.fullmatch(name) and not spaces[i]]
         silent = [blank, *others]
-        marks_continuations = any(name.startswith("##") and len(name) > 2 for name in names)
+        marks_continuations = are_wordpieces(names)
         spellings, starts_word = [], []
         for place, name in enumerate(names):
             if place in silent or spaces[place]:
