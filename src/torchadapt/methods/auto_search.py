@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -116,9 +117,11 @@ class Search:
         overrides = {"tune": len(checks) == 1, "search_rounds": 4, "tolerance": 5e-4} | overrides
         return adapt_maxent(Trainer(dataset, registry.options("maxent", overrides), self.workspace, label), split)
 
-    def _try(self, name: str, dataset: Dataset, recipe: Recipe) -> Candidate:
+    def _general(self, dataset: Dataset) -> GeneralText | None:
+        return general_text(dataset, self.workspace, self.leaning.share, self.leaning.cost_limit)
+
+    def _try(self, name: str, recipe: Recipe, dataset: Dataset, general: GeneralText | None) -> Candidate:
         scores = []
-        general = general_text(dataset, self.workspace, self.leaning.share, self.leaning.cost_limit)
         with self.workspace.stage("choose"):
             views, mixture = self.counts.dev_views(dataset), None
             for masks in _checked_parts(views):
@@ -145,21 +148,22 @@ class Search:
             self.dataset = replace(self.dataset, folds=self.dataset.folds[:1])
         dataset = self.dataset
         self.leaning = choose_leaning(dataset, self.workspace)
-        candidates = [self._try("linear", dataset, Recipe())]
+        attempt = partial(self._try, dataset=dataset, general=self._general(dataset))
+        candidates = [attempt("linear", Recipe())]
         if self.leaning.cost_limit < math.inf:  # It spends what the limit allows on the histories that the domain has.
-            candidates.append(self._try("count_merging", dataset, Recipe("count_merging")))
+            candidates.append(attempt("count_merging", Recipe("count_merging")))
         is_superseded = self.leaning and dataset.texts  # N-gram weighting includes it, and each candidate is dear.
         if len(dataset.components) > 1 and not is_superseded and self._has_time("gli"):
-            candidates.append(self._try("gli", dataset, replace(self.weighting, features=[], tune_discounts=False)))
+            candidates.append(attempt("gli", replace(self.weighting, features=[], tune_discounts=False)))
         if dataset.texts and self._has_time("ngram_weighting"):
-            candidates.append(self._try("ngram_weighting", dataset, self.weighting))
+            candidates.append(attempt("ngram_weighting", self.weighting))
         if obstacle:
             self.skipped.append(f"maxent: {obstacle}")
         elif self._has_time("maxent"):
             maxent = self._maxent("maxent")
             assert isinstance(maxent.model, BackoffModel) and isinstance(maxent.tuned, BackoffModel)
-            derived = DerivedModel("max-ent model", maxent.model, maxent.tuned, dataset)
-            candidates.append(self._try("ngram_weighting + maxent", replace(dataset, derived=derived), self.weighting))
+            extended = replace(dataset, derived=DerivedModel("max-ent model", maxent.model, maxent.tuned, dataset))
+            candidates.append(self._try("ngram_weighting + maxent", self.weighting, extended, self._general(extended)))
         return candidates
 
     def _best(self, candidates: list[Candidate]) -> Candidate:
