@@ -49,9 +49,9 @@ def _judged_texts(dataset: Dataset) -> dict[str, Corpus]:
     return {name: text for name, text in (("dev", dataset.dev), ("test", dataset.test)) if text}
 
 
-def _baselines(dataset: Dataset, workspace: Workspace) -> dict[str, list[str]]:
+def _baselines(dataset: Dataset, background: BackoffModel) -> dict[str, list[str]]:
     """Convert the dev and test texts with the background alone."""
-    method = InputMethod(background_model(dataset, workspace))
+    method = InputMethod(background)
     return {name: method.transcribe(text, 1).best for name, text in _judged_texts(dataset).items()}
 
 
@@ -117,7 +117,8 @@ def conversion_lists(dataset: Dataset, workspace: Workspace, adapted: bool, char
         lists = {"train": train} | {
             name: decode(converter, text, CANDIDATES) for name, text in _judged_texts(dataset).items()
         }
-        given = TrainingLists(lists, first_pass=model, baselines=_baselines(dataset, workspace) if adapted else {})
+        baselines = _baselines(dataset, background_model(dataset, workspace)) if adapted else {}
+        given = TrainingLists(lists, first_pass=model, baselines=baselines)
     if characters:
         with workspace.stage("features"):
             _add_character_models(dataset, workspace.device, dataset.domain, given)
@@ -138,17 +139,19 @@ def with_error_rates(result: Result, dataset: Dataset, workspace: Workspace, opt
     The model rescores the background's candidates if the method's `options` say so. One that has no back-off form
     cannot search, and rescores the linear mixture's.
     """
-    model = result.model
+    model, background = result.model, None
     assert isinstance(model, LanguageModel)
     if getattr(options, "first_pass", None) == "background":
-        model = rescorer(model, background_model(dataset, workspace))
+        background = background_model(dataset, workspace)
+        model = rescorer(model, background)
     elif not isinstance(model, BackoffModel):
         mixture = fit(dataset, Recipe(), workspace).model
         assert isinstance(mixture, BackoffModel)
         model = rescorer(model, mixture)
     if dataset.dev or dataset.test:
         with workspace.stage("decode"):
-            method, baselines = InputMethod(model), _baselines(dataset, workspace)
+            method = InputMethod(model)
+            baselines = _baselines(dataset, background or background_model(dataset, workspace))
             for name, text in _judged_texts(dataset).items():
                 result.metrics[name] |= method.transcribe(text).fields("character", baseline=baselines[name])
     return replace(result, model=model)
