@@ -9,21 +9,17 @@ import pyarrow.compute as pc
 from ..base.errors import log
 from .settings import TextSettings
 from .spelling import Case
-from .split import column, numbers, strings
+from .split import column, matches, numbers, strings
 from .units import UNSPACED
 from .vocabulary import UNK, Vocabulary
 
 _COMMONEST = 2000  # So many words tell enough about a text.
 
 
-def _matches(words: pa.Array, pattern: str) -> np.ndarray:
-    return numbers(pc.match_substring_regex(words, pattern).cast(pa.uint8())) > 0
-
-
 def case_of(fixed: pa.Array) -> Case | None:
     """Return the case of nearly all words of a vocabulary, or None. Symbols such as `[noise]` do not count."""
-    words = fixed.take(column(np.flatnonzero(~_matches(fixed, r"^[<\[!{+(]"))))
-    small, capital = _matches(words, r"\p{Ll}"), _matches(words, r"\p{Lu}")
+    words = fixed.take(column(np.flatnonzero(~matches(fixed, r"^[<\[!{+(]"))))
+    small, capital = matches(words, r"\p{Ll}"), matches(words, r"\p{Lu}")
     cased = np.count_nonzero(small | capital)
     if cased <= 0.5 * len(words):
         return None
@@ -32,14 +28,14 @@ def case_of(fixed: pa.Array) -> Case | None:
 
 def has_plain_characters(fixed: pa.Array) -> bool:
     """Tell whether a vocabulary consists of the single characters of a script that is written without spaces."""
-    unspaced = fixed.take(column(np.flatnonzero(_matches(fixed, f"[{UNSPACED}]"))))
+    unspaced = fixed.take(column(np.flatnonzero(matches(fixed, f"[{UNSPACED}]"))))
     single = np.count_nonzero(numbers(pc.utf8_length(unspaced)) == 1)
     return bool(single > 0.25 * len(fixed) and single > 0.95 * len(unspaced))
 
 
 def has_unspaced_words(fixed: pa.Array) -> bool:
     """Tell whether a vocabulary has words, not just characters, of a script that is written without spaces."""
-    longer, all_of_them = (np.count_nonzero(_matches(fixed, f"[{UNSPACED}]{{{least}}}")) for least in (2, 1))
+    longer, all_of_them = (np.count_nonzero(matches(fixed, f"[{UNSPACED}]{{{least}}}")) for least in (2, 1))
     return bool(longer > 0.05 * all_of_them)
 
 

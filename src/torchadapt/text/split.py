@@ -172,3 +172,18 @@ def compose(lines: Lines) -> Lines:
             "The text looks like encoded tokens, such as NeMo's, and some are Unicode spaces. Set verbatim=true."
         )
     return lines if after == before else lines.rewrite(split(after.encode()))
+
+
+def matches(words: pa.Array, pattern: str) -> np.ndarray:
+    """Tell for each of `words` whether the pattern occurs in it."""
+    return numbers(pc.match_substring_regex(words, pattern).cast(pa.uint8())) > 0
+
+
+def of_next(values: np.ndarray) -> np.ndarray:
+    """Return at each place the value that follows it, and zero or false at the last."""
+    return np.append(values[1:], np.zeros(1, values.dtype))
+
+
+def of_previous(values: np.ndarray) -> np.ndarray:
+    """Return at each place the value before it, and zero or false at the first."""
+    return np.append(np.zeros(1, values.dtype), values[:-1])

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..split import numbers
+from ..split import numbers, of_next, of_previous
 from .ends import CLOSERS, JOINT, SPACED_MARKS, TIGHT_JOINT, UNSPACED_MARKS
 
 BULLET = r"(?:[-*+•◦▪‣·–]|o |#{1,6})[ \t]+"
@@ -80,7 +80,7 @@ class Layout:
         """These are the widths that the lines would have with the first word of the next."""
         space = _numbers(pc.find_substring(self._texts, " "))
         first_words = np.minimum(np.where(space < 0, _numbers(pc.utf8_length(self._texts)), space), _LONGEST_WORD)
-        return self.widths + 1 + _of_next(first_words)
+        return self.widths + 1 + of_next(first_words)
 
     @cached_property
     def may_go_on(self) -> np.ndarray:
@@ -88,22 +88,14 @@ class Layout:
         is_bullet, is_numbered = self.matching(f"^{BULLET}"), self.matching(f"^{_NUMBER}")
         # A number may also end the sentence of the line before, as in "see section / 7. This".
         leads_to_number = self.is_closed | self.matching(r"(?:[:;,]|\band|\bor)$") | is_numbered
-        is_item_next = _of_next(is_bullet) | (_of_next(is_numbered) & leads_to_number)
-        return self.is_text & _of_next(self.is_text) & ~is_item_next & ~self.matching(r"^#{1,6} ")
+        is_item_next = of_next(is_bullet) | (of_next(is_numbered) & leads_to_number)
+        return self.is_text & of_next(self.is_text) & ~is_item_next & ~self.matching(r"^#{1,6} ")
 
     @cached_property
     def width(self) -> int:
         """This is the width that the text was wrapped at, if it was."""
         widths = self.widths[self.may_go_on]
         return int(np.quantile(widths, 0.9, method="higher")) if len(widths) else 0
-
-
-def _of_next(values: np.ndarray) -> np.ndarray:
-    return np.append(values[1:], np.zeros(1, values.dtype))
-
-
-def _of_previous(values: np.ndarray) -> np.ndarray:
-    return np.append(np.zeros(1, values.dtype), values[:-1])
 
 
 def is_wrapped(layout: Layout) -> bool:
@@ -115,7 +107,7 @@ def is_wrapped(layout: Layout) -> bool:
         return False
     is_open, is_full = layout.may_go_on & ~layout.is_closed, layout.reaches > _FULL_SHARE * layout.width
     wraps = is_open & is_full
-    goes_on = _of_previous(wraps)
+    goes_on = of_previous(wraps)
     has_margin = wraps.sum() >= max(1, 0.65 * (is_open & (layout.widths > layout.width / 2)).sum())
     if not has_margin or layout.starts_capital[goes_on].mean() > 0.6:
         return False
@@ -124,7 +116,7 @@ def is_wrapped(layout: Layout) -> bool:
     has_end_within = layout.matching(f"(?:[{_LETTERS}]{{2}}{_END} +|[{UNSPACED_MARKS}])[{_LETTERS}]")
     within = (has_end_within & (wraps | goes_on)).sum()
     elsewhere = within + (layout.is_closed & goes_on & ~at_margin).sum()
-    starts = wraps & ~_of_previous(is_open)
+    starts = wraps & ~of_previous(is_open)
     has_capitals = 2 * layout.starts_small[starts].sum() < starts.sum()
     ends_elsewhere = elsewhere > at_margin.sum() and elsewhere >= wraps.sum() / 12
     return bool(ends_elsewhere and (has_capitals or within >= max(2, wraps.sum() / 5)))
@@ -157,7 +149,7 @@ class Wrapping:
     def joins(self, layout: Layout) -> np.ndarray:
         """Tell for each line whether it goes on in the next. A short one before a capital is a heading or the like."""
         before_small, before_other = (0, 0.5) if self.is_certain else (0.5, 0.75)
-        shares = np.where(_of_next(layout.starts_small), before_small, before_other)
+        shares = np.where(of_next(layout.starts_small), before_small, before_other)
         return layout.may_go_on & (layout.reaches > shares * self.head.width)
 
     def with_whole_words(self, text: str) -> str:

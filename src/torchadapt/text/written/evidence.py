@@ -3,27 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..corpus import Corpus
-from ..split import numbers
+from ..split import matches, of_next, of_previous
 
 _TITLE = r"^\P{L}*\p{Lu}\p{Ll}{0,3}\.$"  # Within a sentence, a name follows `Dr.` or `J.`.
 _PRONOUN_I = r"^\P{L}*I(?:['’]\p{Ll}+)?\P{L}*$"
-
-
-def matches(words: pa.Array, pattern: str) -> np.ndarray:
-    """Tell for each of `words` whether the pattern occurs in it."""
-    return numbers(pc.match_substring_regex(words, pattern).cast(pa.uint8())) > 0
-
-
-def _of_previous(flags: np.ndarray) -> np.ndarray:
-    return np.append(False, flags[:-1])
-
-
-def _of_next(flags: np.ndarray) -> np.ndarray:
-    return np.append(flags[1:], False)
 
 
 @dataclass(frozen=True)
@@ -41,7 +26,7 @@ class Evidence:
     @property
     def in_names(self) -> np.ndarray:
         """This is true for all tokens of the names that have several."""
-        return self.continues | _of_next(self.continues)
+        return self.continues | of_next(self.continues)
 
     @classmethod
     def of(cls, raw: Corpus) -> "Evidence":
@@ -58,7 +43,7 @@ class Evidence:
         has_letters, has_small, is_pronoun = tokens(r"\pL"), tokens(r"\p{Ll}"), tokens(_PRONOUN_I)
         has_capital = tokens(r"^\P{L}*\p{Lu}") & ~is_pronoun
         stops = tokens(r"[.!?:…]\P{L}*$|^[^\pL\pN&]+$|^\(?\w{1,3}\)$") & ~tokens(_TITLE)
-        opens = is_first | _of_previous(stops) | tokens(r"^[\"“„«‘'(\[¿¡]")
+        opens = is_first | of_previous(stops) | tokens(r"^[\"“„«‘'(\[¿¡]")
 
         capitals, words = in_sentence(has_capital), in_sentence(has_letters)
         is_prose = has_letters & ~has_capital & tokens(r"\p{Ll}{4}")
@@ -68,9 +53,9 @@ class Evidence:
 
         is_loud = tokens(r"\p{Lu}\P{L}*\p{Lu}") & ~has_small
         # In a list such as `CPU, GPU`, the commas part the abbreviations.
-        flows_on = tokens(r"[\pL\pN]$") & ~_of_next(is_first)
-        shouts_on = is_loud & flows_on & _of_next(is_loud)
-        styled = np.repeat(is_heading, raw.lengths) | shouts_on | _of_previous(shouts_on)
+        flows_on = tokens(r"[\pL\pN]$") & ~of_next(is_first)
+        shouts_on = is_loud & flows_on & of_next(is_loud)
+        styled = np.repeat(is_heading, raw.lengths) | shouts_on | of_previous(shouts_on)
 
         is_name = has_capital & ~opens & ~styled
-        return cls(opens, styled, is_name & _of_previous(is_name & flows_on))
+        return cls(opens, styled, is_name & of_previous(is_name & flows_on))

@@ -11,9 +11,9 @@ from ..corpus import Corpus
 from ..normalise import normalised
 from ..settings import TextSettings
 from ..spelling import Spelling
-from ..split import Lines, offsets, places, span_positions, split, strings
+from ..split import Lines, matches, offsets, places, span_positions, split, strings
 from ..units import UNSPACED
-from .evidence import Evidence, matches
+from .evidence import Evidence
 from .forms import MOST_WORDS, WrittenForm
 
 Shares = Callable[[list[str]], np.ndarray]
