@@ -1,12 +1,11 @@
 """The key `lexicon` names a pronunciation dictionary. The run gets it back, with the words that it lacked."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..base.alarms import alarm
 from ..base.errors import log, quote, require
-from ..base.files import Writer
+from ..base.files import Writer, table_writer
 from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
 from ..pronunciation.dictionary import Dictionary, read_dictionary
 from ..text.spelling import Spelling
@@ -81,10 +80,6 @@ def _writer(text: str) -> Writer:
     return lambda file: file.write(text.encode())
 
 
-def _table(rows: Iterable[Sequence[str]]) -> Writer:
-    return _writer("".join("\t".join(row) + "\n" for row in rows))
-
-
 def with_lexicon(result: "Result", dictionary: Dictionary, workspace: "Workspace") -> "Result":
     """Add the extended dictionary, and the lists of what was and was not pronounced, to a result."""
     from ..pronunciation.extension import Pronouncer
@@ -105,9 +100,9 @@ def with_lexicon(result: "Result", dictionary: Dictionary, workspace: "Workspace
         )
     added = {word: [variant.phones for variant in variants] for word, variants in extension.added.items()}
     result.files[LEXICON] = _writer(dictionary.text_with(added))
-    result.files[NEW_PRONUNCIATIONS] = _table([["word", "confidence", "origin", "phones"], *rows])
+    result.files[NEW_PRONUNCIATIONS] = table_writer([["word", "confidence", "origin", "phones"], *rows])
     if unpronounced:
-        result.files[UNPRONOUNCED] = _table([["word", "reason"], *unpronounced])
+        result.files[UNPRONOUNCED] = table_writer([["word", "reason"], *unpronounced])
     result.metrics["lexicon"] = {
         "words": len(dictionary.words),
         "added": len(added),

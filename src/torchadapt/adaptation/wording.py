@@ -1,7 +1,7 @@
 """A run notes here what its text steps did: how words were written, and which the recogniser cannot spell."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import log, quote
-from ..base.files import Writer
+from ..base.files import Writer, table_writer
 from ..text.alphabet import alphabet
 from ..text.corpus import Corpus, corpus_of_batch
 from ..text.normalise import normalised
@@ -38,10 +38,6 @@ class Wording:
     metrics: dict[str, Any] = field(default_factory=dict)
     files: dict[str, Writer] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
-
-
-def _table(rows: Iterable[Sequence[object]]) -> Writer:
-    return lambda file: file.write("".join("\t".join(map(str, row)) + "\n" for row in rows).encode())
 
 
 def _as_written(sources: Sequence[Source], text: TextSettings) -> Corpus | None:
@@ -93,7 +89,7 @@ def _add_forms(wording: Wording, inputs: Inputs, dataset: Dataset) -> None:
     else:
         wording.forms = tuple({form.spoken: form for form in earlier}.values())
     wording.metrics["written_forms"] = len(wording.forms)
-    wording.files[WRITTEN_FORMS] = _table(wording.forms)
+    wording.files[WRITTEN_FORMS] = table_writer(wording.forms)
 
 
 def _add_unspellable(wording: Wording, dataset: Dataset) -> None:
@@ -113,7 +109,7 @@ def _add_unspellable(wording: Wording, dataset: Dataset) -> None:
         f"{UNSPELLABLE} lists them: write those that matter as they are said."
     )
     wording.metrics["unspellable_words"] = len(rows)
-    wording.files[UNSPELLABLE] = _table(rows)
+    wording.files[UNSPELLABLE] = table_writer(rows)
 
 
 def wording_of(inputs: Inputs, dataset: Dataset) -> Wording:

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -31,3 +31,8 @@ def write_whole(path: Path) -> Iterator[IO[bytes]]:
 
 
 Writer = Callable[[IO[bytes]], object]
+
+
+def table_writer(rows: Iterable[Sequence[object]]) -> Writer:
+    """Return a writer of the rows, with tabs between their cells. It escapes nothing."""
+    return lambda file: file.write("".join("\t".join(map(str, row)) + "\n" for row in rows).encode())
