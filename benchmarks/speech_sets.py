@@ -1,8 +1,10 @@
-"""The recorded speech of the word error benchmarks, and the runs that they keep. This module imports no torch."""
+"""The recorded speech of the word error benchmarks, and the runs that they keep. Importing it loads no torch."""
 
 import json
+import random
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,3 +40,21 @@ def trained(run: Path, overrides: Sequence[str]) -> Path:
     if not (run / "metrics.json").exists():
         train([*overrides, "device=cpu"], run)
     return run
+
+
+def unsaid_terms(references: Iterable[str], count: int = 10_000, seed: int = 0) -> list[str]:
+    """Return terms that none of the references has a word of. A fifth of them have two words.
+
+    They are drawn from the rarer half of the stock model's words, which are mostly names, and written with capitals.
+    """
+    from torchadapt import load
+
+    model = load("stock:en", device="cpu")
+    said = set(re.findall("[a-z]+", " ".join(references).lower()))
+    by_rarity = np.argsort(model.log_probs[1].numpy(), kind="stable")
+    all_words = model.vocabulary.words
+    rare = [all_words[word] for word in by_rarity[: len(by_rarity) // 2]]
+    words = sorted(word.title() for word in rare if re.fullmatch("[a-z]{3,}", word) and word not in said)
+    pairs = count // 5
+    drawn = random.Random(seed).sample(words, count + pairs)
+    return drawn[2 * pairs :] + list(map(" ".join, zip(drawn[:pairs], drawn[pairs : 2 * pairs], strict=True)))
