@@ -120,7 +120,7 @@ def bring_code(folder):
         (lambda folder: (folder / "config.json").unlink(), "has no config.json"),
         (lambda folder: (folder / "vocab.json").unlink(), "has no vocab.json"),
         (lambda folder: change(folder / "vocab.json", a=[1]), "no list of labels"),
-        (lambda folder: change(folder / "config.json", model_type="whisper"), "is a Whisper model"),
+        (lambda folder: change(folder / "config.json", model_type="whisper"), "or Whisper model for transcription"),
         (lambda folder: change(folder / "config.json", architectures=["BertModel"]), "no CTC recogniser"),
         (lambda folder: change(folder / "config.json", transformers_weights="adapter_model.bin"), "may run code"),
         (lambda folder: write_processor(folder, extractor="SeamlessM4TFeatureExtractor"), "cannot be loaded"),

@@ -1,17 +1,20 @@
 """A recogniser is described from its JSON files alone, without its weights, torch or Transformers."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from ..base.errors import InputError, require
-from .files import CONFIG, read_json, settings_folder
+from .files import CONFIG, MERGES, read_json, settings_folder
 
 _VOCABULARIES = ("vocab.json", "tokenizer.json")
 _FEATURE_SETTINGS = ("preprocessor_config.json", "processor_config.json")
 _MOST_LABELS = 1 << 20
 # Byte-level BPE spells these bytes, in this order, as the characters from U+0100 on.
 _UNPRINTABLE_BYTES = (*range(33), *range(127, 161), 173)
+_LEAST_MULTILINGUAL_TOKENS = 51865  # The English-only Whisper models have one token fewer.
+_WHISPER_CODES = {"nb": "no", "jv": "jw", "fil": "tl", "iw": "he", "cmn": "zh"}
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class RecogniserInfo:
     """This describes the recogniser `name`, whose files are in `folder`.
 
     A CTC model has `labels` as the decoder takes them, one for each of its outputs, and the `blank`'s place among them.
+    A Whisper model has the codes of its `languages`, or none if it is English-only.
     """
 
     name: str
@@ -26,13 +30,32 @@ class RecogniserInfo:
     kind: Literal["ctc", "whisper"]
     labels: tuple[str, ...] = ()
     blank: int = 0
+    languages: tuple[str, ...] = ()
+
+    def whisper_language(self, language: str) -> str:
+        """Return Whisper's code for a language such as `pt-BR`, and refuse one that this model does not know."""
+        code = re.split("[-_]", language.lower())[0]
+        code = _WHISPER_CODES.get(code, code)
+        if self.languages:
+            known = " ".join(sorted(self.languages))
+            require(code in self.languages, f"{self.name} does not know language={language}. Give one of: {known}.")
+        else:
+            remedy = "Choose a multilingual model, such as asr=openai/whisper-base."
+            require(code == "en", f"{self.name} knows only English, not language={language}. {remedy}")
+        return code
 
 
 def _has_any(folder: Path, files: tuple[str, ...]) -> bool:
     return any((folder / file).is_file() for file in files)
 
 
+def _has_whisper_tokeniser(folder: Path) -> bool:
+    return (folder / "tokenizer.json").is_file() or all((folder / file).is_file() for file in ("vocab.json", MERGES))
+
+
 def _is_whole(folder: Path) -> bool:
+    if read_json(folder / CONFIG).get("model_type") == "whisper":
+        return _has_whisper_tokeniser(folder)
     return _has_any(folder, _VOCABULARIES) and _has_any(folder, _FEATURE_SETTINGS)
 
 
@@ -78,18 +101,40 @@ def _labels_and_blank(folder: Path, config: dict[str, Any]) -> tuple[tuple[str, 
     return tuple("|" if name == space else name for name in names), blank
 
 
+def _whisper_languages(folder: Path, config: dict[str, Any]) -> tuple[str, ...]:
+    """Return the languages that have a token. Fine-tuned models often lack the generation settings that list them."""
+    generation = read_json(folder / "generation_config.json")
+    if not generation.get("is_multilingual", config.get("vocab_size", 0) >= _LEAST_MULTILINGUAL_TOKENS):
+        return ()
+    tokens = generation.get("lang_to_id") or _tokens(folder, read_json(folder / "tokenizer_config.json")).values()
+    return tuple(token[2:-2] for token in tokens if re.fullmatch(r"<\|[a-z]{2,3}\|>", token))
+
+
+def _require_parts(name: str, folder: Path, config: dict[str, Any]) -> None:
+    """Refuse a model that is no recogniser, or that was saved without its processor."""
+    is_whisper, remedy = config.get("model_type") == "whisper", "Save its processor beside the model."
+    head = "ForConditionalGeneration" if is_whisper else "CTC"
+    architectures = str(config.get("architectures") or head)
+    require(
+        head in architectures or "WhisperModel" in architectures,
+        f"{name} is no CTC recogniser or Whisper model for transcription, but {architectures[:80]}. "
+        "Choose one, such as openai/whisper-base or facebook/wav2vec2-base-960h.",
+    )
+    if is_whisper:
+        require(_has_whisper_tokeniser(folder), f"{name} has no tokenizer.json, or vocab.json with {MERGES}. {remedy}")
+    else:
+        for files in (_VOCABULARIES, _FEATURE_SETTINGS):
+            require(_has_any(folder, files), f"{name} has no {' or '.join(files)}. {remedy}")
+
+
 def describe(name: str) -> RecogniserInfo:
     """Describe the recogniser in the folder `name`, or of that name on the Hugging Face Hub."""
     folder = settings_folder(name, _is_whole)
     config = read_json(folder / CONFIG)
-    if config.get("model_type") == "whisper":
-        return RecogniserInfo(name, folder, "whisper")
-    architectures = str(config.get("architectures") or "ForCTC")
-    example = "Choose a model that was fine-tuned with CTC, such as facebook/wav2vec2-base-960h."
-    require("CTC" in architectures, f"{name} is no CTC recogniser, but {architectures[:80]}. {example}")
-    for files in (_VOCABULARIES, _FEATURE_SETTINGS):
-        require(_has_any(folder, files), f"{name} has no {' or '.join(files)}. Save its processor beside the model.")
+    _require_parts(name, folder, config)
     try:
+        if config.get("model_type") == "whisper":
+            return RecogniserInfo(name, folder, "whisper", languages=_whisper_languages(folder, config))
         return RecogniserInfo(name, folder, "ctc", *_labels_and_blank(folder, config))
     except InputError:
         raise

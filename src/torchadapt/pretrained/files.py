@@ -17,7 +17,7 @@ from typing import Any
 from ..base.errors import InputError, require
 from ..base.observer import Observer
 
-CONFIG = "config.json"
+CONFIG, MERGES = "config.json", "merges.txt"
 _WEIGHTS, _WEIGHTS_INDEX = "model.safetensors", "model.safetensors.index.json"
 _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*", re.ASCII)
 _HUB_SECONDS = 10
@@ -122,7 +122,7 @@ def _download(name: str, wanted: Callable[[str], bool], revision: str | None, ob
 
 
 def settings_folder(name: str, is_whole: Callable[[Path], bool]) -> Path:
-    """Return a folder with the model's JSON files. They are downloaded unless the cache's folder `is_whole`."""
+    """Return a folder with the model's small files. They are downloaded unless the cache's folder `is_whole`."""
     if is_folder(name):
         folder = Path(name).expanduser()
         if not (folder / CONFIG).is_file():
@@ -136,7 +136,7 @@ def settings_folder(name: str, is_whole: Callable[[Path], bool]) -> Path:
     with suppress(ValueError):  # The Hub refuses the name below.
         if isinstance(config := try_to_load_from_cache(name, CONFIG), str) and is_whole(Path(config).parent):
             return Path(config).parent
-    return _download(name, lambda file: file.endswith(".json"), None, Observer())
+    return _download(name, lambda file: file.endswith(".json") or file == MERGES, None, Observer())
 
 
 def _weight_files(folder: Path) -> set[str]:
