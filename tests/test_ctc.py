@@ -267,7 +267,7 @@ def test_flat_outputs_stay_within_the_limits(model):
         (lambda _: ta.CTCDecoder(None, LETTERS).decode(None), "shape"),
         (lambda _: ta.CTCDecoder(None, None), "list of strings"),
         (lambda _: ta.CTCDecoder(None, {"_": 0, "a": 2}), "without gaps"),
-        (lambda _: ta.CTCDecoder(None, LETTERS, terms=["Ur-Quan"]), "not available yet"),
+        (lambda _: ta.CTCDecoder(None, LETTERS, terms=["Ur-Quan", 7]), "terms, entry 2"),
         (lambda model: ta.CTCDecoder(model, LETTERS, blank=99), "blank=99"),
         (lambda model: ta.CTCDecoder(model, LETTERS, wieght=1), "search.weight"),
         (lambda model: ta.CTCDecoder(model, ["_", "a", "b"]), "No label starts a word"),

@@ -20,6 +20,7 @@ CPU = torch.device("cpu")
         ("IŞIK İ", "tr", "ışık i"),
         ("ΟΔΟΣ οδος", "el", "οδοσ οδοσ"),
         ("去 東京。", "zh", " 去 東 京 "),
+        ("用iPhone的", "zh", " 用 iphone 的 "),
         ("a\0b", "en", "a b"),
         ("", "en", ""),
     ],
@@ -33,7 +34,7 @@ def test_tokens_that_cut_characters_give_the_symbols_of_the_whole(text):
     data = text.encode()
     for cut in range(len(data) + 1):
         table = symbol_table([data[:cut], data[cut:]], "en")
-        assert table[table > 0].tobytes() == folded(data, "en")
+        assert table[table > 0].tobytes().split() == folded(data, "en").split()
 
 
 def earned(text, values):

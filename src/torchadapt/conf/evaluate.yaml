@@ -11,6 +11,7 @@ search:               # as for transcribe
   label_beam: null
   max_labels: null
   max_hypotheses: null
+  term_bonus: null
 references: null      # for lists that do not hold them
 nbest_format: null    # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null

@@ -37,6 +37,7 @@ search:              # stored with the run; a key that is given is not tuned
   label_beam: null
   max_labels: null
   max_hypotheses: null
+  term_bonus: null
 prune:
   size: null         # at most so many n-grams
   threshold: null    # or drop those worth fewer nats, such as 1e-8

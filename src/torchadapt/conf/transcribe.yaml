@@ -17,3 +17,4 @@ search:               # null: as the run has it, or else the default
   label_beam: null
   max_labels: null
   max_hypotheses: null
+  term_bonus: null

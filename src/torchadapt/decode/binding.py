@@ -1,6 +1,6 @@
 """A model is bound to a recogniser's labels here: which units it has, and how its spelling meets theirs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,18 +55,20 @@ def _common_spelling(model: BackoffModel, labels: Labels) -> Spelling:
     return Spelling(True, "upper" if has_capitals and not has_small else "lower", model.text.language)
 
 
-def _with_words(model: BackoffModel, labels: Labels, spelling: Spelling) -> Binding:
+def _with_words(model: BackoffModel, labels: Labels, spelling: Spelling, term_words: Sequence[str]) -> Binding:
     if not any(labels.starts_word):
         raise InputError(
             "No label starts a word, so a model of words cannot be used. Mark the space as |, or train the model with "
             "characters=true."
         )
     scorer = BackoffScorer(model)
-    keys, written = spelling.key("\n".join(scorer.words)), list(map(spelling.key, labels.spellings))
+    if spelling.case is None:  # Both sides have two cases, and the recogniser may write a term in either.
+        term_words = [*term_words, *map(str.capitalize, term_words)]
+    keys, written = spelling.key("\n".join([*scorer.words, *term_words])), list(map(spelling.key, labels.spellings))
     if "ς" not in "".join(written):  # A capital sigma does not show whether it ends a word.
         keys = keys.replace("ς", "σ")
     words = keys.split("\n")
-    lexicon = Lexicon(words, scorer.unigrams, written)
+    lexicon = Lexicon(words[: len(scorer.words)], scorer.unigrams, written, words[len(scorer.words) :])
     if lexicon.spelt_share < 0.5:
         log.warning(
             f"The recogniser's labels can spell only {lexicon.spelt_share:.0%} of the model's text. Check that both "
@@ -141,10 +143,10 @@ def _with_labels(model: BackoffModel, labels: Labels, tokens: np.ndarray, spelli
     return Binding(units, TextHash(written, labels.starts_word, model.device), Writer(written, labels.starts_word, {}))
 
 
-def bind(model: BackoffModel, labels: Labels) -> Binding:
-    """Bind a model of words, or one of the labels themselves, to the labels."""
+def bind(model: BackoffModel, labels: Labels, term_words: Sequence[str] = ()) -> Binding:
+    """Bind a model of words, or one of the labels themselves, to the labels. The words of terms are never unknown."""
     spelling = _common_spelling(model, labels)
     tokens = _label_tokens(model, labels, spelling)
     if _has_label_units(model, labels, tokens):
         return _with_labels(model, labels, tokens, spelling)
-    return _with_words(model, labels, spelling)
+    return _with_words(model, labels, spelling, term_words)

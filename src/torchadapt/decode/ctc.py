@@ -9,11 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..base.errors import InputError, not_yet, require
+from ..base.errors import InputError, require
 from ..models.base import LanguageModel
 from ..ngram.backoff import BackoffModel
+from ..text.spelling import language_of
+from ..text.terms import Terms, read_terms
 from .beam import MAX_UTTERANCES, BeamSearch
 from .binding import bind, without_model
+from .ctc_terms import SpeltTerms, UnitsWithTerms
 from .frames import Frames
 from .hypotheses import Hypothesis, lists_of
 from .labels import Labels
@@ -64,6 +67,8 @@ class CTCDecoder:
 
     `labels` are the recogniser's, by id: characters or pieces, of which `|`, a space or a leading `▁` starts a word.
     `blank` is the blank's id. The model may be of words, or of those same pieces; with None, the recogniser is alone.
+    `terms` are a file or a list of names and phrases to favour, by default the model's own. They are read in the
+    `language`, by default the model's or else English.
     `search` are the keys `search.*`, such as `weight` and `beam`. The search runs on the model's device.
     """
 
@@ -72,11 +77,11 @@ class CTCDecoder:
         model: BackoffModel | None,
         labels: Sequence[str] | Mapping[str, int],
         blank: int = 0,
-        terms: None = None,
+        terms: Terms = None,
+        *,
+        language: str | None = None,
         **search: Any,
     ) -> None:
-        if terms is not None:
-            raise not_yet("terms")
         if isinstance(model, LanguageModel) and not isinstance(model, BackoffModel):
             raise InputError(
                 "The search needs a back-off model, and this one has no ARPA form. Train one without method.classes "
@@ -87,8 +92,14 @@ class CTCDecoder:
         self.options = _with_keys(SearchOptions(), search)
         self._labels, self._has_model = Labels.of(labels, blank), model is not None
         self._device = model.device if model else torch.device("cpu")
+        self.terms = getattr(model.speech, "terms", ()) if terms is None and model else read_terms(terms)
+        language = model.text.language if model and language is None else language_of(language)
+        self._terms = SpeltTerms(self.terms, self._labels, language, self._device) if self.terms else None
+        term_words = self._terms.words if self._terms else ()
         with torch.no_grad():
-            self._binding = bind(model, self._labels) if model else without_model(self._labels, self._device)
+            self._binding = (
+                bind(model, self._labels, term_words) if model else without_model(self._labels, self._device)
+            )
 
     def _batches(self, utterances: list[Tensor], hypotheses: int) -> Iterator[list[int]]:
         """Yield the places of utterances of like length, as many at a time as memory allows."""
@@ -113,9 +124,12 @@ class CTCDecoder:
         """
         require(isinstance(count, Integral) and 1 <= count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
         options = _with_keys(self.options, search)
-        if not self._has_model and count == 1:  # The recogniser alone takes the best label of each frame.
-            options = replace(options, label_beam=0)
         utterances, units = _utterances(log_probs, lengths, len(self._labels)), self._binding.units(options)
+        most_bonus = options.term_bonus * self._terms.tree.largest_value if self._terms else 0
+        if self._terms and most_bonus:
+            units = UnitsWithTerms(units, self._terms, options)
+        if not self._has_model and count == 1:  # Only a term can outweigh the best label of a frame.
+            options = replace(options, label_beam=min(options.label_beam, most_bonus))
         lists: dict[int, list[Hypothesis]] = {}
         for batch in self._batches(utterances, options.max_hypotheses + count):
             outputs = torch.cat([utterances[place].float().to(self._device) for place in batch])

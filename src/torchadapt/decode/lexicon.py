@@ -2,8 +2,9 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import torch
@@ -16,6 +17,7 @@ from .spelling import CLASSES, FIRST_CONTEXT, character_classes, spelling_scores
 ROOT = 0
 _LONGEST_WORD = 48
 _IMPOSSIBLE = -90 * math.log(10)  # A word below this score stands for one of probability zero.
+_ADDED_SCORE = -16.0  # This is the unigram score of a word that only a term has: that of a large model's rare words.
 
 
 def _encoded(texts: Sequence[str], alphabet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,26 +37,38 @@ class Lexicon:
     which no word goes on is passed over, so that "so." is still the word "so", while "a.m." is a word of its own.
     """
 
-    def __init__(self, words: Sequence[str], unigrams: Tensor, spellings: Sequence[str]) -> None:
-        """`words` and the labels' `spellings` are in the same case. Of words spelt alike, the likeliest wins."""
+    def __init__(
+        self, words: Sequence[str], unigrams: Tensor, spellings: Sequence[str], added: Iterable[str] = ()
+    ) -> None:
+        """`words` and the labels' `spellings` are in the same case. Of words spelt alike, the likeliest wins.
+
+        The words `added` are in the tree too. Those that the model lacks are `<unk>` to it, with a fixed score.
+        """
         alphabet = np.array(sorted(set(map(ord, "".join(spellings)))), np.uint32)
-        scores = to_numpy(unigrams)
+        scores, self._model_words = to_numpy(unigrams), len(words)
+        if missing := set(added):
+            missing.difference_update(compress(words, scores > _IMPOSSIBLE))
+        words = [*words, *sorted(missing)]
+        scores = np.append(scores, np.full(len(missing), _ADDED_SCORE, scores.dtype))
         characters, can_be_spelt = _encoded([word if len(word) <= _LONGEST_WORD else "" for word in words], alphabet)
         can_be_spelt &= (characters[:, 0] >= 0) & (scores > _IMPOSSIBLE) & (np.arange(len(words)) >= len(MARKS))
-        self.word_ids = np.flatnonzero(can_be_spelt)
-        self.spelt_share = float(np.exp(scores[self.word_ids]).sum() / np.exp(scores[len(MARKS) :]).sum().clip(1e-30))
-        self.word_ids = self.word_ids[np.argsort(scores[self.word_ids], kind="stable")]
-        characters = characters[self.word_ids]
-        classes = character_classes(characters[characters >= 0], len(alphabet))
-        spelling = spelling_scores(characters, classes)
+        ids = np.flatnonzero(can_be_spelt)
+        self.spelt_share = float(np.exp(scores[ids]).sum() / np.exp(scores[len(MARKS) :]).sum().clip(1e-30))
+        ids = ids[np.argsort(scores[ids], kind="stable")]
+        self.word_ids = ids[ids < self._model_words]
+        of_model = characters[self.word_ids]
+        classes = character_classes(of_model[of_model >= 0], len(alphabet))
+        spelling = spelling_scores(of_model, classes)
         self._alphabet_size, self._device = len(alphabet), unigrams.device
-        self._grow_tree(characters, scores[self.word_ids], classes, spelling.numpy())
+        self._grow_tree(ids, characters[ids], scores[ids], classes, spelling.numpy())
         self._spelling, self._classes = spelling.to(self._device), to_device(np.append(classes, UNK), self._device)
         self._label_characters = to_device(_encoded(spellings, alphabet)[0].T.copy(), self._device)
         marks = np.array([unicodedata.category(chr(code))[0] == "P" and chr(code) != "'" for code in alphabet])
         self._is_punctuation = to_device(marks, self._device) if marks.any() else None
 
-    def _grow_tree(self, characters: np.ndarray, scores: np.ndarray, classes: np.ndarray, spelling: np.ndarray) -> None:
+    def _grow_tree(
+        self, ids: np.ndarray, characters: np.ndarray, scores: np.ndarray, classes: np.ndarray, spelling: np.ndarray
+    ) -> None:
         """Add the nodes one depth after another, which sorts their keys. The words come by rising score."""
         keys, contexts, spelt = [np.array([-1])], [np.array([FIRST_CONTEXT])], [np.zeros(1, np.float32)]
         lookahead, node_of_word, first_node = [np.zeros(1, np.float32)], np.zeros(len(characters), int), 0
@@ -73,7 +87,9 @@ class Lexicon:
             lookahead.append(scores[longer[best]])
         self._tree_size = first_node + len(keys[-1])
         word, off_tree = np.full(self._tree_size + CLASSES**2, UNK), np.zeros(CLASSES**2, np.float32)
-        word[node_of_word] = self.word_ids
+        word[node_of_word] = ids
+        self._is_added = to_device(word >= self._model_words, self._device)
+        word[word >= self._model_words] = UNK
         self._keys, self.word = to_device(np.concatenate(keys), self._device), to_device(word, self._device)
         self._context = to_device(np.concatenate([*contexts, np.arange(CLASSES**2)]), self._device)
         self._lookahead, self._spelt = (
@@ -89,6 +105,7 @@ class Lexicon:
     def closing_gains(self, unknown_cost: float) -> Tensor:
         """Return what ending the word at each node gains [nodes], apart from the model's score of `word` there."""
         as_unknown = self._leaving_gains(unknown_cost) + take(self._spelling, self._context * CLASSES + EOS)
+        as_unknown = torch.where(self._is_added, _ADDED_SCORE - self._lookahead, as_unknown)
         return torch.where(self.word == UNK, as_unknown, -self._lookahead)
 
     def _walk(self, leaving: Tensor, nodes: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:

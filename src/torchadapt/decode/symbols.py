@@ -17,7 +17,7 @@ SEPARATOR = ord(" ")
 APOSTROPHE = ord("'")
 
 # A byte of an incomplete character is decoded as U+DC00 plus its value. These start Han and kana, or else Thai and Lao.
-_UNSPACED_START = re.compile(f"(?=[{UNSPACED}\udce3-\udce9]|\udce0[\udcb8-\udcbb])")
+_UNSPACED_EDGE = re.compile(f"(?=[{UNSPACED}\udce3-\udce9]|\udce0[\udcb8-\udcbb])|(?<=[{UNSPACED}])")
 _SEPARATORS = re.compile("  +")
 
 
@@ -32,7 +32,7 @@ def all_folded(texts: Sequence[bytes], language: str) -> list[bytes]:
     # A piece of a word does not show whether its sigma is the last letter.
     joined = Spelling(True, "lower", language).key(joined).replace("ς", "σ")
     joined = joined.translate({ord(character): " " for character in set(joined) if _separates(character)})
-    joined = _SEPARATORS.sub(" ", joined if joined.isascii() else _UNSPACED_START.sub(" ", joined))
+    joined = _SEPARATORS.sub(" ", joined if joined.isascii() else _UNSPACED_EDGE.sub(" ", joined))
     return joined.encode("utf-8", "surrogateescape").split(b"\0") if texts else []
 
 
@@ -40,7 +40,7 @@ def folded(text: bytes, language: str) -> bytes:
     """Return the symbols of a text: in lower case, with accents composed and with plain apostrophes.
 
     A run of spaces and other punctuation becomes one separator, and each character of a script without spaces gets one
-    before it. The bytes of an incomplete character stay as they are.
+    on either side. The bytes of an incomplete character stay as they are.
     """
     return all_folded([text], language)[0]
 
