@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from .adaptation.background import background_to_keep
 from .adaptation.dataset import Dataset
 from .adaptation.ignored import note_keys_beyond
 from .adaptation.inputs import Inputs
@@ -23,9 +24,10 @@ from .adaptation.loading import (
     with_keys,
 )
 from .adaptation.reading import Reader
-from .adaptation.recogniser import with_recogniser
+from .adaptation.recogniser import require_fusable, with_recogniser
 from .adaptation.run_settings import text_for_errors, with_run_settings
 from .adaptation.settings import FILE_KEYS, TEXT_KEYS, Settings, read_settings
+from .adaptation.terms import with_terms, with_terms_as_text
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
 from .adaptation.wording import wording_of
 from .base.alarms import collected_alarms
@@ -102,7 +104,7 @@ def adapt(
     trains_on_lists = getattr(method_options, "trains_on_lists", False)
     inputs = with_run_settings(Inputs.of(entries, (train, dev, test), given), trains_on_lists)
     if not trains_on_lists:
-        inputs = with_recogniser(inputs, getattr(method_options, "takes_models", True))
+        inputs = with_terms_as_text(with_recogniser(with_terms(inputs), getattr(method_options, "takes_models", True)))
     inputs.require_sources()
     dictionary = find_dictionary(inputs, trains_on_lists)
     inputs = in_case_of(inputs, dictionary)
@@ -120,23 +122,27 @@ def adapt(
     with ExitStack() as connections, collected_alarms() as warnings:
         with stage("read"):
             reading, device = _read_while_torch_loads(read, inputs.settings.device)
-            from .adaptation.result import measured, pruned
+            from .adaptation.result import finished, measured
             from .adaptation.workspace import Workspace
 
             checkpoint_folder = None if checkpoints is None else Path(checkpoints)
             workspace = Workspace.of(reader, stage, device, connections, checkpoint_folder)
             data = reading.result()
+        if not trains_on_lists:  # The words of a model among the sources may have changed the units.
+            require_fusable(data.settings)
         if speech_sets:
             from .speech.trial import load_recogniser, with_word_errors
 
             recogniser = load_recogniser(str(inputs.settings.asr), workspace)
         trained = driver.train(data, method_options, workspace)
         # A reranker measures itself, on the lists that it has made.
-        result: Result = trained if trains_on_lists else measured(pruned(trained, workspace), workspace)
+        result: Result = trained if trains_on_lists else measured(finished(trained, workspace), workspace)
         if not trains_on_lists:
             dataset = data if isinstance(data, Dataset) else trained.dataset
             wording = wording_of(inputs, dataset)
-            result.model.speech = SpeechSettings(inputs.settings.asr, inputs.settings.search or {}, wording.forms)
+            background = background_to_keep(inputs, dataset, workspace) if result.model.kind == "backoff" else None
+            search = inputs.settings.search or {}
+            result.model.speech = SpeechSettings(inputs.settings.asr, search, wording.forms, wording.terms, background)
             result.metrics |= wording.metrics | ({"asr": inputs.settings.asr} if inputs.settings.asr else {})
             result.files |= wording.files
             result.details |= wording.details

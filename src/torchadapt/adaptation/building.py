@@ -1,5 +1,7 @@
 """The untuned mixtures of a dataset's components are built here."""
 
+from dataclasses import replace
+
 from ..estimation.components import Components
 from ..estimation.mixture import Mixture
 from ..estimation.partitions import is_among
@@ -38,7 +40,7 @@ def background_mixture(dataset: Dataset, workspace: Workspace) -> Mixture:
 def background_alone(dataset: Dataset, workspace: Workspace) -> BackoffModel:
     """Return the model without adaptation: the entries of `corpora.files`, over their own words."""
     size = dataset.background_size
-    alone = Dataset.of(dataset.settings, dataset.components[:size], size, None, None)
+    alone = Dataset.of(replace(dataset.settings, _terms=()), dataset.components[:size], size, None, None)
     components = Components(workspace.counts.component_tables(alone), alone.vocabulary)
     return background_mixture(alone, workspace).model(components, alone.settings.text)
 

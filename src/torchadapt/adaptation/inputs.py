@@ -23,7 +23,8 @@ class Inputs:
     @classmethod
     def of(cls, corpora: Sequence[Entry], domain: Sequence[Entry | None], settings: Settings) -> "Inputs":
         """Find the files of all entries. `domain` holds the train, dev and test entries, in that order."""
-        if not corpora and domain[0] is None and not settings.asr:  # A recogniser may yet bring a background.
+        # A recogniser may yet bring a background, and terms may stand in for text.
+        if not corpora and domain[0] is None and not settings.asr and not settings.terms:
             raise InputError(_NO_SOURCES)
         if [*corpora, *domain].count("-") > 1:
             raise InputError("Standard input (-) can be only one of the inputs. Save the others as files.")

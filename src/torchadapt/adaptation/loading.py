@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,9 @@ from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
 from .ignored import note_keys_beyond
 from .model_files import read_listing
-from .run_settings import stored_text, text_for_model
+from .run_settings import stored_speech, stored_text, text_for_model, with_listed_terms
 from .settings import TEXT_KEYS, Settings
-from .stored_header import is_stored_closed, stored_speech_settings
+from .stored_header import is_stored_closed
 
 if TYPE_CHECKING:
     import torch
@@ -46,11 +47,13 @@ def model_from(
 ) -> Any:
     """Make the model. A language model reads text by its own settings, or else by `plain`, with the `given` keys."""
     from ..ngram.listing import model_of
-    from .store import read_stored
+    from .store import read_background, read_stored
 
     file = source.files[0]
     if ngrams is None:
-        return with_keys(read_stored(file.path, device), given)
+        stored = read_stored(file.path, device)
+        stored.speech = with_listed_terms(stored.speech, file.path)
+        return with_keys(stored, given)
     run_text = stored_text(source)
     text = text_for_model(run_text or plain or TextSettings(), given)
     if text != run_text:
@@ -59,7 +62,7 @@ def model_from(
     beside = file.path.with_name(STORED_MODEL)
     model = model_of(ngrams, text, device, closed=bool(run_text) and is_stored_closed(beside))
     if run_text:
-        model.speech = stored_speech_settings(beside)
+        model.speech = replace(stored_speech(source), background=read_background(beside))
     return model
 
 

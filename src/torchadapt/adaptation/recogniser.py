@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from ..base.errors import InputError, log, require
 from ..base.path_keys import absolute
-from ..pretrained.description import describe, require_ctc
+from ..pretrained.description import RecogniserInfo, describe
 from ..pretrained.files import is_folder
 from ..text.source import Source
+from ..text.spoken.world.segments import is_written_unspaced
 from ..text.stock import has_stock
 from .inputs import Inputs
 from .run_settings import stored_speech
@@ -24,10 +25,10 @@ def _inherited(inputs: Inputs) -> str | None:
     return asr
 
 
-def _spelt_characters(name: str) -> str:
-    """Return the characters that a recogniser can write. Labels such as `[PAD]` and `<unk>` spell nothing."""
-    recogniser = describe(name)
-    require_ctc(recogniser)
+def _spelt_characters(recogniser: RecogniserInfo) -> str | None:
+    """Return the characters that a recogniser can write, or None for all. Labels such as `[PAD]` spell nothing."""
+    if recogniser.kind == "whisper":
+        return None
     return "".join(label for label in recogniser.labels if not label.startswith(("<", "[")))
 
 
@@ -51,16 +52,39 @@ def _with_background(inputs: Inputs) -> Inputs:
         obstacle = f"There is no stock model for language={language} yet"
     else:
         return replace(inputs, corpora=[Source(f"stock:{language}", settings.files)])
-    require(inputs.train, f"{obstacle}, so there is nothing to train on. Give corpora.files or domain.train.")
-    log.warning(f"{obstacle}, so the model has only your text. Give general text as corpora.files.")
+    remedy = "Give corpora.files, domain.train or terms."
+    require(inputs.train or settings.counted_terms, f"{obstacle}, so there is nothing to train on. {remedy}")
+    if inputs.train:
+        log.warning(f"{obstacle}, so the model has only your text. Give general text as corpora.files.")
     return inputs
 
 
 def _made_for(inputs: Inputs, name: str) -> Inputs:
     """Return the inputs with the recogniser's labels, and with its name in a form that holds in any working folder."""
-    characters = _spelt_characters(name)
-    stored = absolute(name) if is_folder(name) else name
-    return replace(inputs, settings=replace(inputs.settings, asr=stored, _spelt_characters=characters))
+    recogniser = describe(name)
+    settings = replace(
+        inputs.settings,
+        asr=absolute(name) if is_folder(name) else name,
+        _spelt_characters=_spelt_characters(recogniser),
+        _is_for_whisper=recogniser.kind == "whisper",
+    )
+    if settings.is_for_whisper:
+        recogniser.whisper_language(settings.text.language)
+    return replace(inputs, settings=settings)
+
+
+def require_fusable(settings: Settings) -> None:
+    """Refuse units that fusion with Whisper cannot follow: it needs words, or characters where there are no spaces."""
+    if not settings.is_for_whisper:
+        return
+    text, cannot = settings.text, f"{settings.asr} is a Whisper model, and cannot be fused with a model over"
+    require(not (settings.subwords or text.tokeniser), f"{cannot} subwords. Use whole words, without subwords.*.")
+    if is_written_unspaced(text.language):
+        remedy = "Leave characters=false out, and give text or models over characters as the sources."
+        require(not text.segmented, f"{cannot} the words of language={text.language}. {remedy}")
+    else:
+        remedy = "Leave characters out, or give a language= that is written without spaces."
+        require(not text.characters, f"{cannot} the characters of language={text.language}. {remedy}")
 
 
 def with_recogniser(inputs: Inputs, takes_models: bool) -> Inputs:
@@ -71,6 +95,7 @@ def with_recogniser(inputs: Inputs, takes_models: bool) -> Inputs:
     if inputs.settings.asr:
         inputs = _made_for(inputs, inputs.settings.asr)
         inputs = replace(inputs, settings=_in_spoken_form(inputs.settings))
+        require_fusable(inputs.settings)
         return _with_background(inputs) if takes_models and not inputs.corpora else inputs
     name = _inherited(inputs)
     try:

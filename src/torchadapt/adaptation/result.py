@@ -1,4 +1,4 @@
-"""A fitted model is pruned and measured here, and becomes the result of a run."""
+"""A fitted model is finished and measured here, and becomes the result of a run."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,6 +18,7 @@ from .fitting import Figures, Fitted
 from .general_text import cost_fields, is_adapted
 from .highlights import commonest_words, text_highlights
 from .scored import ScoredText, scored_texts
+from .term_ngrams import Phrases, with_term_ngrams
 from .workspace import Workspace
 
 _PRUNING_BYTES = 80  # Pruning takes this much for each n-gram.
@@ -37,8 +38,11 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
-def pruned(fitted: Fitted, workspace: Workspace) -> Fitted:
-    """Prune the model as the settings ask, if they do. NeMo's encoding asks for `<unk>` as a unigram only."""
+def _pruned(fitted: Fitted, reserved: int, workspace: Workspace) -> Fitted:
+    """Prune the model if the settings ask for it, leaving room for `reserved` n-grams.
+
+    NeMo's encoding asks for `<unk>` as a unigram only.
+    """
     if fitted.dataset.settings.text.nemo and isinstance(fitted.model, BackoffModel):
         loadable = with_unknown_alone(fitted.model)
         if loadable is not fitted.model:
@@ -50,10 +54,17 @@ def pruned(fitted: Fitted, workspace: Workspace) -> Fitted:
         remedy = "It holds the whole model: cutoffs=[0,1,1] makes that smaller first."
         workspace.budget.note_excess(_PRUNING_BYTES * sum(fitted.model.sizes), "Pruning", remedy)
         in_domain = [workspace.counts.tokens(dataset, text) for text in (dataset.domain, dataset.dev) if text]
-        model = prune(fitted.model, wanted.size, wanted.threshold, torch.cat(in_domain) if in_domain else None)
+        size = wanted.size and max(wanted.size - reserved, min(wanted.size, fitted.model.sizes[0]))
+        model = prune(fitted.model, size, wanted.threshold, torch.cat(in_domain) if in_domain else None)
     parameters = fitted.parameters | {"pruned_from": sum(fitted.model.sizes)}
     # A held-out figure would be that of the model before pruning. Its scores stay, for the words that gained.
     return replace(fitted, model=model, parameters=parameters, held_out=None, is_linear=False)
+
+
+def finished(fitted: Fitted, workspace: Workspace) -> Fitted:
+    """Prune the model, and then add the terms, which pruning would take for rare n-grams."""
+    phrases = Phrases.of(fitted.dataset)
+    return with_term_ngrams(_pruned(fitted, phrases.longer_ngrams(fitted.model.order), workspace), phrases, workspace)
 
 
 def _metric_fields(dataset: Dataset, figures: Figures, held_out: bool) -> dict[str, Any]:

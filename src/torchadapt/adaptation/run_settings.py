@@ -11,10 +11,12 @@ from typing import Any
 import yaml
 
 from ..base.errors import InputError, log, quote
+from ..base.results import RUN, TERMS
 from ..models.speech_settings import SpeechSettings
 from ..text.normalise import normalised
 from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
+from ..text.terms import read_terms
 from ..text.vocabulary import MARKS
 from .ignored import as_key
 from .inputs import Inputs
@@ -49,13 +51,25 @@ def stored_text(source: Source) -> TextSettings | None:
 
 
 def stored_speech(source: Source) -> SpeechSettings:
-    """Return the speech settings of a stored model or of a run's `model.arpa`. Any other source has empty ones."""
+    """Return the speech settings of a stored model or of a run's `model.arpa`. Any other source has empty ones.
+
+    They lack a background that is a model, which needs torch.
+    """
     if not stored_text(source):
         return SpeechSettings()
-    return stored_speech_settings(_stored_file(source))
+    return with_listed_terms(stored_speech_settings(stored_file(source)), stored_file(source))
 
 
-def _stored_file(run: Source) -> Path:
+def with_listed_terms(speech: SpeechSettings, stored: Path) -> SpeechSettings:
+    """Return the settings of the file `stored`, with the terms that its run folder lists now, if it lies in one."""
+    listed = stored.with_name(TERMS)
+    if stored.name != STORED_MODEL or not listed.is_file() or TERMS not in RUN.names_in(stored.parent):
+        return speech
+    return replace(speech, terms=read_terms(listed))
+
+
+def stored_file(run: Source) -> Path:
+    """Return the file in our stored format of a source that has `stored_text`."""
     path = run.files[0].path
     return path if run.kind == "stored" else path.with_name(STORED_MODEL)
 
@@ -163,7 +177,7 @@ def _require_same_words(source: Source, run_text: TextSettings, text: TextSettin
 
     from .store import read_stored
 
-    words = read_stored(_stored_file(source), torch.device("cpu")).vocabulary.words[len(MARKS) :]
+    words = read_stored(stored_file(source), torch.device("cpu")).vocabulary.words[len(MARKS) :]
     steps = replace(TextSettings(**added), verbatim=True, readings=False, tokeniser=None, nemo=False)
     missed = [word for word, spelt in zip(words, normalised(words, steps), strict=True) if word != spelt]
     if text.subwords and added.keys() & {"tokeniser", "nemo"}:

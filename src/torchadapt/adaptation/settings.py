@@ -12,6 +12,7 @@ from ..scale.memory import parse_size
 from ..text.alphabet import alphabet_of
 from ..text.settings import FileSettings, TextSettings
 from ..text.spelling import Case, language_of
+from ..text.terms import Term
 from ..text.units import kept_for_labels
 
 
@@ -89,6 +90,7 @@ class Settings:
     general: float | None = None
     asr: str | None = None
     lexicon: str | None = None
+    terms: Any = None
     speech: SpeechSets = SpeechSets()
     search: dict[str, Any] | None = None
     memory: int | str | None = None
@@ -100,6 +102,8 @@ class Settings:
     _spelt_characters: str | None = field(default=None, repr=False)  # The recogniser's labels have only these.
     _segmented: bool = field(default=False, repr=False)  # A run or a vocabulary has Chinese or Japanese words.
     _spoken_version: int = field(default=TextSettings.spoken_version, repr=False)
+    _terms: tuple[Term, ...] = field(default=(), repr=False)  # These are those of `terms` and of runs, once read.
+    _is_for_whisper: bool = field(default=False, repr=False)
     _listed: Any = field(default=None, repr=False, compare=False)  # These are the words of the file `vocab`, once read.
 
     def __post_init__(self) -> None:
@@ -120,6 +124,8 @@ class Settings:
             "characters=true sets the units by itself. Leave subwords.* and task=ime out.",
         )
         require(self.asr != "", "asr= has no value. Give a recogniser's hub name or folder, or leave the key out.")
+        require(self.terms != "", "terms= has no value. Give a file with a term a line, or leave the key out.")
+        require(self.task == "lm" or not self.terms, "task=ime converts typed text, not speech. Leave terms out.")
         require(self.task == "lm" or not self.asr, "task=ime converts typed text, not speech. Leave asr out.")
         language_of(self.language)
         require(0 <= (self.general or 0) <= 1, f"general={self.general} is not valid. Give a share from 0 to 1.")
@@ -173,6 +179,16 @@ class Settings:
     def given_fields(self) -> frozenset[str]:
         """These are the fields of `text` whose keys were not left unset."""
         return self._given_fields
+
+    @property
+    def counted_terms(self) -> list[Term]:
+        """These terms enter the model's n-grams. A found term has its counts in the text already."""
+        return [term for term in self._terms if term.weight and not term.found]
+
+    @property
+    def is_for_whisper(self) -> bool:
+        """This tells whether `asr`, or a run among the sources, has turned out to name a Whisper model."""
+        return self._is_for_whisper
 
     @property
     def files(self) -> FileSettings:

@@ -1,6 +1,7 @@
 """A stored model is a safetensors file whose header gives the format version and the model's kind."""
 
 import json
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
@@ -17,7 +18,7 @@ from ..scale.columns import entry_of
 from ..text.settings import TextSettings
 from ..text.split import contents, cut, suffixed, trimmed
 from ..text.vocabulary import MARKS, Vocabulary
-from .stored_header import KINDS, opened, refuse_later_keys
+from .stored_header import BACKGROUND, KINDS, opened, refuse_later_keys
 
 
 def _bytes_tensor(data: bytes | memoryview) -> Tensor:
@@ -30,6 +31,8 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
     tensors[prefix + "vocabulary"] = _bytes_tensor(contents(suffixed(model.vocabulary.array, "\n")))
     if model.text.tokeniser:
         tensors[prefix + "tokeniser"] = _bytes_tensor(model.text.tokeniser)
+    if isinstance(model.speech.background, StoredModel):
+        parts = parts | {BACKGROUND: model.speech.background}
     inner = {}
     for name, part in parts.items():
         if isinstance(part, StoredModel):
@@ -51,6 +54,8 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
 
 def _format_version(description: dict[str, Any]) -> int:
     """Return the earliest version that can hold the model, so that as many installations as possible can read it."""
+    if description.get("speech", {}).keys() & {"terms", "background"} or BACKGROUND in description["models"]:
+        return 3
     has_keys_of_2 = "unknown" in description or "speech" in description
     fits_1 = not has_keys_of_2 and TextSettings.from_header(description["text"]).is_of_format_1
     return max([1 if fits_1 else 2, *map(_format_version, description["models"].values())])
@@ -74,6 +79,10 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
     model_class = getattr(import_module(f"..{module}", __package__), name)
     model: StoredModel = model_class.from_state(vocabulary, text, description["settings"], parts)
     model.speech = SpeechSettings.from_header(description.get("speech", {}))
+    if BACKGROUND in description["models"]:
+        if parts[BACKGROUND].kind != "backoff":
+            raise ValueError("its background is no back-off model")
+        model.speech = replace(model.speech, background=parts[BACKGROUND])
     return model
 
 
@@ -100,3 +109,12 @@ def read_stored(path: Path, device: torch.device) -> StoredModel:
         refuse_later_keys(path, description)
         model = _assemble(description, "", tensors)
     return model.to(device)
+
+
+def read_background(path: Path) -> Any:
+    """Return what a stored model keeps as its background: a stock model's name, a model on the CPU, or None."""
+    with opened(path) as (_, metadata):
+        description = json.loads(metadata["model"])
+        if BACKGROUND not in description["models"]:
+            return SpeechSettings.from_header(description.get("speech", {})).background
+    return read_stored(path, torch.device("cpu")).speech.background

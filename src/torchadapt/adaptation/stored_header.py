@@ -14,7 +14,8 @@ from ..models.speech_settings import SpeechSettings
 from ..text.settings import TextSettings
 from ..text.spoken.speaker import VERSION as SPOKEN_VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+BACKGROUND = "speech.background"  # A background that is a model is stored as an inner model of this name.
 
 # A file can name only these classes, so opening one never runs other code.
 KINDS = {

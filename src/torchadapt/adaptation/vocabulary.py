@@ -11,6 +11,7 @@ from ..text import choose
 from ..text.pieces import Text
 from ..text.source import Source, kind_of
 from ..text.split import column, places, strings
+from ..text.terms import ways_to_say
 from ..text.vocabulary import MARKS, Vocabulary, unknown_of
 from .model_files import read_listing
 from .settings import Settings
@@ -59,6 +60,13 @@ def _all_words(settings: Settings, components: Sequence[Component]) -> Vocabular
     return choose.subset(vocabulary, spelt_once.exact_ids(vocabulary.array, -1) >= 0)
 
 
+def _with_words_of_terms(vocabulary: Vocabulary, settings: Settings) -> Vocabulary:
+    if not (terms := settings.counted_terms):
+        return vocabulary
+    words = [word for ways in ways_to_say(terms, settings.text) for way in ways for word in way.split(" ")]
+    return choose.without_reserved(choose.joined(vocabulary, [], [strings(words)]), announce=False)
+
+
 def choose_vocabulary(
     settings: Settings, components: Sequence[Component], word_counts: WordCounts | None = None
 ) -> Vocabulary:
@@ -85,4 +93,4 @@ def choose_vocabulary(
     if settings.vocab:
         counts = [word_counts] if word_counts else list(map(frequencies, components))
         vocabulary = choose.commonest(vocabulary, counts, settings.vocab)
-    return vocabulary
+    return _with_words_of_terms(vocabulary, settings)

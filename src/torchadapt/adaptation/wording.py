@@ -1,4 +1,4 @@
-"""A run notes here what its text steps did: how words were written, and which the recogniser cannot spell."""
+"""A run notes here how its words were written, which of them are terms, and which the recogniser cannot spell."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import log, quote
 from ..base.files import Writer, table_writer
+from ..base.results import TERMS
 from ..text.alphabet import alphabet
 from ..text.corpus import Corpus, corpus_of_batch
 from ..text.normalise import normalised
@@ -17,8 +18,10 @@ from ..text.settings import TextSettings
 from ..text.source import Source
 from ..text.spelling import Spelling
 from ..text.split import places, strings
+from ..text.terms import Term, merged_terms, write_terms
 from ..text.written.finding import find_forms
 from ..text.written.forms import WrittenForm
+from ..text.written.found_terms import find_terms
 from .dataset import Dataset
 from .inputs import Inputs
 from .run_settings import stored_speech
@@ -32,9 +35,10 @@ _EXAMPLES, _LOOKED_AT, _LONGEST_EXAMPLE = 6, 600, 30
 
 @dataclass
 class Wording:
-    """`forms` go into the model. The other fields add to those of the same name in a `Result`."""
+    """`forms` and `terms` go into the model. The other fields add to those of the same name in a `Result`."""
 
     forms: tuple[WrittenForm, ...] = ()
+    terms: tuple[Term, ...] = ()
     metrics: dict[str, Any] = field(default_factory=dict)
     files: dict[str, Writer] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
@@ -85,6 +89,9 @@ def _add_forms(wording: Wording, inputs: Inputs, dataset: Dataset) -> None:
         background = dataset.components[: dataset.background_size] if inputs.train else dataset.models
         shares = partial(_shares, background, text.language) if background and text == dataset.settings.text else None
         wording.forms = tuple(find_forms(raw, text, shares, earlier))
+        if inputs.train:
+            known = {form.spoken for form in earlier}  # A term that the user struck from a run's list stays out.
+            wording.terms = find_terms(raw, text, [form for form in wording.forms if form.spoken not in known], shares)
         wording.details["prepared"] = _examples(raw, text)
     else:
         wording.forms = tuple({form.spoken: form for form in earlier}.values())
@@ -113,10 +120,16 @@ def _add_unspellable(wording: Wording, dataset: Dataset) -> None:
 
 
 def wording_of(inputs: Inputs, dataset: Dataset) -> Wording:
-    """Find the written forms under `spoken`, and the words that do not fit the alphabet of `asr`."""
+    """Find the written forms and the terms under `spoken`, and the words that do not fit the alphabet of `asr`."""
     wording, text = Wording(), dataset.settings.text
     if text.spoken:
         _add_forms(wording, inputs, dataset)
+    wording.terms = merged_terms(wording.terms, inputs.settings._terms)
+    wording.terms = tuple(sorted(wording.terms, key=lambda term: term.found))
+    if wording.terms or (text.spoken and inputs.settings.asr):
+        found = sum(term.found for term in wording.terms)
+        wording.metrics["terms"] = {"given": len(wording.terms) - found, "found": found}
+        wording.files[TERMS] = write_terms(wording.terms)
     if text.alphabet and not text.subwords:
         _add_unspellable(wording, dataset)
     return wording

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 _PATH_KEYS = re.compile(
-    r"corpora\.files|domain\.(train|dev|test)|asr|vocab|lexicon|cache|out|subwords\.model|method\.classes"
+    r"corpora\.files|domain\.(train|dev|test)|asr|vocab|lexicon|terms|cache|out|subwords\.model|method\.classes"
     r"|model|text|audio|nbest|output|compare|(method\.\w+_)?references|speech\.(dev|test)"
 )
 

@@ -13,6 +13,7 @@ from safetensors import SafetensorError, safe_open
 
 METRICS, BOARD = "metrics.json", "tensorboard"
 LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED = "lexicon.txt", "new_pronunciations.tsv", "unpronounced.tsv"
+TERMS = "terms.txt"  # The user may edit this file of a run.
 LEXICON_FILES = (LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED)  # Only a run with `lexicon` may write these.
 EVENT_FILES = "events.out.tfevents.*.torchadapt"
 _OF_EVERY_RUN = (METRICS, "model.safetensors", "config.yaml", "report.html", BOARD)

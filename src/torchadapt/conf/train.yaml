@@ -9,6 +9,7 @@ format_version: 2    # of a run's config.yaml
 task: null           # lm, or ime: words are surface/reading, and models are judged by their conversion errors
 asr: null            # the recogniser, by hub name or folder: text is fitted to it, and the default background is stock:en
 lexicon: null        # a pronunciation dictionary, or stock:en; the run gets lexicon.txt, with the model's new words
+terms: null          # a file with a name or phrase a line; they enter the model, and the run lists them in terms.txt
 order: 3
 vocab: null          # a file with a word a line, or a number of words; null: all words of the training sources
 closed_vocab: false  # true: no <unk>

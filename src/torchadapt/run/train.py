@@ -20,6 +20,7 @@ from .curves import Curves
 from .folder import RunFolder
 from .repeat import config_file, portable
 from .report.finished_run import FinishedRun
+from .term_list import refuse_edited_terms, without_foreign_terms
 
 if TYPE_CHECKING:
     from ..adaptation.result import Result
@@ -44,13 +45,13 @@ def note_unused_sources(config: Mapping[str, Any], domain_keys: Sequence[str]) -
 
 
 def _sources(config: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
-    """Return the background corpora, and the domain's train, dev and test text. With no files or `asr`, the demo's."""
+    """Return the background corpora, and the domain's train, dev and test text. With no input at all, the demo's."""
     corpora = [str(entry) for entry in as_list(config["corpora"]["files"])]
     domain = [config["domain"].get(key) for key in DOMAIN]
     for key, entry in zip(DOMAIN, domain, strict=True):
         if isinstance(entry, list | dict):
             raise InputError(f"domain.{key} takes one entry. To pool files, give a folder or a quoted glob.")
-    if corpora or config.get("asr") is not None or any(entry is not None for entry in domain):
+    if corpora or any(entry is not None for entry in (*domain, config.get("asr"), config.get("terms"))):
         return corpora, [None if entry is None else str(entry) for entry in domain]
     from ..text.demo import demo_texts
 
@@ -88,6 +89,7 @@ def train(
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
     names = [*possible_run_files(method), *(LEXICON_FILES if config.get("lexicon") else ())]
     with RunFolder(config, RUN, names, method) as folder:
+        refuse_edited_terms(folder.path)
         if hyperparameters is not None:
             folder.resume_with = folder.path.parent
         with closing(Board(folder.partial / BOARD)) as board:
@@ -102,6 +104,7 @@ def train(
                 checkpoints=folder.checkpoints,
                 **settings,
             )
+            result.files = without_foreign_terms(result.files, folder.path)
             stages = Stages(observer)
             with stages("write"):
                 _write_result(result, folder.partial)

@@ -34,14 +34,14 @@ _ANY_NAME = "Smith"
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
-def _bare(token: str, is_last: bool) -> str:
+def bare_token(token: str, is_last: bool) -> str:
     """Take off the punctuation around a token. A full stop within a sentence belongs to an abbreviation."""
     bare = token.replace("’", "'").lstrip(_OPENING).rstrip(_CLOSING)
     is_abbreviation = not is_last and bare[-2:-1].isalpha() and len(bare) <= 6 and token[-1] in ".,"
     return bare if is_abbreviation or _INITIALS.fullmatch(bare) else bare.rstrip(_CLOSING + ".")
 
 
-def _said(forms: Sequence[str], settings: TextSettings) -> list[str]:
+def said_forms(forms: Sequence[str], settings: TextSettings) -> list[str]:
     """Return each form's spoken words, in lower case. A title is read before a name, where it means what it does."""
     is_title = [form.endswith(".") and form.istitle() and form[:-1].isalpha() for form in forms]
     texts = [f"{form} {_ANY_NAME}" if title else form for form, title in zip(forms, is_title, strict=True)]
@@ -135,9 +135,11 @@ def find_forms(
     used, numbering = np.flatnonzero(np.bincount(ids)), np.zeros(2 * len(tokens), np.int32)
     by_bare: dict[str, int] = {}
     for entry in used.tolist():
-        numbering[entry] = by_bare.setdefault(_bare(tokens[entry % len(tokens)], entry >= len(tokens)), len(by_bare))
+        numbering[entry] = by_bare.setdefault(
+            bare_token(tokens[entry % len(tokens)], entry >= len(tokens)), len(by_bare)
+        )
     ids, bare = numbering[ids], list(by_bare)
-    said, spellings = _said(bare, settings), strings(bare)
+    said, spellings = said_forms(bare, settings), strings(bare)
     general = shares(said) if shares else None
 
     has_telling_case = matches(spellings, r".\p{Lu}|^\p{Lu}\p{Ll}+\.$|^\p{Ll}")
@@ -151,7 +153,7 @@ def find_forms(
     names = _names(ids, evidence, bare)
     found = [
         *zip(said, bare, counts.tolist(), strict=True),
-        *zip(_said(list(names), settings), names, names.values(), strict=True),
+        *zip(said_forms(list(names), settings), names, names.values(), strict=True),
     ]
     support = Counter({(spoken, form): count for spoken, form, count in found if count and _is_candidate(form, spoken)})
     corrections: Counter[str] = Counter()

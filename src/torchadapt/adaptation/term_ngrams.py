@@ -1,0 +1,66 @@
+"""The given terms enter a finished back-off model here, whatever its method, so that other decoders gain from them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.errors import log, quote
+from ..ngram.backoff import BackoffModel
+from ..ngram.phrases import with_phrases
+from ..tensors.ops import to_device
+from ..text.split import split
+from ..text.terms import ways_to_say
+from ..text.vocabulary import UNK
+from .dataset import Dataset
+from .fitting import Fitted
+from .workspace import Workspace
+
+_SHARE = 1e-4  # A term of weight 1 is about as common as the thousandth word of a language.
+_MOST_SHARE = 0.05  # The words of all terms together take no more of the text than this.
+_BYTES_PER_NGRAM = 60
+
+
+@dataclass(frozen=True)
+class Phrases:
+    """These are the ways to say a run's terms: `ids` [T] of their words, and the `lengths` and `weights` [P]."""
+
+    ids: np.ndarray
+    lengths: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "Phrases":
+        """Find the ways that the vocabulary has the words for, and warn of terms that have none."""
+        terms = dataset.settings.counted_terms
+        ways = ways_to_say(terms, dataset.settings.text) if terms else []
+        lines = split("".join(f"{way}\n" for of_term in ways for way in of_term).encode())
+        ids, lengths = dataset.vocabulary.ids(lines.words)[lines.ids], np.diff(lines.ends, prepend=0)
+        term_of = np.repeat(np.arange(len(terms)), np.array([len(of_term) for of_term in ways], int))
+        is_known = np.bincount(np.repeat(np.arange(len(lengths)), lengths), ids <= UNK, len(lengths)) == 0
+        known_ways = np.bincount(term_of[is_known], minlength=len(terms))
+        if len(lacking := np.flatnonzero(known_ways == 0)):
+            log.warning(
+                f"{len(lacking):,} of the terms stay out of the model's n-grams, such as "
+                f"{quote(terms[lacking[0]].written)}. Add their words to vocab=, or give ways to say them."
+            )
+        weights = np.array([term.weight for term in terms]) / known_ways.clip(1)
+        return cls(ids[np.repeat(is_known, lengths)], lengths[is_known], weights[term_of[is_known]])
+
+    def longer_ngrams(self, order: int) -> int:
+        """Return how many n-grams of two or more words these phrases can add to a model."""
+        return sum(int((self.lengths - n + 1).clip(0).sum()) for n in range(2, order + 1))
+
+
+def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> Fitted:
+    """Raise the phrases in the fitted model, if it is a back-off model."""
+    if not len(phrases.lengths) or not isinstance(fitted.model, BackoffModel):
+        return fitted
+    with workspace.stage("add terms"):
+        remedy = "It holds the whole model: cutoffs=[0,1,1] makes that smaller first."
+        workspace.budget.note_excess(_BYTES_PER_NGRAM * sum(fitted.model.sizes), "Adding the terms", remedy)
+        shares = phrases.weights * min(_SHARE, _MOST_SHARE / (phrases.weights @ phrases.lengths))
+        tokens = np.insert(phrases.ids, np.cumsum(phrases.lengths) - phrases.lengths, -1).astype(np.int32)
+        device = workspace.device
+        model = with_phrases(fitted.model, to_device(tokens, device), to_device(shares.astype(np.float32), device))
+    # A held-out figure would be that of the model without the terms.
+    return replace(fitted, model=model, held_out=None, is_linear=False)
