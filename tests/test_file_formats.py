@@ -105,7 +105,6 @@ REFUSED = [
     ("XML", "<corpus>\n" + each('<seg id="{n}">{text}</seg>') + "</corpus>\n"),
     ("XML", '<DOC id="1">\n<TEXT>\none two\nthree four\nfive six\n</TEXT>\n</DOC>\n'),
     ("ASS", "[Script Info]\nTitle: a\n"),
-    ("JSGF", "#JSGF V1.0;\ngrammar a;\npublic <b> = open | close;\n"),
     ("GRXML", '<?xml version="1.0"?>\n<grammar root="a">\n</grammar>\n'),
     ("alignment", each("sw2001A-ms98-a-0001 {n}.1 {n}.5 yes") + each("sw2001A-ms98-a-0002 {n}.1 {n}.5 no")),
     ("MediaWiki", "== Ferns ==\nThey like [[shade]].\nGive them [[water|rain]].\n"),

@@ -192,7 +192,7 @@ class Settings:
 
     @property
     def files(self) -> FileSettings:
-        return FileSettings(self.encoding, self.text_field, self.utterance_ids, self.plain_text, self.lines)
+        return FileSettings(self.encoding, self.text_field, self.utterance_ids, self.plain_text, self.lines, self.seed)
 
 
 TEXT_KEYS = [key.name for key in fields(Settings) if key.name in {setting.name for setting in fields(TextSettings)}]

@@ -19,6 +19,7 @@ subwords:
   size: null
   type: unigram
   encoding: null
+seed: 0
 encoding: null
 text_field: null     # the JSON field or table column with the text
 utterance_ids: false # true: Kaldi text, whose lines start with an id

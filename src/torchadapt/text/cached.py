@@ -10,6 +10,7 @@ from ..base.errors import collecting, log
 from ..scale.array_file import flat
 from ..scale.cache import Cache, key_of
 from .encoding import GUESS_REMEDY
+from .grammar.linking import Library
 from .pieces import Piece, Text
 from .settings import TextSettings
 from .source import Source
@@ -25,12 +26,14 @@ def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
 
     The suffixes count, since they can decide a file's format. So do the formats whose reader has been revised, which
     keeps out what an earlier reader made of such files. So do the names of documents, which are their metadata.
+    A grammar adds the seed, and the files that it imports.
     """
     digests = [None if str(file.path) == STDIN else cache.digest(file.path) for file in source.formats]
     if not digests or None in digests:
         return None
     text_settings = settings.header() | {"tokeniser": settings.tokeniser}
     file_settings = asdict(source.settings)
+    seed = file_settings.pop("seed")
     if not (settings.spoken and source.settings.lines):  # A text that `lines` does not touch keeps its key.
         del file_settings["lines"]
     parts = [digests, [file.suffixes for file in source.formats], file_settings, text_settings]
@@ -39,6 +42,8 @@ def _key(cache: Cache, source: Source, settings: TextSettings) -> str | None:
         parts.append([(format.name, format.revision) for format in formats])
     if any(format.is_document for format in formats):
         parts.append([file.name for file in source.formats])
+    if source.grammars:
+        parts.append([seed, [cache.digest(path) for path in Library(source.grammars).paths]])
     return key_of(*parts)
 
 

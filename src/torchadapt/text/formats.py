@@ -15,6 +15,7 @@ from .documents.pdf import is_pdf, read_pdf
 from .documents.subtitles import read_subtitles
 from .documents.wiki import is_wiki_json, read_wiki
 from .documents.word import is_word, read_word
+from .grammar.reading import read_grammars
 from .head import Head, Test
 from .records import json_array, json_lines, json_objects, json_records
 from .settings import FileSettings
@@ -133,7 +134,7 @@ def _read_lines(head: Head) -> Iterator[Batch]:
 
 _SPOKEN_LINES = "Save the spoken lines alone, a sentence a line"
 _EXTRACT = "Extract its text, a sentence a line"
-_EXPAND = "Write out the sentences that it allows, one a line"
+_EXPAND = "Write it as a JSGF grammar, or write out its sentences, one a line"
 _COUNTED_TEXT = "Give the text that was counted, or an ARPA model of it"
 _GIVE_AS_VOCAB = "Give it as vocab=, and sentences as the text"
 _NO_IDS, _NO_TIMES = "without its ids", "without its times and labels"
@@ -142,6 +143,8 @@ _json = partial(Format, under_plain_text=True, as_references=True, has_fields=Tr
 _table = partial(Format, read=_read_table, as_vocabulary=True, as_references=True, has_fields=True)
 _document = partial(Format, note="its prose alone", is_document=True)
 _word_list = partial(_refused, as_vocabulary=True, as_references=True)
+
+GRAMMAR = Format("a JSGF grammar", markup.is_jsgf, read_grammars, "by drawing sentences from it")
 
 FORMATS = (
     *_with_extra("a PDF file", is_pdf, read_pdf, "pypdfium2"),
@@ -157,7 +160,7 @@ FORMATS = (
     _refused("an ASS subtitle file", markup.is_ass, _SPOKEN_LINES),
     _refused("a subtitle file", markup.is_other_subtitles, _SPOKEN_LINES),
     _refused("a CHAT transcript", markup.is_chat, _SPOKEN_LINES),
-    _refused("a JSGF grammar", markup.is_jsgf, _EXPAND),
+    GRAMMAR,
     _refused("an SRGS grammar (GRXML or ABNF)", markup.is_srgs, _EXPAND),
     _document("WikiExtractor's output", markup.is_wikiextractor, read_wiki),
     _document("HTML", markup.is_html, read_html),
@@ -224,12 +227,16 @@ def batches(files: Mapping[TextFile, Format], settings: FileSettings) -> Iterato
     A Word or PDF file that cannot be read is named and left out, unless there is no other file to read.
     """
     noted, unreadable = set(), 0
+    alike: dict[Format, list[TextFile]] = {}
     for file, format in files.items():
+        alike.setdefault(format, []).append(file)
+    for file, format in files.items():
+        head = Head(file, settings, alike=alike[format])
         if format.note and format.name not in noted:
             noted.add(format.name)
             log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
         try:
-            yield from (replace(batch, may_wrap=format.may_wrap) for batch in format.read(Head(file, settings)))
+            yield from (replace(batch, may_wrap=format.may_wrap) for batch in format.read(head))
         except UnreadableDocument as error:
             if (unreadable := unreadable + 1) == len(files):
                 raise

@@ -1,7 +1,7 @@
 """A file's format is told from its name and its first lines."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from .settings import FileSettings
@@ -17,10 +17,14 @@ class Head:
     """A head is what the tests for formats see of a file. Nothing is decoded until a test asks for it.
 
     With `only_field`, a reader of records takes text from `text_field` alone, and not from the usual fields.
+    `alike` are all files of the source that have this file's format, for a reader that takes them together.
     """
 
-    def __init__(self, file: TextFile, settings: FileSettings, only_field: bool = False) -> None:
+    def __init__(
+        self, file: TextFile, settings: FileSettings, only_field: bool = False, alike: Sequence[TextFile] = ()
+    ) -> None:
         self.file, self.settings, self.only_field = file, settings, only_field
+        self.alike = alike or [file]
         self.name = re.sub(r"\.(gz|bz2|xz|zst)$", "", file.path.name.lower())
 
     def is_named(self, *endings: str) -> bool:

@@ -40,10 +40,18 @@ is_other_subtitles = starts(
     + _PROLOGUE
     + r"<tt[\s>]"
 )
-is_jsgf = starts(r"(?s:/\*.*?\*/\s*|//[^\n]*\s*)*+(?:#JSGF|grammar [\w.]+ *;\s*(?:public|import|<|/)|public <\S+> *=)")
 is_srgs = starts(rf"#ABNF |{_PROLOGUE}<grammar[\s>]")
 is_wikiextractor = starts(r"<doc id=\"[^\"\n]*\"[^>\n]* title=")
 is_chat = starts(r"@(?:UTF8|Begin)$")
+
+
+def is_jsgf(head: Head) -> bool:
+    """Recognise a JSGF grammar by its start or, since other grammars are named `.gram` too, by its name and a rule."""
+    comments = r"(?s:/\*.*?\*/\s*|//[^\n]*\s*)*+"
+    if re.match(comments + r"(?:#JSGF|grammar [\w.]+ *;\s*(?:public|import|<|/)|public <\S+> *=)", head.text):
+        return True
+    has_rule = head.is_named(".gram", ".jsg") and re.search(r"^(?:public)?[ \t]*<[^\s<>]+>\s*=", head.text, re.M)
+    return head.is_named(".jsgf") or bool(has_rule)
 
 
 def _may_be_markdown(head: Head) -> bool:

@@ -177,10 +177,14 @@ class TextSettings:
 
 @dataclass(frozen=True)
 class FileSettings:
-    """These settings say how the files of one command were saved. A model does not store them."""
+    """These settings say how the files of one command were saved. A model does not store them.
+
+    `seed` draws the sentences of a grammar.
+    """
 
     encoding: str | None = None
     text_field: str | None = None
     utterance_ids: bool = False
     plain_text: bool = False
     lines: LineKind | None = None
+    seed: int = 0

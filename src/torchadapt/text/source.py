@@ -14,7 +14,7 @@ from ..scale.memory import Budget
 from .batch import Batch, record_batches
 from .corpus import Corpus, at_least_one, join_corpora
 from .folders import examples_of, sort_out
-from .formats import Format, batches, format_of, has_text_field
+from .formats import GRAMMAR, Format, batches, format_of, has_text_field
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
@@ -119,6 +119,11 @@ class Source:
             message = f"holds no text, only files such as {examples_of(passed_over)}. Name one to learn how to use it."
             raise InputError.at(self.name, None, message)
         return readable
+
+    @property
+    def grammars(self) -> list[TextFile]:
+        """These are the files whose sentences are drawn from a grammar."""
+        return [file for file, format in self.formats.items() if format is GRAMMAR] if self.kind == "text" else []
 
     def note_passed_over(self) -> None:
         """Say once which files of a folder or a glob are not read."""
