@@ -55,6 +55,7 @@ class Dataset:
 
     `domain` is the text of `domain.train`, from which the `folds` are held out where there is no `dev` text. `features`
     names the n-gram features that are counted for a component. A variation is made with `dataclasses.replace`.
+    `drawn` names the texts that were drawn from a grammar, and so repeat their sentences by design.
     """
 
     settings: Settings
@@ -67,6 +68,7 @@ class Dataset:
     folds: Sequence[Fold]
     features: Mapping[Component, list[str]] = field(default_factory=dict)
     derived: DerivedModel | None = None
+    drawn: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -91,6 +93,11 @@ class Dataset:
     def texts(self) -> list[Text]:
         """These are the components that are text."""
         return [component for component in self.components if isinstance(component, Text)]
+
+    @property
+    def collected_texts(self) -> list[Text]:
+        """These are the texts into which dev or test sentences can have leaked. A grammar is meant to allow them."""
+        return [text for text in self.texts if text.name not in self.drawn]
 
     @property
     def models(self) -> list[Listing]:

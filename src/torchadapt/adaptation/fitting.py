@@ -79,7 +79,7 @@ def estimate(dataset: Dataset, mixture: Mixture, workspace: Workspace) -> Fitted
         if was_tuned_on_folds:
             held_out = Perplexity.of(scores, torch.cat([view.tokens for view in views]), dataset.vocabulary.closed)
     for table, smoother in zip(component_tables, mixture.smoothers, strict=True):
-        if isinstance(smoother, KneserNey):
+        if isinstance(smoother, KneserNey) and table.name not in dataset.drawn:
             note_fallback(table, smoother.shifts.shape[1])
     with workspace.stage("estimate"):
         model = mixture.model(Components(component_tables, dataset.vocabulary), dataset.settings.text)

@@ -23,6 +23,9 @@ from .model_files import read_listing
 from .settings import Settings
 from .vocabulary import frequencies
 
+OUTSIDE_GRAMMAR = 0.1
+"""So much speech is taken to be general where a grammar is tuned on, whose own sentences never show any."""
+
 
 @dataclass(frozen=True)
 class Reader:
@@ -76,13 +79,17 @@ class Reader:
 
         listings = [model for model in models.values() if isinstance(model, Listing)]
         settings, (*components, dev, test) = read_matched(self.settings, listings, read)
+        drawn = frozenset(source.name for source in inputs.training_sources if source.is_drawn)
         overlap = Overlap([dev, test])
         for component in components:
-            if isinstance(component, Text | Corpus) and (dev or test):
+            if isinstance(component, Text | Corpus) and (dev or test) and component.name not in drawn:
                 list(ordered_map(overlap.see, component.chunks() if isinstance(component, Text) else [component]))
         if overlap.report(dev):
             dev = None
-        dataset = Dataset.of(settings, components, len(inputs.corpora), dev, test)
+        tuning_source = inputs.dev if dev else inputs.train
+        if settings.general is None and tuning_source and tuning_source.is_drawn:
+            settings = replace(settings, general=OUTSIDE_GRAMMAR)
+        dataset = replace(Dataset.of(settings, components, len(inputs.corpora), dev, test), drawn=drawn)
         words = {component.name: frequencies(component) for component in dataset.components}
         if listings:
             words = {

@@ -40,7 +40,7 @@ def read(inputs: Inputs, options: Options, reader: Reader) -> SelectionData:
     )
     overlap = Overlap([dev, test])
     pool.scan(vocabulary, overlap)
-    if train and options.add_domain:
+    if train and options.add_domain and not (inputs.train and inputs.train.is_drawn):
         overlap.see(train)
     whole = pool.whole
     check_sources({whole.name: (whole.words, whole.counts), domain.name: (domain.words, domain.word_counts())}, text)

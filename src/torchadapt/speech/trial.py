@@ -43,10 +43,12 @@ def _seen_in_training(key: str, utterances: Sequence[Utterance], dataset: Datase
     """Tell for each utterance whether its reference is one or more sentences of the training text. Warn if many are."""
     references = replace(corpus_of_sentences(references_of(utterances), dataset.settings.text), name=key)
     overlap = Overlap([references])
-    for text in dataset.texts:
+    for text in dataset.collected_texts:
         for chunk in text.chunks():
             overlap.see(chunk)
-    overlap.seen |= made_of_sentences(references, (chunk for text in dataset.texts for chunk in text.chunks()))
+    overlap.seen |= made_of_sentences(
+        references, (chunk for text in dataset.collected_texts for chunk in text.chunks())
+    )
     overlap.report(None)
     return overlap.seen
 

@@ -125,6 +125,11 @@ class Source:
         """These are the files whose sentences are drawn from a grammar."""
         return [file for file, format in self.formats.items() if format is GRAMMAR] if self.kind == "text" else []
 
+    @property
+    def is_drawn(self) -> bool:
+        """This tells whether all of the text is drawn from grammars."""
+        return bool(self.grammars) and len(self.grammars) == len(self.formats)
+
     def note_passed_over(self) -> None:
         """Say once which files of a folder or a glob are not read."""
         if self.formats and (passed_over := self._sorted_out[1]) and not self._has_noted:
@@ -146,6 +151,11 @@ class Source:
             )
             yield from record_batches(self.name, records)
         self.note_passed_over()
+        if self.grammars and not self.is_drawn:
+            log.warning(
+                f"{self.name}: the sentences drawn from {self.grammars[0].name} may outnumber those of the other "
+                "files. To weight them apart, give the grammar as an entry of its own."
+            )
         yield from batches(self.formats, self.settings)
 
     def chunks(self, settings: TextSettings) -> Iterator[Chunk]:

@@ -73,7 +73,8 @@ class Library:
         return [Path(place) for place in self._grammars]
 
     def _imported_through(self, place: str) -> set[str]:
-        found, waiting = set(), [place]
+        found: set[str] = set()
+        waiting = [place]
         while waiting:
             new = self._imported.get(waiting.pop(), set()) - found
             found |= new
