@@ -37,7 +37,7 @@ def _matches(reference: Sequence[str], words: Sequence[str]) -> np.ndarray:
     return places
 
 
-def _in_parts(texts: Sequence[str]) -> list[tuple[str, ...]]:
+def in_parts(texts: Sequence[str]) -> list[tuple[str, ...]]:
     """Cut a long reference, which comes first, and its transcripts before words that all have right.
 
     The cuts lie on the best alignments, so the parts have as many word errors as the whole.
@@ -70,7 +70,7 @@ class Judged:
         ids: list[str] = []
         rows: list[tuple[str, ...]] = []
         for name, *texts in zip(self.ids, self.references, *self.systems.values(), strict=True):
-            parts = _in_parts(texts) if self.unit == "word" else [tuple(texts)]
+            parts = in_parts(texts) if self.unit == "word" else [tuple(texts)]
             ids += [name] if len(parts) == 1 else [f"{name}, part {number + 1}" for number in range(len(parts))]
             rows += parts
         references, *systems = zip(*rows, strict=True)

@@ -22,14 +22,14 @@ _MOST_WORDS = 16
 _FOUND = "found"
 _LAYOUT = "Give a term a line. After a tab may come ways to say it, between commas, and after another a weight."
 _HEADING = "# A term a line. Then, after tabs: ways to say it, its weight, and `found` if it was found in the text."
-_COMMENT = re.compile(r"\s*\"?#+(?:\s|$)")
+_COMMENT = re.compile(r"\s*#+(?:\s|$)|\"# .*,.*\"\W*$")  # A spreadsheet quotes a comment that has a comma.
 _BULLET = re.compile(r"^[-*•] ")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _COMMAS = re.compile(r"(?<!\d)[,;]|[,;](?!\d)|[，、；]")
 _COLUMNS_WITHOUT_TABS = re.compile(r"\S {3,}\S|(?:  |\D[,;] ?)[\d.]+$|;")
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
-_COLUMN_TITLES = re.compile(r"(?:term|name|phrase|word|written)s?\t.*\b(?:said|say|spoken|sounds|pronunc|weight|boost)")
+_COLUMN_TITLES = re.compile(r"(?:term|name|phrase|word|written)s?\t.*\b(?:said|way|spoken|sounds|pronunc|weight|boost)")
 
 
 class Term(NamedTuple):
@@ -189,7 +189,7 @@ def ways_to_say(terms: Sequence[Term], text: TextSettings) -> list[tuple[str, ..
 
 def _row(term: Term) -> list[str]:
     written = term.written
-    if _is_several(written) or re.search(r'^["\[{*•-]|^sep=|[,，、]$', written):
+    if _is_several(written) or re.search(r'^["\[{*•#-]|^sep=|[,，、]$', written):
         written = '"' + written.replace('"', '""') + '"'
     cells = [written, ", ".join(term.said), f"{term.weight:g}", _FOUND]
     if term.found:

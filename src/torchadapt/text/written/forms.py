@@ -1,16 +1,24 @@
-"""A written form says how some spoken words are written. This module finds the forms' places in a transcript."""
+"""A written form says how some spoken words are written. This module puts forms and terms into a transcript."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+from operator import attrgetter
 from typing import NamedTuple
 
 from ..spelling import Spelling
+from .mentions import Mention, TermFinder, outer_punctuation
 
 MOST_WORDS = 6
 """No form stands for more spoken words."""
 
 _EDGES = re.compile(r"([\"“„«(¿¡]*)(.*?)([.,;:!?…\"”»)]*)", re.DOTALL)
 _SHORTEST_OWNER = 4  # With a form `IT`, `it's` is still no possessive.
+_SENTENCE_START = re.compile(r"(?:^|[.!?…][\"”»)]*\s)[\s\"“„«(¿¡-]*$")
+_LOOK_BACK = 12  # So many characters show whether a sentence starts.
+_INITIALS = re.compile(r"(?:\w\.)+\w")
+_STOP_WITHIN_SENTENCE = re.compile(r"\.(?=[,;:!?]| [a-z])")
 
 
 class WrittenForm(NamedTuple):
@@ -21,15 +29,72 @@ class WrittenForm(NamedTuple):
     times: int
 
 
-class Respeller:
-    """A respeller puts written forms in the place of spoken words. It is true if it has any."""
+class Change(NamedTuple):
+    """The characters of a text from `start` to `end` become `written`."""
 
-    def __init__(self, forms: Iterable[WrittenForm], language: str) -> None:
+    start: int
+    end: int
+    written: str
+
+
+def changed(text: str, changes: Iterable[Change]) -> str:
+    """Apply changes that are in order and do not overlap."""
+    parts, done = [], 0
+    for start, end, written in changes:
+        parts += [text[done:start], written]
+        done = end
+    return "".join([*parts, text[done:]])
+
+
+def word_starts(words: Sequence[str]) -> list[int]:
+    """Return where each word starts once they are joined by spaces, and where one more would."""
+    return list(accumulate((len(word) + 1 for word in words), initial=0))
+
+
+def _term_change(text: str, mention: Mention, language: str) -> Change:
+    """Return the change that spells a term, without doubling punctuation or taking a sentence's capital away."""
+    start, end, written = mention.start, mention.end, mention.term.written
+    heard, (opening, closing) = text[start:end], outer_punctuation(written)
+    opens_sentence = _SENTENCE_START.search(text[max(start - _LOOK_BACK, 0) : start])
+    if written.islower() and heard[0].isupper() and not heard.isupper() and opens_sentence:
+        written = Spelling(True, "upper", language).cased(written[0]) + written[1:]
+    if text.endswith(opening, 0, start):
+        start -= len(opening)
+    ends_initials = _INITIALS.fullmatch(heard) and _STOP_WITHIN_SENTENCE.match(text, end)
+    has_spare_stop = ends_initials or (closing.endswith(("!", "?")) and text.startswith(".", end))
+    if closing and text.startswith(closing, end):
+        end += len(closing)
+    elif has_spare_stop:
+        end += 1
+    elif text[end : end + 3] in ("'S", "'S "):
+        end, written = end + 2, written + "'s"
+    return Change(start, end, written)
+
+
+def _touched(change: Change, mentions: Sequence[Mention]) -> Sequence[Mention]:
+    first = bisect_right(mentions, change.start, key=attrgetter("end"))
+    return mentions[first : bisect_left(mentions, change.end, key=attrgetter("start"))]
+
+
+def _respects(change: Change, mentions: Sequence[Mention]) -> bool:
+    """Tell whether a change by a form leaves each term whole, and as the user wrote it."""
+    for start, end, term in _touched(change, mentions):
+        is_longer = change.start <= start and end <= change.end and end - start < change.end - change.start
+        if not is_longer or not (term.found or term.written in change.written):
+            return False
+    return True
+
+
+class Respeller:
+    """A respeller puts written forms and terms in the place of spoken words. It is true if it has any."""
+
+    def __init__(self, forms: Iterable[WrittenForm], language: str, terms: TermFinder | None = None) -> None:
+        self._terms, self._language = terms, language
         self._written = {form.spoken: form.written for form in forms}
         self._key = Spelling(True, "lower", language).key
 
     def __bool__(self) -> bool:
-        return bool(self._written)
+        return bool(self._written or self._terms)
 
     def _form_of(self, words: Sequence[str]) -> str | None:
         """Return the form of exactly these words, with the punctuation that a recogniser has put around them."""
@@ -46,16 +111,26 @@ class Respeller:
             return None
         return opening + written + (closing.removeprefix(".") if written.endswith(".") else closing)
 
-    def spans(self, words: Sequence[str]) -> Iterator[tuple[int, int, str]]:
-        """Cut `words` into spans, and yield the start, the end and the text of each. The longest form goes first."""
-        start = 0
-        while start < len(words):
-            ends = range(min(start + MOST_WORDS, len(words)), start, -1)
-            found = ((end, form) for end in ends if (form := self._form_of(words[start:end])))
-            end, text = next(found, (start + 1, words[start]))
-            yield start, end, text
-            start = end
+    def _form_changes(self, text: str, mentions: Sequence[Mention]) -> Iterator[Change]:
+        """Yield the changes by forms, the longest first. A form touches a term only if it holds it whole, as spelt."""
+        words = text.split(" ") if self._written else []
+        starts, first = word_starts(words), 0
+        while first < len(words):
+            stops = range(min(first + MOST_WORDS, len(words)), first, -1)
+            forms = ((stop, self._form_of(words[first:stop])) for stop in stops)
+            changes = ((stop, Change(starts[first], starts[stop] - 1, form)) for stop, form in forms if form)
+            first, change = next((pair for pair in changes if _respects(pair[1], mentions)), (first + 1, None))
+            if change:
+                yield change
+
+    def changes(self, text: str) -> list[Change]:
+        """Return the changes that respell a text, in order."""
+        mentions = list(self._terms.mentions(text)) if self._terms else []
+        by_forms = list(self._form_changes(text, mentions))
+        in_forms = {mention.start for change in by_forms for mention in _touched(change, mentions)}
+        by_terms = [_term_change(text, one, self._language) for one in mentions if one.start not in in_forms]
+        return sorted(by_forms + by_terms)
 
     def text(self, spoken: str) -> str:
         """Return a transcript with its words as they are written."""
-        return " ".join(text for _, _, text in self.spans(spoken.split(" ")))
+        return changed(spoken, self.changes(spoken))
