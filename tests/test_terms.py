@@ -5,7 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from torchadapt.base.errors import InputError
+from torchadapt.cli.summary import print_figures
 from torchadapt.models.speech_settings import SpeechSettings
+from torchadapt.run.board import final_figures
+from torchadapt.run.report.speech import terms_section
 from torchadapt.speech.term_errors import TermJudge
 from torchadapt.speech.transcript import Alternative, TimedWord, Transcript
 from torchadapt.speech.word_errors import Judged
@@ -197,3 +200,19 @@ def test_the_way_to_say_a_term_is_no_error_for_any_system(reference):
     counted, judged = figures(TERMS, [reference], ["We use SQL"], ["we use s q l"])
     assert judged.error_rate("model") == judged.error_rate("baseline") == 0
     assert counted["recall"] == counted["baseline_recall"] == 1
+
+
+@pytest.mark.parametrize(("reference", "recall"), [("ask orz and orz", "50.00%"), ("ask", "–")])
+def test_the_figures_are_shown_everywhere(capsys, reference, recall):
+    counted, _ = figures(["Orz", "[b]Zex\tzex"], [reference], ["ask orz zex"], ["ask"])
+    print_figures({"error_rate": 0.5, "terms": counted})
+    printed = capsys.readouterr().out
+    assert recall in printed
+    assert "written but not said: " in printed
+    assert "[b]Zex (1)" in printed
+
+    metrics = {"method": "auto", "seconds": {}, "speech": {"test": {"error_rate": 0.5, "terms": counted}}}
+    assert next(terms_section(SimpleNamespace(metrics=metrics))).rows[1].cells[:2] == ["auto", recall]
+    tags = final_figures(metrics)
+    assert tags.get("final/speech_test_term_recall") == counted["recall"]
+    assert tags["final/speech_test_term_false_alarms"] == counted["false_alarms"]

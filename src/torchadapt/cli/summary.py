@@ -1,15 +1,25 @@
 """This module prints the metrics of a run or an evaluation as short tables."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
 from ..run.figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
-from ..run.speech_figures import speech_error_rates, speech_remarks, speech_splits, speech_title
+from ..run.speech_figures import (
+    TERM_LISTS,
+    fairest_terms,
+    speech_error_rates,
+    speech_remarks,
+    speech_splits,
+    speech_title,
+    term_header,
+    term_rows,
+)
 from .terminal import plain, print_table
 
 _WORDS_SHOWN = 6
-_SHOWN_APART = ("warnings", "unreadable", "comparison", "baseline_comparison")
+_SHOWN_APART = ("warnings", "unreadable", "comparison", "baseline_comparison", "terms")
 
 
 def _shown(key: str, value: Any) -> str:
@@ -40,15 +50,29 @@ def _print_shared_words(metrics: dict[str, Any]) -> None:
     print_table(["perplexity on words both know", *header], rows)
 
 
+def _print_most_often(what: str, counts: Mapping[str, int]) -> None:
+    if shown := list(counts.items())[:_WORDS_SHOWN]:
+        print(plain(f"Most often {what}: " + ", ".join(f"{word} ({count})" for word, count in shown)))
+
+
+def _print_terms(terms: Mapping[str, Any], place: str, label: str) -> None:
+    print_table(term_header(terms, place), term_rows(terms, label))
+    for field, what in TERM_LISTS.items():
+        _print_most_often(what, terms[field])
+
+
 def _print_speech(metrics: dict[str, Any]) -> None:
     splits = speech_splits(metrics)
     rows = [[label, *(f"{rate:.2%}" for rate in rates)] for label, rates in speech_error_rates(metrics).items()]
     print_table([speech_title(metrics), *splits.values()], rows)
     print(*speech_remarks(metrics), sep="\n")
     for change in ("mended", "broken"):
-        if counts := list(metrics["speech"][change].items())[:_WORDS_SHOWN]:
-            print(plain(f"Most often {change}: " + ", ".join(f"{word} ({count})" for word, count in counts)))
+        _print_most_often(change, metrics["speech"][change])
     print()
+    key, terms = fairest_terms(metrics)
+    if terms:
+        _print_terms(terms, key, metrics["method"])
+        print()
 
 
 def _print_lexicon(folder: Path, counts: dict[str, int]) -> None:
@@ -91,6 +115,8 @@ def print_figures(figures: dict[str, Any]) -> None:
             print_table(
                 [title, "value"], [[key.replace("_", " "), _shown(key, value)] for key, value in fields.items()]
             )
+    if "terms" in figures:
+        _print_terms(figures["terms"], "the audio", "with the terms")
 
 
 def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = False) -> None:

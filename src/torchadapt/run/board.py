@@ -34,6 +34,12 @@ def final_figures(metrics: Mapping[str, Any]) -> dict[str, float]:
     speech = {f"speech_{split}": metrics["speech"][split] for split in speech_splits(metrics)}
     by_tag = {f"final/{key.replace('.', '_')}": value for key, value in figures if not isinstance(value, str)}
     by_tag |= {f"final/{name}_error_rate": fields["error_rate"] for name, fields in speech.items()}
+    by_tag |= {
+        f"final/{name}_term_{key}": value
+        for name, fields in speech.items()
+        for key in ("recall", "false_alarms")
+        if (value := fields.get("terms", {}).get(key)) is not None
+    }
     return by_tag | {"final/seconds": sum(metrics["seconds"].values())}
 
 

@@ -6,6 +6,9 @@ from typing import Any
 _RIVALS = {"baseline": "the recogniser alone", "background": "the background"}
 _LEVEL = 0.05
 
+TERM_LISTS = {"most_missed": "missed", "most_false": "written but not said"}
+"""These fields of `terms` count single terms, and are shown under these words."""
+
 
 def speech_splits(metrics: Mapping[str, Any]) -> dict[str, str]:
     """Return the label of each split of speech that was measured. The last one gives the fairest figure."""
@@ -33,6 +36,24 @@ def speech_error_rates(metrics: Mapping[str, Any]) -> dict[str, list[float]]:
         for label, prefix in prefixes.items()
         if f"{prefix}error_rate" in columns[0]
     }
+
+
+def term_rows(terms: Mapping[str, Any], label: str) -> list[list[str]]:
+    """Return the rows under `term_header` for a field `terms`: the recogniser alone, and the system of this label."""
+    return [
+        [name, f"{terms[f'{prefix}recall']:.2%}" if terms["said"] else "–", f"{terms[f'{prefix}false_alarms']:,}"]
+        for name, prefix in (("recogniser alone", "baseline_"), (label, ""))
+    ]
+
+
+def term_header(terms: Mapping[str, Any], place: str) -> list[str]:
+    return [f"terms in {place}", f"recall of {terms['said']:,}", "false alarms"]
+
+
+def fairest_terms(metrics: Mapping[str, Any]) -> tuple[str, Mapping[str, Any] | None]:
+    """Return the key of the speech that gives the fairest figures, and its field `terms` if it has one."""
+    splits = list(speech_splits(metrics))
+    return (f"speech.{splits[-1]}", metrics["speech"][splits[-1]].get("terms")) if splits else ("", None)
 
 
 def _comparison_remark(rival: str, comparison: Mapping[str, Any], has_interval: bool) -> str:

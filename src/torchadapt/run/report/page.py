@@ -13,12 +13,13 @@ from .lexicon import lexicon_section
 from .prepared import prepared_section
 from .reranking import features_section, hypotheses_section
 from .scores import candidates_section, headline, result_section, subheading
-from .speech import mended_section, transcripts_section, word_errors_section
+from .speech import mended_section, terms_section, transcripts_section, word_errors_section
 from .tuning import selection_section, sources_section, tuning_section
 from .words import gains_section, oov_section
 
 SECTIONS: dict[str, Callable[[FinishedRun], Section]] = {
     "Errors on speech": word_errors_section,
+    "Terms": terms_section,
     "Words mended and broken": mended_section,
     "Transcripts side by side": transcripts_section,
     "Result": result_section,

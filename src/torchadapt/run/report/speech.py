@@ -1,6 +1,15 @@
 """These sections lead the report of a run that was measured on speech."""
 
-from ..speech_figures import speech_error_rates, speech_remarks, speech_splits, speech_title
+from ..speech_figures import (
+    TERM_LISTS,
+    fairest_terms,
+    speech_error_rates,
+    speech_remarks,
+    speech_splits,
+    speech_title,
+    term_header,
+    term_rows,
+)
 from .blocks import Row, Section, Table, format_percent
 from .finished_run import FinishedRun
 from .reranking import changes_section
@@ -14,6 +23,24 @@ def word_errors_section(run: FinishedRun) -> Section:
         rows.append(Row([label, *map(format_percent, rates)], rates[-1], "emphasised"))
         yield Table([speech_title(run.metrics), *splits.values()], rows)
         yield from speech_remarks(run.metrics)
+
+
+def terms_section(run: FinishedRun) -> Section:
+    """Show how many of the terms that were said are right, and which go wrong most often."""
+    key, terms = fairest_terms(run.metrics)
+    if not terms:
+        return
+    alone, with_model = term_rows(terms, run.metrics["method"])
+    rows = [Row(alone, terms["baseline_recall"]), Row(with_model, terms["recall"], "emphasised")]
+    yield Table(term_header(terms, key), rows, scale=1)
+    for field, title in TERM_LISTS.items():
+        if rows := [Row([term, f"{count:,}"], count, "bad") for term, count in terms[field].items()]:
+            yield Table(["term", "times"], rows, f"Most often {title}")
+    if terms["most_missed"] or terms["most_false"]:
+        yield (
+            "In the run's terms.txt, add a way to say a term that is missed, and lower the weight of one that is "
+            "written but not said."
+        )
 
 
 def mended_section(run: FinishedRun) -> Section:
