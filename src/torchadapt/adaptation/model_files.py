@@ -2,6 +2,7 @@
 
 from ..base.errors import InputError
 from ..ngram.arpa_read import Listing, read_arpa
+from ..ngram.frequencies_read import read_frequencies
 from ..ngram.sphinx_read import read_sphinx
 from ..text.source import Source
 
@@ -24,4 +25,6 @@ def read_listing(source: Source) -> Listing:
     """Read the entries of a back-off model, in whichever format it is."""
     if source.kind == "stored":
         return _stored_listing(source)
+    if source.kind == "frequencies":
+        return read_frequencies(source.name)
     return read_sphinx(source.files[0]) if source.kind == "sphinx" else read_arpa(source.files[0])

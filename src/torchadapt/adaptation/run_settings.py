@@ -43,7 +43,7 @@ def text_beside(arpa: Path) -> TextSettings | None:
 
 def stored_text(source: Source) -> TextSettings | None:
     """Return the text settings of a stored model or of a run's `model.arpa`. Any other source has none."""
-    if len(source.files) != 1 or source.kind in ("text", "sphinx"):
+    if len(source.files) != 1 or source.kind not in ("arpa", "stored"):
         return None
     if source.kind == "arpa":
         return text_beside(source.files[0].path)

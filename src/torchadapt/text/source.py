@@ -19,13 +19,13 @@ from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
 from .signatures import SPHINX_START, links_to_annex
-from .stock import is_stock, stock_file
+from .stock import is_from_frequencies, is_stock, stock_file
 from .stream import STDIN, TextFile
 
 STORED_MODEL = "model.safetensors"
 
 Entry = str | os.PathLike[str] | Corpus
-Kind = Literal["text", "arpa", "sphinx", "stored"]
+Kind = Literal["text", "arpa", "sphinx", "frequencies", "stored"]
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -62,6 +62,8 @@ def find_files(entry: str) -> list[Path]:
 
 def kind_of(file: TextFile) -> Kind:
     """Tell whether a file is text, or else which format its model has."""
+    if is_from_frequencies(file.name):
+        return "frequencies"
     if file.raw_head.startswith(SPHINX_START):
         return "sphinx"
     if ".safetensors" in file.suffixes or (file.raw_head[4:10] == b'\0\0\0\0{"'):
