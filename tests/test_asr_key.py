@@ -85,11 +85,11 @@ def test_keys_on_text_win(asr, prose):
     assert "Hello," in model.vocabulary.words
 
 
-def test_another_language_has_no_stock_model(asr, prose, caplog):
-    assert "real-time" not in adapted(train=prose, asr=asr, language="de").model.vocabulary.words
-    assert any("no stock model for language=de" in message for message in warnings_of(caplog))
-    with pytest.raises(ta.InputError, match="no stock model for language=de"):
-        adapted(asr=asr, language="de")
+def test_a_language_without_a_stock_model_has_only_its_text(asr, prose, caplog):
+    assert "real-time" not in adapted(train=prose, asr=asr, language="sw").model.vocabulary.words
+    assert any("no stock model for language=sw" in message for message in warnings_of(caplog))
+    with pytest.raises(ta.InputError, match="no stock model for language=sw"):
+        adapted(asr=asr, language="sw")
 
 
 def test_the_key_alone_makes_a_run_that_names_the_folder_in_full(cli):

@@ -104,7 +104,7 @@ def test_a_sweep_keeps_the_name(small_stock, task, cli):
         assert yaml.safe_load(file)["corpora"]["files"] == "stock:en"
 
 
-@pytest.mark.parametrize("entry", ["stock:de", "stock:", "stock:english"])
+@pytest.mark.parametrize("entry", ["stock:sw", "stock:", "stock:english"])
 def test_another_stock_model_gets_a_message(entry):
     with pytest.raises(ta.InputError, match=r"no such stock model\. Give stock:en"):
         ta.load(entry)

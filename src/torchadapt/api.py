@@ -168,7 +168,7 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
 
 
 def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:
-    """Open a run folder, a stored model, anybody's ARPA file or Sphinx binary model, or `stock:en`.
+    """Open a run folder, a stored model, anybody's ARPA file or Sphinx binary model, or a stock model: `stock:en`.
 
     `settings` are `encoding` and the keys on text, which add to the model's own text settings. An ARPA file has those
     of the run folder that it lies in, or none.

@@ -12,6 +12,7 @@ from ..ngram.arpa_read import Listing
 from ..text.fixed import for_model
 from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
+from ..text.stock import stock_language
 from .ignored import note_keys_beyond
 from .model_files import read_listing
 from .run_settings import stored_speech, stored_text, text_for_model, with_listed_terms
@@ -55,7 +56,10 @@ def model_from(
         stored.speech = with_listed_terms(stored.speech, file.path)
         return with_keys(stored, given)
     run_text = stored_text(source)
-    text = text_for_model(run_text or plain or TextSettings(), given)
+    own_text = run_text or plain or TextSettings()
+    if source.kind == "frequencies" and not own_text.uses_language:
+        own_text = replace(own_text, language=stock_language(source.name) or own_text.language)
+    text = text_for_model(own_text, given)
     if text != run_text:
         may_split = not run_text and "characters" not in given.given_fields
         text = for_model(text, source.name, ngrams.words, may_split=may_split)

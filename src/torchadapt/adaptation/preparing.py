@@ -15,7 +15,7 @@ from ..text.mismatch import check_language
 from ..text.settings import TextSettings
 from ..text.source import Entry, Source, require_text_field
 from ..text.split import column, contents, suffixed
-from ..text.stock import has_stock
+from ..text.stock import stock_obstacle
 from .inputs import Inputs
 from .matching import read_matched
 from .model_files import read_listing
@@ -30,7 +30,7 @@ _CHUNKS_TO_MATCH = 4  # So much of the text tells which case and units a model's
 def _as_in_training(inputs: Inputs, source: Source) -> TextSettings:
     """Return the steps that `train` would take for these inputs, which depend on the words of any models among them."""
     inputs = with_run_settings(inputs, trains_on_lists=False)
-    inputs = with_recogniser(inputs, takes_models=has_stock(inputs.settings.text.language))
+    inputs = with_recogniser(inputs, takes_models=not stock_obstacle(inputs.settings.text))
     inputs = with_tokeniser(inputs, inputs.training_sources, Stages(Observer()))
     models: list[Listing] = [read_listing(model) for model in inputs.corpora if model.kind != "text"]
     if not models and not isinstance(inputs.settings.vocab, str):

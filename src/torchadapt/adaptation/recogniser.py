@@ -8,7 +8,7 @@ from ..pretrained.description import RecogniserInfo, describe
 from ..pretrained.files import is_folder
 from ..text.source import Source
 from ..text.spoken.world.segments import is_written_unspaced
-from ..text.stock import has_stock
+from ..text.stock import stock_obstacle
 from .inputs import Inputs
 from .run_settings import stored_speech
 from .settings import Settings
@@ -45,13 +45,9 @@ def _in_spoken_form(settings: Settings) -> Settings:
 def _with_background(inputs: Inputs) -> Inputs:
     """Return the inputs with the stock model of their language, or say why there is none."""
     settings = inputs.settings
-    language = settings.text.language
-    if settings.subwords or settings.text.tokeniser or settings.characters:
-        obstacle = "The stock models are over whole words"
-    elif not has_stock(language):
-        obstacle = f"There is no stock model for language={language} yet"
-    else:
-        return replace(inputs, corpora=[Source(f"stock:{language}", settings.files)])
+    obstacle = "The stock models are not over subwords" if settings.subwords else stock_obstacle(settings.text)
+    if not obstacle:
+        return replace(inputs, corpora=[Source(f"stock:{settings.text.language}", settings.files)])
     remedy = "Give corpora.files, domain.train or terms."
     require(inputs.train or settings.counted_terms, f"{obstacle}, so there is nothing to train on. {remedy}")
     if inputs.train:

@@ -16,6 +16,7 @@ from ..models.speech_settings import SpeechSettings
 from ..text.normalise import normalised
 from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
+from ..text.stock import stock_language
 from ..text.terms import read_terms
 from ..text.vocabulary import MARKS
 from .ignored import as_key
@@ -226,12 +227,22 @@ def _for_a_reranker(runs: Mapping[Source, TextSettings], settings: Settings) -> 
     return text
 
 
+def _with_stock_language(inputs: Inputs) -> Inputs:
+    """Let the stock models among the sources say what the language is, if they agree and no key says it."""
+    settings = inputs.settings
+    languages = {stock_language(source.name) for source in inputs.corpora if source.files} - {None}
+    is_needed = settings.asr or settings.text.uses_language
+    if is_needed and settings.language is None and len(languages) == 1 and languages != {"en"}:
+        return replace(inputs, settings=replace(settings, language=languages.pop()))
+    return inputs
+
+
 def with_run_settings(inputs: Inputs, trains_on_lists: bool) -> Inputs:
     """Return the inputs with the text settings, and the tokeniser, of the runs among their sources."""
     sources = inputs.corpora if trains_on_lists else inputs.training_sources
     runs = {source: text for source in sources if (text := stored_text(source))}
     if not runs:
-        return inputs
+        return _with_stock_language(inputs)
     settings = inputs.settings
     are_features = trains_on_lists and settings.task != "ime"
     text = _for_a_reranker(runs, settings) if are_features else _for_a_mixture(runs, settings)

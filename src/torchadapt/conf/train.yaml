@@ -7,7 +7,7 @@ defaults:
 format_version: 2    # of a run's config.yaml
 
 task: null           # lm, or ime: words are surface/reading, and models are judged by their conversion errors
-asr: null            # the recogniser, by hub name or folder: text is fitted to it, and the default background is stock:en
+asr: null            # the recogniser, by hub name or folder: text is fitted to it, and the background defaults to stock:LANGUAGE
 lexicon: null        # a pronunciation dictionary, or stock:en; the run gets lexicon.txt, with the model's new words
 terms: null          # a file with a name or phrase a line; they enter the model, and the run lists them in terms.txt
 order: 3

@@ -7,7 +7,7 @@ from ..text.frequencies.entries import spoken_entries
 from ..text.split import Lines, strings
 from ..text.spoken.world.segments import is_written_unspaced
 from ..text.stock import stock_file, stock_language
-from .arpa_read import LOG_ZERO, NO_LINE, Listing, Section
+from .arpa_read import LOG_ZERO, Listing, Section
 
 _END = 0.075  # This is the probability of a sentence's end, about as in stock:en.
 _WITHIN_WORDS = 0.8  # Pairs within words get so much of their share, since the list lacks the rarer words.
@@ -15,7 +15,7 @@ _WITHIN_WORDS = 0.8  # Pairs within words get so much of their share, since the 
 
 def _section(ngrams: np.ndarray, probabilities: np.ndarray, backoffs: np.ndarray) -> Section:
     log_probs = np.log10(probabilities, out=np.full(len(ngrams), LOG_ZERO), where=probabilities > 0)
-    lines = np.full(len(ngrams), NO_LINE)
+    lines = np.arange(1, len(ngrams) + 1)
     return Section(ngrams.astype(np.int32), log_probs.astype(np.float32), np.log10(backoffs).astype(np.float32), lines)
 
 

@@ -9,7 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ..base.errors import InputError
+from .settings import TextSettings
 from .spelling import language_of
+from .spoken.world.segments import is_written_unspaced
 
 _NAME = re.compile(r"stock:([A-Za-z]*(?:[-_][A-Za-z0-9]+)*)")
 
@@ -31,6 +33,21 @@ def is_stock(entry: str) -> bool:
 def has_stock(language: str) -> bool:
     """Tell whether there is a stock model for a language, such as `en`."""
     return language == "en" or language in _LISTS
+
+
+def stock_obstacle(text: TextSettings) -> str | None:
+    """Return why no stock model can be the background of text that is read so, as a clause, or None if one can."""
+    language = text.language
+    if not has_stock(language):
+        return f"There is no stock model for language={language}"
+    if is_written_unspaced(language):
+        if text.tokeniser or text.segmented:
+            return f"stock:{language} is over characters"
+    elif text.tokeniser or text.characters:
+        return f"stock:{language} is over whole words"
+    if language in _LISTS and not find_spec("wordfreq"):
+        return f"stock:{language} needs wordfreq (pip install 'torchadapt[speech]')"
+    return None
 
 
 def stock_language(entry: str) -> str | None:

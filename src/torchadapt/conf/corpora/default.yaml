@@ -1,2 +1,3 @@
-# Background sources. With none, `asr` brings stock:en. With no file here or in `domain` and no `asr`, the demo runs.
+# Background sources. With none, `asr` brings the stock model of `language`, such as stock:en or stock:de.
+# With no file here or in `domain` and no `asr`, the demo runs.
 files: []
