@@ -64,10 +64,15 @@ def _content(token: Any) -> str | None:
     return token["content"] if isinstance(token, dict) else token
 
 
+def token_bytes(token: str) -> bytes:
+    """Undo byte-level BPE's spelling of bytes as letters."""
+    return bytes(code if code < 256 else _UNPRINTABLE_BYTES[code - 256] for code in map(ord, token))
+
+
 def _from_bytes(token: str) -> str:
-    """Undo byte-level BPE's spelling of bytes as letters. A part of a character becomes a label that spells nothing."""
+    """Return the text of a token of byte-level BPE. A part of a character becomes a label that spells nothing."""
     try:
-        return bytes(code if code < 256 else _UNPRINTABLE_BYTES[code - 256] for code in map(ord, token)).decode()
+        return token_bytes(token).decode()
     except (UnicodeError, IndexError):
         return "<byte>"
 

@@ -1,0 +1,1 @@
+"""Word models and terms steer Whisper's search here."""

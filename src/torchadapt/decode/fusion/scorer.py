@@ -1,0 +1,115 @@
+"""This is the one scorer of fusion. It serves our search, and the logits processor for other people's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...ngram.backoff import BackoffModel
+from ...tensors.ops import take, to_device, true_rows, unique
+from ...text.settings import TextSettings
+from ...text.spoken.world.segments import is_written_unspaced
+from ...text.terms import Term
+from .options import FusionOptions
+from .ratio import Place, Ratio
+from .term_tokens import TermTokens
+from .tokens import Tokens, token_rows
+from .weight import weight_for
+
+LIKELIEST = 24
+"""So many of Whisper's likeliest tokens are scored for each hypothesis, beside those that the terms propose."""
+
+_HOPELESS = 22.0  # No token is scored that is so many nats below Whisper's best.
+
+
+class State(NamedTuple):
+    """Hypotheses have a `place` in the word models, a `term` node [N], and a hash [N] of their `text`."""
+
+    place: Place
+    term: Tensor
+    text: Tensor
+
+    def select(self, rows: Tensor) -> "State":
+        place = Place(*(column.index_select(-1, rows) for column in self.place))
+        return State(place, take(self.term, rows), take(self.text, rows))
+
+
+class Candidates(NamedTuple):
+    """A candidate adds its `token` [C] to the hypothesis in its `row` [C], which has a `gain` [C] and a `state`."""
+
+    row: Tensor
+    token: Tensor
+    gain: Tensor
+    state: State
+
+
+class Fusion:
+    """A fusion scores Whisper's tokens by the ratio of a model to its background, by terms, or by both."""
+
+    def __init__(
+        self,
+        tokens: Tokens,
+        model: BackoffModel | None,
+        background: BackoffModel | None,
+        terms: Sequence[Term],
+        language: str,
+    ) -> None:
+        self.text = text = TextSettings(spoken=True, language=language, characters=is_written_unspaced(language))
+        self.tokens, self.device, self.terms = tokens, tokens.symbols.device, TermTokens(terms, tokens, text)
+        self.ratio = Ratio(model, background, tokens, sorted(self.terms.words)) if model and background else None
+        self.weight = weight_for(model) if model and self.ratio else 0.0
+
+    def __bool__(self) -> bool:
+        """Tell whether any token can gain or lose."""
+        return self.ratio is not None or bool(self.terms.tree)
+
+    def start(self, count: int) -> State:
+        zeros = torch.zeros(count, dtype=torch.int64, device=self.device)
+        place = self.ratio.start(count) if self.ratio else Place(zeros, zeros, zeros)
+        return State(place, zeros + self.terms.tree.start, zeros)
+
+    def advance(self, state: State, tokens: Tensor, options: FusionOptions) -> tuple[State, Tensor]:
+        """Add one of `tokens` [N] to each hypothesis, and return the new state and the gains [N]. -1 adds nothing."""
+        tokens = torch.where(tokens < 0, self.tokens.end + 1, tokens.clamp(max=self.tokens.end + 1))
+        symbols = take(self.tokens.symbols[:, : int(take(self.tokens.lengths, tokens).max())], tokens).long()
+        term, gains = self.terms.tree.advance(state.term, symbols)
+        gains -= take(self.terms.tree.potential, term) * (tokens == self.tokens.end)
+        gains *= options.term_bonus
+        place = state.place
+        if self.ratio:
+            place, ratio = self.ratio.advance(place, tokens, symbols, options)
+            gains += ratio
+        return State(place, term, self.tokens.hashed(state.text, tokens)), gains
+
+    def replay(self, tokens: Tensor, options: FusionOptions) -> tuple[State, Tensor]:
+        """Return the state after each row of `tokens` [N, T], which is padded with -1, and its summed gains [N]."""
+        state, totals = self.start(len(tokens)), torch.zeros(len(tokens), device=self.device)
+        for column in tokens.T:
+            state, gains = self.advance(state, column, options)
+            totals += gains
+        return state, totals
+
+    def gains_of(self, transcripts: Sequence[Sequence[int]], options: FusionOptions) -> list[float]:
+        """Return what each whole transcript gains, given its tokens without the end."""
+        rows = token_rows([[*tokens, self.tokens.end] for tokens in transcripts])
+        return self.replay(to_device(rows, self.device), options)[1].tolist()
+
+    def candidates(
+        self, state: State, log_probs: Tensor, sounds: Tensor, likeliest: Tensor, options: FusionOptions
+    ) -> Candidates:
+        """Score the tokens that are worth it.
+
+        `log_probs` [M, V] are Whisper's, `likeliest` [M, K] its best tokens, and `sounds` [N] each hypothesis's row.
+        """
+        size = log_probs.shape[1]
+        proposed = take(torch.cat([likeliest, self.terms.starts(log_probs, options.term_bonus)], 1), sounds)
+        going_on, rows = self.terms.continuations(state.term)
+        by_row = torch.arange(len(sounds), device=self.device)[:, None] * size + proposed
+        pairs = unique(torch.cat([by_row.flatten(), rows * size + going_on]))
+        rows, tokens = pairs // size, pairs % size
+        heard = take(sounds, rows)
+        kept = true_rows(log_probs[heard, tokens] >= log_probs[heard, likeliest[heard, 0]] - _HOPELESS)
+        rows, tokens = take(rows, kept), take(tokens, kept)
+        following, gains = self.advance(state.select(rows), tokens, options)
+        return Candidates(rows, tokens, gains, following)
