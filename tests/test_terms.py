@@ -14,7 +14,7 @@ from torchadapt.speech.transcript import Alternative, TimedWord, Transcript
 from torchadapt.speech.word_errors import Judged
 from torchadapt.speech.written import as_written, respeller_for
 from torchadapt.text.settings import TextSettings
-from torchadapt.text.terms import Term, merged_terms, read_terms, ways_to_say, write_terms
+from torchadapt.text.terms import Term, as_edited, merged_terms, read_terms, ways_to_say, write_terms
 from torchadapt.text.written.forms import WrittenForm
 
 SPOKEN = TextSettings(spoken=True)
@@ -51,6 +51,7 @@ def test_a_list_is_read_however_it_was_saved(tmp_path, name, data):
         ("Orz, Umgah, Pkunk", "several terms"),
         ("SQL    sequel", "several terms or columns"),
         ("SQL,2", "several terms or columns"),
+        ('SQL\t"sequel', "not closed"),
         ("?!", "no letter"),
         ("word " * 30, "too long"),
     ],
@@ -161,9 +162,16 @@ def test_terms_go_before_forms_and_alone_respell_cased_text():
 
 
 def test_a_found_term_respells_only_what_the_text_clearly_wrote_so():
-    terms = [Term(written, found=True) for written in ("Ur-Quan", "Make-Up", "Will", "hyperspace")]
-    whisper = respeller(terms, [("ur quan", "Ur-Quan")], only_terms=True)
-    assert whisper.text("Ur quan will make up Hyperspace.") == "Ur-Quan will make up Hyperspace."
+    terms = [Term(written, found=True) for written in ("Ur-Quan", "Orz", "Sign-In", "Will", "hyperspace")]
+    whisper = respeller(terms, [("ur quan", "Ur-Quan"), ("orz", "Orz"), ("sign in", "Sign-In")], only_terms=True)
+    assert whisper.text("The Ur quan's orz will see Hyperspace.") == "The Ur-Quan's Orz will see Hyperspace."
+    assert whisper.text("Sign in, or sign in at the sign-in.") == "Sign in, or sign in at the sign-in."
+
+
+def test_a_found_term_that_the_user_respells_is_the_users():
+    stored = [Term(written, found=True) for written in ("Orz", "Sql", "Zex")]
+    listed = [stored[0]._replace(weight=2), Term("SQL", found=True), stored[2]._replace(said=("zecks",))]
+    assert [term.found for term in as_edited(listed, stored)] == [True, False, False]
 
 
 def figures(terms, references, model, baseline):

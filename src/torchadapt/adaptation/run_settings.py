@@ -17,7 +17,7 @@ from ..text.normalise import normalised
 from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
 from ..text.stock import stock_language
-from ..text.terms import read_terms
+from ..text.terms import as_edited, read_terms
 from ..text.vocabulary import MARKS
 from .ignored import as_key
 from .inputs import Inputs
@@ -66,7 +66,7 @@ def with_listed_terms(speech: SpeechSettings, stored: Path) -> SpeechSettings:
     listed = stored.with_name(TERMS)
     if stored.name != STORED_MODEL or not listed.is_file() or TERMS not in RUN.names_in(stored.parent):
         return speech
-    return replace(speech, terms=read_terms(listed))
+    return replace(speech, terms=as_edited(read_terms(listed), speech.terms))
 
 
 def stored_file(run: Source) -> Path:

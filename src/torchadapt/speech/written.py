@@ -40,7 +40,8 @@ def respeller_for(
         return Respeller((), "en")
     text = text or (TextSettings() if model is None else model.text)
     forms = () if model is None else model.speech.written
-    return Respeller(() if only_terms else forms, text.language, _finder(terms, forms, text) if terms else None)
+    finder = _finder(terms, forms, text) if terms else None
+    return Respeller(() if only_terms else forms, text.language, finder, cased=only_terms)
 
 
 def _by_words(changes: Sequence[Change], starts: Sequence[int]) -> Iterator[tuple[int, int, list[Change]]]:

@@ -74,6 +74,7 @@ def _checked(term: Term) -> Term:
 def _term_of(cells: Sequence[str]) -> Term:
     """Make a term of a line's cells. A number straight after the term is its weight."""
     written, said, weight, mark, *others = [*map(str.strip, cells), "", "", ""]
+    weight = unicodedata.normalize("NFKC", weight)
     if not weight and _NUMBER.fullmatch(said):
         said, weight = "", said
     if weight and not _NUMBER.fullmatch(weight):
@@ -95,6 +96,8 @@ def _is_several(text: str) -> bool:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    if re.search(f'(?:^|{delimiter})"(?:[^"]|"")*$', line) and line.count('"') % 2:
+        raise InputError("a quotation mark is not closed. Close it, and keep each term and its columns on one line.")
     if delimiter != "\t":
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     first, *others = line.split("\t")
@@ -176,6 +179,12 @@ def merged_terms(*lists: Iterable[Term]) -> tuple[Term, ...]:
         if key not in terms or terms[key].found or not term.found:
             terms[key] = term
     return tuple(terms.values())
+
+
+def as_edited(listed: Iterable[Term], stored: Iterable[Term]) -> tuple[Term, ...]:
+    """Return a run's terms as its file lists them. One whose spelling or ways the user changed is no longer found."""
+    unchanged = {(term.written, term.said) for term in stored}
+    return tuple(term._replace(found=term.found and (term.written, term.said) in unchanged) for term in listed)
 
 
 def ways_to_say(terms: Sequence[Term], text: TextSettings) -> list[tuple[str, ...]]:

@@ -51,12 +51,22 @@ def word_starts(words: Sequence[str]) -> list[int]:
     return list(accumulate((len(word) + 1 for word in words), initial=0))
 
 
+def _opens_sentence(text: str, start: int) -> bool:
+    return bool(_SENTENCE_START.search(text[max(start - _LOOK_BACK, 0) : start]))
+
+
+def _may_be_ordinary(text: str, mention: Mention) -> bool:
+    """Tell whether a cased text has a found term as plain words, as `sign in` is for `Sign-In`."""
+    heard = text[mention.start : mention.end]
+    telling = heard[1:] if _opens_sentence(text, mention.start) else heard
+    return mention.term.found and not heard.isalnum() and telling.islower()
+
+
 def _term_change(text: str, mention: Mention, language: str) -> Change:
     """Return the change that spells a term, without doubling punctuation or taking a sentence's capital away."""
     start, end, written = mention.start, mention.end, mention.term.written
     heard, (opening, closing) = text[start:end], outer_punctuation(written)
-    opens_sentence = _SENTENCE_START.search(text[max(start - _LOOK_BACK, 0) : start])
-    if written.islower() and heard[0].isupper() and not heard.isupper() and opens_sentence:
+    if written.islower() and heard[0].isupper() and not heard.isupper() and _opens_sentence(text, start):
         written = Spelling(True, "upper", language).cased(written[0]) + written[1:]
     if text.endswith(opening, 0, start):
         start -= len(opening)
@@ -86,10 +96,15 @@ def _respects(change: Change, mentions: Sequence[Mention]) -> bool:
 
 
 class Respeller:
-    """A respeller puts written forms and terms in the place of spoken words. It is true if it has any."""
+    """A respeller puts written forms and terms in the place of spoken words. It is true if it has any.
 
-    def __init__(self, forms: Iterable[WrittenForm], language: str, terms: TermFinder | None = None) -> None:
-        self._terms, self._language = terms, language
+    With `cased`, the transcripts have capitals of their own, which tell names from ordinary words.
+    """
+
+    def __init__(
+        self, forms: Iterable[WrittenForm], language: str, terms: TermFinder | None = None, cased: bool = False
+    ) -> None:
+        self._terms, self._language, self._cased = terms, language, cased
         self._written = {form.spoken: form.written for form in forms}
         self._key = Spelling(True, "lower", language).key
 
@@ -126,6 +141,8 @@ class Respeller:
     def changes(self, text: str) -> list[Change]:
         """Return the changes that respell a text, in order."""
         mentions = list(self._terms.mentions(text)) if self._terms else []
+        if self._cased:
+            mentions = [mention for mention in mentions if not _may_be_ordinary(text, mention)]
         by_forms = list(self._form_changes(text, mentions))
         in_forms = {mention.start for change in by_forms for mention in _touched(change, mentions)}
         by_terms = [_term_change(text, one, self._language) for one in mentions if one.start not in in_forms]
