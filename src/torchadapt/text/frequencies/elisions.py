@@ -15,8 +15,8 @@ _USUAL_HOSTS = {
         "n": ("est a ai y en ont était avait importe as avez avons es êtes", 0.75),
         "qu": ("il on elle ils un une à en est elles au avec aux", 0.95),
         "s": ("est il en agit était ils y", 0.6),
-        "m": ("a en ont as avez avait appelle y", 0.5),
-        "t": ("es as en aime ai a y", 0.7),
+        "m": ("a en ont as est avez avait appelle était y", 0.5),
+        "t": ("es as en aime ai a y est", 0.7),
     },
     "it": {"l": ("ho ha hai hanno", 0.08), "d": ("accordo", 0.1), "un": ("altra", 0.2), "c": ("è era erano", 0.95)},
     "ca": {
