@@ -106,8 +106,8 @@ def model_for(row: Row, folder: Path, models: Path) -> str:
 def tuned_on_dev(decoder: str, model: str, row: Row, folder: Path) -> dict[str, float]:
     build, dev = DECODERS[decoder](), Speech.read(folder, "dev")
 
-    def errors_of(keys: dict[str, float]) -> np.ndarray:
-        return distances(build(model, {**row.keys, **keys})(dev.outputs), dev.references, "word")
+    def errors_of(points: list[dict[str, float]]) -> list[np.ndarray]:
+        return [distances(build(model, {**row.keys, **keys})(dev.outputs), dev.references, "word") for keys in points]
 
     return tune(errors_of, row.keys, row.steps).keys
 

@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 import yaml
 
-from torchadapt.decode.options import SearchOptions
-from torchadapt.speech.tuning import MAX_SEARCHES, Step, tune
+from torchadapt.adaptation.search_keys import SEARCH_KEYS
+from torchadapt.speech.tuning import MAX_SEARCHES, Step
+from torchadapt.speech.tuning import tune as tune_in_rounds
 
 DEFAULTS = {"weight": 1.0, "bonus": 0.0, "cost": 10.0}
 STEPS = {"weight": Step(0.4, lowest=0.0), "bonus": Step(1.0), "cost": Step(4.0)}
+
+
+def tune(errors_of, defaults, steps):
+    return tune_in_rounds(lambda points: list(map(errors_of, points)), defaults, steps)
 
 
 def bowl(best_weight, calls, utterances=3000):
@@ -31,6 +36,12 @@ def test_clear_evidence_moves_a_key_beyond_the_first_grid_and_leaves_the_others(
     assert (tuning.keys["bonus"], tuning.keys["cost"]) == (0, 10)
     assert tuning.searches == len(calls) <= MAX_SEARCHES
     assert tuning.errors == bowl(1.8, [])(tuning.keys).sum() < tuning.default_errors
+
+
+def test_the_points_around_the_best_are_asked_for_together():
+    rounds = []
+    tune_in_rounds(lambda points: rounds.append(len(points)) or [np.ones(5)] * len(points), DEFAULTS, STEPS)
+    assert rounds == [1 + 6 + 12]
 
 
 def test_a_key_stays_within_its_range():
@@ -62,4 +73,4 @@ def test_two_mended_errors_are_no_reason_to_move():
 @pytest.mark.parametrize("command", ["train", "evaluate", "transcribe"])
 def test_each_command_has_exactly_the_keys_of_the_search(command):
     config = yaml.safe_load(resources.files("torchadapt.conf").joinpath(f"{command}.yaml").read_text("utf-8"))
-    assert config["search"] == dict.fromkeys(vars(SearchOptions()))
+    assert config["search"] == dict.fromkeys(SEARCH_KEYS)

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import asdict
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,14 +13,16 @@ import yaml
 from recognisers import LABELS, RATE, noise, write_tiny_recogniser, write_wav
 
 import torchadapt as ta
-from torchadapt.decode.options import SearchOptions
+from torchadapt.adaptation.search_keys import SEARCH_KEYS
 from torchadapt.models.speech_settings import SpeechSettings
 from torchadapt.pretrained.ctc import CTCRecogniser
-from torchadapt.pretrained.description import RecogniserInfo, describe
+from torchadapt.pretrained.description import describe
+from torchadapt.speech.loudness import is_silent
 from torchadapt.speech.manifests import find_utterances
-from torchadapt.speech.output import TranscriptWriter
-from torchadapt.speech.outputs import Segment, acoustic_outputs, is_silent
-from torchadapt.speech.recognition import decoder_for, speech_settings
+from torchadapt.speech.recognition import recogniser_and_keys
+from torchadapt.speech.searches import Search
+from torchadapt.speech.segments import Segment, acoustic_outputs
+from torchadapt.speech.transcript_writer import TranscriptWriter
 from torchadapt.speech.transcription import search_segments
 from torchadapt.speech.utterance import Utterance
 from torchadapt.speech.written import as_written
@@ -47,7 +48,7 @@ def model():
 class LevelRecogniser:
     """It hears label i in a frame at the level i / 40, but wrongly near the edges of what it is given."""
 
-    info, sample_rate, frame_seconds = SimpleNamespace(labels=LABELS, blank=0), RATE, FRAME / RATE
+    info, sample_rate, frame_seconds = SimpleNamespace(kind="ctc", labels=LABELS, blank=0), RATE, FRAME / RATE
     longest = 0
 
     def log_probs(self, samples):
@@ -73,18 +74,18 @@ def test_windows_and_segments_lose_no_word_and_keep_its_time(repeats):
     words, recogniser = ["HELLO", "A", "KEEPER"] * repeats, LevelRecogniser()
     samples, starts = spoken(words)
     segments = list(acoustic_outputs(find_utterances((samples, RATE)), recogniser))
-    (transcript,) = search_segments(segments, ta.CTCDecoder(None, LABELS))
+    ((transcript,),) = search_segments(segments, [Search(ta.CTCDecoder(None, LABELS))])
     assert transcript.text.split() == words
     assert [word.start for word in transcript.words] == pytest.approx(starts)
     assert transcript.duration == pytest.approx(len(samples) / RATE)
-    assert recogniser.longest <= 30 * RATE and max(len(segment.log_probs) for segment in segments) <= 1500
+    assert recogniser.longest <= 30 * RATE and max(len(segment.outputs) for segment in segments) <= 1500
 
 
 def test_lists_of_segments_join_into_the_best_combinations():
     random, decoder, utterance = np.random.default_rng(0), ta.CTCDecoder(None, "-|ab"), Utterance("u")
     outputs = [3 * random.standard_normal((4, 4), np.float32) for _ in range(3)]
     segments = [Segment(utterance, frames, 0.02, 0, 1, place == 2) for place, frames in enumerate(outputs)]
-    (transcript,) = search_segments(segments, decoder, count=6)
+    ((transcript,),) = search_segments(segments, [Search(decoder, count=6)])
     best = {}
     for parts in product(*decoder.decode(outputs, count=6)):
         text = " ".join(part.text for part in parts if part.text)
@@ -95,7 +96,7 @@ def test_lists_of_segments_join_into_the_best_combinations():
 def test_a_result_does_not_wait_for_all_the_audio(monkeypatch):
     monkeypatch.setattr("torchadapt.speech.transcription._FIRST_WAIT_SECONDS", 0)
     segments = iter([Segment(Utterance(name), np.zeros((1, 2), np.float32), 0.02, 0, 1) for name in "abc"])
-    assert next(search_segments(segments, ta.CTCDecoder(None, "-a"))).id == "a"
+    assert next(search_segments(segments, [Search(ta.CTCDecoder(None, "-a"))]))[0].id == "a"
     assert len(list(segments)) == 2
 
 
@@ -115,7 +116,7 @@ def test_a_long_recording_is_written_as_it_comes_and_reads_the_same(monkeypatch,
 
     for output, show in ((late, None), (early, show_start)):
         with TranscriptWriter(utterances, output, output_format) as writer:
-            for transcript in search_segments(segments, ta.CTCDecoder(None, "-|ab"), show_start=show):
+            for (transcript,) in search_segments(segments, [Search(ta.CTCDecoder(None, "-|ab"))], show_start=show):
                 writer.write(as_written(transcript, respeller))
     for name in names:
         file = name and f"{name}.{output_format}"
@@ -123,10 +124,10 @@ def test_a_long_recording_is_written_as_it_comes_and_reads_the_same(monkeypatch,
     assert 0 < sizes[4] < sizes[5] < sizes[6]
 
 
-def test_a_model_with_classes_is_told_what_to_do(task):
+def test_a_model_with_classes_is_told_what_to_do(task, asr):
     model = ta.adapt(task.dev, method="maxent", options={"classes": [3]}, order=2, device="cpu").model
     with pytest.raises(ta.InputError, match=r"without method\.classes"):
-        decoder_for(model, RecogniserInfo("tiny", Path(), "ctc", tuple(LABELS)))
+        ta.transcribe(model, (noise(1), RATE), asr=asr)
 
 
 def test_silence_and_very_short_audio_give_nothing(asr):
@@ -152,14 +153,15 @@ def test_the_function_searches_the_recognisers_outputs_with_the_given_keys(asr, 
 
 def test_a_runs_search_keys_hold_only_for_its_own_recogniser(asr):
     run = SimpleNamespace(speech=SpeechSettings(str(asr), {"weight": 2, "beam": 5}))
-    assert speech_settings(run, None, {"beam": 7, "weight": None}).search == {"weight": 2, "beam": 7}
-    assert speech_settings(run, f"{asr}/.", None).search == {"weight": 2, "beam": 5}
-    assert speech_settings(run, "other/model", {"beam": 7}) == SpeechSettings("other/model", {"beam": 7})
+    assert recogniser_and_keys(run, None, {"beam": 7, "weight": None})[1] == {"weight": 2, "beam": 7}
+    assert recogniser_and_keys(run, f"{asr}/.", None)[1] == {"weight": 2, "beam": 5}
+    other = str(shutil.copytree(asr, asr.parent / "other"))
+    assert recogniser_and_keys(run, other, {"beam": 7}) == (describe(other), {"beam": 7})
 
 
 def test_the_config_has_every_search_key():
     config = yaml.safe_load((Path(ta.__file__).parent / "conf" / "transcribe.yaml").read_text())
-    assert config["search"] == dict.fromkeys(asdict(SearchOptions()))
+    assert config["search"] == dict.fromkeys(SEARCH_KEYS)
 
 
 def test_a_damaged_file_is_named_and_costs_the_others_nothing(cli, asr):
@@ -201,7 +203,7 @@ def test_a_stored_model_brings_its_recogniser_and_nothing_is_overwritten(cli, as
         ("audio=a.wav model=model.arpa", "Give a recogniser"),
         ("audio=b.wav asr=.", "b.wav"),
         ("audio=a.wav asr=./missing", "is no folder"),
-        ("audio=a.wav asr=. terms=names.txt", "terms is not available yet"),
+        ("audio=a.wav asr=. terms=names.txt", "names.txt: cannot be read"),
         ("audio=a.wav asr=. rerank=gpt2", "rerank is not available yet"),
         ("audio=a.wav asr=. count=0", "count must be"),
         ("audio=a.wav asr=. search.weight=-1", "search.weight"),

@@ -8,9 +8,9 @@ import pytest
 from torchadapt.base.errors import InputError
 from torchadapt.rerank.read import read_nbest
 from torchadapt.speech.manifests import Utterance
-from torchadapt.speech.output import TranscriptWriter, choose_format
 from torchadapt.speech.subtitles import cues_of
 from torchadapt.speech.transcript import Alternative, TimedWord, Transcript
+from torchadapt.speech.transcript_writer import TranscriptWriter, choose_format
 from torchadapt.text.source import Source
 
 

@@ -18,7 +18,6 @@ from .adaptation.loading import (
     MODEL_KEYS,
     find_model,
     listing_unless_stored,
-    model_for_speech,
     model_from,
     note_load_keys,
     with_keys,
@@ -31,7 +30,7 @@ from .adaptation.terms import with_terms, with_terms_as_text
 from .adaptation.tokeniser import with_named_tokeniser, with_tokeniser
 from .adaptation.wording import wording_of
 from .base.alarms import collected_alarms
-from .base.errors import InputError, require
+from .base.errors import InputError, log, require
 from .base.files import write_whole
 from .base.observer import Observer, Stages
 from .base.options import checked
@@ -131,9 +130,9 @@ def adapt(
         if not trains_on_lists:  # The words of a model among the sources may have changed the units.
             require_fusable(data.settings)
         if speech_sets:
-            from .speech.trial import load_recogniser, with_word_errors
+            from .speech.trial import recogniser_of_run, with_word_errors
 
-            recogniser = load_recogniser(str(inputs.settings.asr), workspace)
+            recogniser = recogniser_of_run(str(inputs.settings.asr), workspace)
         trained = driver.train(data, method_options, workspace)
         # A reranker measures itself, on the lists that it has made.
         result: Result = trained if trains_on_lists else measured(finished(trained, workspace), workspace)
@@ -149,7 +148,7 @@ def adapt(
         if dictionary:
             result = with_lexicon(result, dictionary, workspace)
         if speech_sets:
-            result = with_word_errors(result, dataset, speech_sets, recogniser, workspace)
+            result = with_word_errors(result, dataset, speech_sets, recogniser, workspace, _load)
         if inputs.settings.task == "ime" and not trains_on_lists:
             from .methods.conversion import with_error_rates
 
@@ -226,6 +225,8 @@ def evaluate(
     from .rerank.read import read_nbest
 
     check_output(settings | {"model": model, "text": text, "nbest": nbest, "compare": compare})
+    if settings.pop("background", None) is not None:
+        log.warning("background= has no effect: it serves the fusion with Whisper, for audio=.")
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
     given, entry = with_named_tokeniser(read_settings(settings)), text if nbest is None else nbest
     if entry is None or (nbest is not None and text is not None):
@@ -268,17 +269,15 @@ def transcripts_as_ready(
     require(model is not None or options.asr, NO_RECOGNISER)
     utterances = find_utterances(audio, given.files)
     writer = options.writer(utterances)
-    load_model = partial(model_for_speech, model, given, _load)
-
     with writer or nullcontext():
-        yield from recognise(load_model, utterances, options, given.device, Stages(observer or Observer()), writer)
+        yield from recognise(model, utterances, options, given, _load, Stages(observer or Observer()), writer)
 
 
 def transcribe(model: Any, audio: Any, **settings: Any) -> "list[Transcript]":
     """Return a transcript for each utterance of `audio`. `settings` are the keys of `torchadapt transcribe`.
 
-    `model` is a model, its path, or None for the recogniser alone. `audio` is a file, a folder, a glob, a manifest or
-    a pair of samples and their rate, or a list of these. A damaged file's transcript has an `error`.
+    `model` is a model, its path, or None for the recogniser alone or with `terms`. `audio` is a file, a folder, a glob,
+    a manifest or a pair of samples and their rate, or a list of these. A damaged file's transcript has an `error`.
     """
     return list(transcripts_as_ready(model, audio, **settings))
 

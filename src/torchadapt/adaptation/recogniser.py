@@ -11,6 +11,7 @@ from ..text.spoken.world.segments import is_written_unspaced
 from ..text.stock import stock_obstacle
 from .inputs import Inputs
 from .run_settings import stored_speech
+from .search_keys import search_keys
 from .settings import Settings
 
 
@@ -58,6 +59,9 @@ def _with_background(inputs: Inputs) -> Inputs:
 def _made_for(inputs: Inputs, name: str) -> Inputs:
     """Return the inputs with the recogniser's labels, and with its name in a form that holds in any working folder."""
     recogniser = describe(name)
+    search_keys(inputs.settings.search, recogniser)
+    if recogniser.kind == "whisper":
+        recogniser.whisper_language(inputs.settings.text.language)
     settings = replace(
         inputs.settings,
         asr=absolute(name) if is_folder(name) else name,

@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 
 from ..base.errors import InputError, require
 from ..base.options import checked
-from ..decode.options import given_keys
 from ..ngram.arpa_read import MAX_ORDER
 from ..scale.memory import parse_size
 from ..text.alphabet import alphabet_of
@@ -14,6 +13,7 @@ from ..text.settings import FileSettings, TextSettings
 from ..text.spelling import Case, language_of
 from ..text.terms import Term
 from ..text.units import kept_for_labels
+from .search_keys import search_keys
 
 
 @dataclass(frozen=True)
@@ -209,5 +209,5 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
         keys["subwords"] = {key: value for key, value in subwords.items() if value is not None or key != "encoding"}
         given |= {"nemo"} if "encoding" in keys["subwords"] else set()
     if isinstance(search := keys.get("search"), Mapping):
-        keys["search"] = given_keys(search) or None
+        keys["search"] = search_keys(search) or None
     return replace(checked(Settings, keys), _given_fields=frozenset(given))

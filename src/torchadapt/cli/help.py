@@ -52,16 +52,20 @@ torchadapt transcribe model=run audio=call.mp3
   model          a run folder, a model.safetensors or anybody's ARPA file
                  (default: none, which is the recogniser alone)
   audio          an audio or video file, a folder, a glob or a manifest
-  asr            a CTC model of Transformers: a hub name or a folder
-                 (default: the one that the run was trained with)
+  asr            a Whisper or CTC model of Transformers, by hub name or folder,
+                 such as openai/whisper-base (default: the run's)
+  terms          a file with a name or phrase a line; it needs no model
+  language       what is spoken, such as de (default: the model's, else en)
+  background     for Whisper, the general model that yours is held against
+                 (default: the run's own, else the language's stock model)
   output         a file (default: standard output); for the subtitles of
                  several recordings, a folder
   output_format  text, kaldi, jsonl, srt, vtt, ctm (default: by output's name)
   overwrite      true: replace output
   count          transcripts for each utterance, as N-best lists in jsonl (1)
   written        false: write ur quan as it is said, not as the text's Ur-Quan
-  search.weight  the model's weight; search.beam trades errors for time
-  language       whose rules of case match labels with words
+  search.weight  the model's weight; search.term_bonus is that of the terms
+  search.beams   trades errors for time with Whisper (5), search.beam with CTC
   device         auto, cpu, cuda, cuda:N, mps
 
   --cfg job      show all keys
@@ -76,7 +80,8 @@ torchadapt evaluate model=run text=heldout.txt
   nbest     N-best lists for a reranker, in place of text; with references=,
             nbest_format=, unit= and output=FILE for the best hypotheses
   audio     speech with references, in place of text: counts word errors; with
-            asr=, search.* and output= as for transcribe, and model= optional
+            asr=, terms=, background=, search.* and output= as for
+            transcribe, and model= optional
   compare   another model, transcripts or first_pass: adds significance tests
   json      true: print only one JSON object
   device    auto, cpu, cuda, cuda:N, mps

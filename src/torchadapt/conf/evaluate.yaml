@@ -3,15 +3,19 @@ text: null            # the text to score, or with an input method to convert
 nbest: null           # N-best lists to rerank
 audio: null           # speech with references, to transcribe: a manifest, a folder or a glob
 asr: null             # its recogniser; null: the run's
+terms: null           # as for transcribe; adds their recall and false alarms
+background: null      # as for transcribe
 search:               # as for transcribe
   weight: null
-  word_bonus: null
+  term_bonus: null
   unknown_cost: null
+  beams: null         # this and the next are for Whisper
+  near_misses: null
+  word_bonus: null    # this and the rest are for CTC
   beam: null
   label_beam: null
   max_labels: null
   max_hypotheses: null
-  term_bonus: null
 references: null      # for lists that do not hold them
 nbest_format: null    # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null

@@ -32,13 +32,15 @@ speech:              # audio with references: a manifest, a folder or a glob; it
   test: null         # to report word errors on
 search:              # stored with the run; a key that is given is not tuned
   weight: null
-  word_bonus: null
+  term_bonus: null
   unknown_cost: null
+  beams: null         # this and the next are for Whisper
+  near_misses: null
+  word_bonus: null    # this and the rest are for CTC
   beam: null
   label_beam: null
   max_labels: null
   max_hypotheses: null
-  term_bonus: null
 prune:
   size: null         # at most so many n-grams
   threshold: null    # or drop those worth fewer nats, such as 1e-8

@@ -32,6 +32,10 @@ class RecogniserInfo:
     blank: int = 0
     languages: tuple[str, ...] = ()
 
+    @property
+    def kind_name(self) -> str:
+        return "CTC" if self.kind == "ctc" else "Whisper"
+
     def whisper_language(self, language: str) -> str:
         """Return Whisper's code for a language such as `pt-BR`, and refuse one that this model does not know."""
         code = re.split("[-_]", language.lower())[0]
@@ -145,12 +149,3 @@ def describe(name: str) -> RecogniserInfo:
         raise
     except (LookupError, TypeError, ValueError, AttributeError):
         raise InputError(f"{name}: its tokeniser's files give no list of labels. Save its processor again.") from None
-
-
-def require_ctc(info: RecogniserInfo) -> None:
-    """Refuse a recogniser of another kind than CTC."""
-    require(
-        info.kind == "ctc",
-        f"{info.name} is a Whisper model, which torchadapt cannot use yet. Give a CTC model, such as "
-        "asr=facebook/wav2vec2-base-960h.",
-    )

@@ -32,7 +32,7 @@ def without_chatter() -> Iterator[None]:
 @contextmanager
 def explaining(info: RecogniserInfo) -> Iterator[None]:
     """Turn the failure of a damaged or foreign model, which may be an error of any kind, into a message."""
-    name, kind = info.name, "CTC" if info.kind == "ctc" else "Whisper"
+    name, kind = info.name, info.kind_name
     try:
         yield
     except (MemoryError, torch.OutOfMemoryError):

@@ -1,37 +1,37 @@
 """Models are judged here by their errors on speech. One pass of the recogniser serves all of their searches."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import tee
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..adaptation.checks import check_error_unit, default_error_unit
 from ..adaptation.evaluation import FIRST_PASS, transcripts_of, with_warnings
+from ..adaptation.loading import Loader
 from ..adaptation.settings import Settings
 from ..base.alarms import alarm, collected_alarms
 from ..base.errors import InputError, log, require
 from ..base.files import write_whole
 from ..base.observer import Stages
-from ..decode.ctc import CTCDecoder
 from ..metrics.error_rate import Unit
-from ..pretrained.ctc import CTCRecogniser
-from ..pretrained.description import RecogniserInfo, describe
-from ..rerank.model import compared
 from ..rerank.transcripts import write_transcripts
 from ..tensors.device import choose_device
 from ..text.settings import TextSettings
-from .output import choose_format
-from .outputs import Segment, acoustic_outputs
-from .recognition import ErrorOptions, TranscribeOptions, decoder_for, speech_settings
+from ..text.terms import Term
+from .guidance import Guidance, guidance_for
+from .recognition import ErrorOptions, TranscribeOptions, recogniser_and_keys, respeller_of_search
 from .references import references_of, text_for_speech
+from .searches import Search, load_recogniser, search_for
+from .segments import acoustic_outputs
+from .term_errors import TermJudge
 from .transcript import Transcript
-from .transcription import search_segments
+from .transcript_writer import choose_format
+from .transcription import side_by_side
 from .utterance import Utterance
 from .word_errors import Judged
-from .written import as_written, respeller_for
+from .written import as_written
 
 ORACLE_COUNT = 10
 """The oracle chooses among so many transcripts."""
@@ -39,35 +39,18 @@ ORACLE_COUNT = 10
 _NAMED_FILES = 3
 
 
-@dataclass(frozen=True)
-class Search:
-    """A search is a decoder with its keys `search.*`, and gives `count` texts for an utterance."""
-
-    decoder: CTCDecoder
-    keys: Mapping[str, Any]
-    count: int = 1
-
-
-def searches_for(decoder: CTCDecoder, keys: Mapping[str, Any], info: RecogniserInfo) -> dict[str, Search]:
+def searches_beside(search: Search, language: str, recogniser: Any) -> dict[str, Search]:
     """Return the searches that `error_figures` needs: the model's, its lists for the oracle, and the plain one."""
+    same_beams = {key: value for key, value in search.keys.items() if key == "beams"}
     return {
-        "model": Search(decoder, keys),
-        "oracle": Search(decoder, keys, ORACLE_COUNT),
-        "baseline": Search(decoder_for(None, info), {}),
+        "model": search,
+        "oracle": replace(search, count=ORACLE_COUNT, is_timed=False),
+        "baseline": search_for(Guidance(language), recogniser, same_beams),
     }
 
 
-def side_by_side(segments: Iterable[Segment], searches: Mapping[str, Search]) -> Iterator[dict[str, Transcript]]:
-    """Yield each utterance's transcripts by the name of their search. Only a batch of segments is held at a time."""
-    streams = [
-        search_segments(copy, search.decoder, search.keys, search.count)
-        for copy, search in zip(tee(segments, len(searches)), searches.values(), strict=True)
-    ]
-    return (dict(zip(searches, transcripts, strict=True)) for transcripts in zip(*streams, strict=True))
-
-
 def error_figures(
-    rows: Sequence[Mapping[str, Transcript]], key: str, text: TextSettings, unit: Unit
+    rows: Sequence[Mapping[str, Transcript]], key: str, judge: TermJudge, unit: Unit
 ) -> tuple[dict[str, Any], Judged]:
     """Return the fields for the `rows` of `side_by_side`, and their texts as they were compared.
 
@@ -85,15 +68,16 @@ def error_figures(
         )
     judged = Judged(
         [row["model"].id for row in whole],
-        compared([row["model"].reference or "" for row in whole], text),
-        {name: compared([row[name].text for row in whole], text) for name in whole[0] if name != "oracle"},
+        judge.compared([row["model"].reference or "" for row in whole]),
+        {name: judge.compared([row[name].text for row in whole]) for name in whole[0] if name != "oracle"},
         unit,
     )
-    lists = [compared([other.text for other in row["oracle"].alternatives], text) for row in whole]
+    lists = [judge.compared([other.text for other in row["oracle"].alternatives]) for row in whole]
     fields = judged.fields("model") | {
         "baseline_error_rate": judged.error_rate("baseline"),
         "oracle_error_rate": judged.oracle_error_rate("model", lists),
         "baseline_comparison": judged.comparison("model", "baseline"),
+        **judge.fields(judged),
     }
     if damaged:
         fields["unreadable"] = [transcript.id for transcript in damaged]
@@ -127,37 +111,40 @@ def _output(options: TranscribeOptions, utterances: Sequence[Utterance]) -> Iter
         yield lambda _: None
 
 
-def _rival_search(rival: Any, asr: str, options: TranscribeOptions, info: RecogniserInfo) -> Search:
-    decoder = decoder_for(rival, info)
+def _rival_keys(rival: Any, asr: str, options: TranscribeOptions) -> dict[str, Any]:
     if rival.speech.asr not in (None, asr) and not options.asr:
         log.warning(f"compare= was made for {rival.speech.asr}, but both models are searched on the outputs of {asr}.")
-    return Search(decoder, speech_settings(rival, asr, options.search).search)
+    return recogniser_and_keys(rival, asr, options.search)[1]
 
 
 def evaluate_audio(
     model: Any,
+    terms: Sequence[Term],
     utterances: Sequence[Utterance],
     other: Any,
     options: ErrorOptions,
     given: Settings,
+    load: Loader,
     stage: Stages,
 ) -> dict[str, Any]:
-    """Count the errors of a model, or of the recogniser alone if it is None, and compare it with `other`.
+    """Count the errors of a model or None with the `terms` of the key, and compare them with those of `other`.
 
-    That is a model, `FIRST_PASS`, transcripts by id, or None.
+    That is a model, which has only its own terms, or else `FIRST_PASS`, transcripts by id, or None.
     """
     require(options.count == 1, "count is a key of transcribe. Leave it out.")
     with _output(options, utterances) as write, collected_alarms() as warnings:
         with stage("load"):
-            settings = speech_settings(model, options.asr, options.search)
-            info = describe(asr := str(settings.asr))
-            searches, theirs = searches_for(decoder_for(model, info), settings.search, info), []
+            info, keys = recogniser_and_keys(model, options.asr, options.search)
+            guidance, theirs = guidance_for(model, info, given, load, terms, options.background), []
             if isinstance(other, dict):
                 theirs = transcripts_of([_one_word(utterance.id) for utterance in utterances], other)
-            elif other not in (None, FIRST_PASS):
-                searches["other"] = _rival_search(other, asr, options, info)
-            recogniser = CTCRecogniser(info, choose_device(given.device), stage.observer)
-        rows, respeller = [], respeller_for(model, options.written)
+            recogniser = load_recogniser(info, choose_device(given.device), stage.observer)
+            search = replace(search_for(guidance, recogniser, keys), is_timed=bool(options.output))
+            searches = searches_beside(search, guidance.language, recogniser)
+            if not isinstance(other, dict) and other not in (None, FIRST_PASS):
+                rival = guidance_for(other, info, given, load, background=options.background)
+                searches["other"] = search_for(rival, recogniser, _rival_keys(other, info.name, options))
+        rows, respeller = [], respeller_of_search(model, guidance, info, options.written)
         with stage("transcribe"):
             for row in side_by_side(acoustic_outputs(utterances, recogniser, stage.observer), searches):
                 write(as_written(row["model"], respeller))
@@ -169,10 +156,10 @@ def evaluate_audio(
             replace(model_text, spoken=True) if options.asr and not model_text.verbatim else model_text, given, info
         )
         unit = options.unit or default_error_unit(references_of(utterances))
-        fields, judged = error_figures(rows, "audio", text, unit)
+        fields, judged = error_figures(rows, "audio", TermJudge(guidance.terms, text), unit)
         check_error_unit(judged.references, judged.unit)
     if other is not None:
         fields["comparison"] = judged.comparison("model", "baseline" if other == FIRST_PASS else "other")
-    if model is None:
+    if model is None and not terms:
         del fields["baseline_comparison"]
     return with_warnings(fields, warnings)

@@ -10,6 +10,7 @@ from ..base.errors import require
 from ..base.observer import Observer, Stages
 from ..base.options import checked
 from ..text.protect import check_output
+from ..text.terms import read_terms
 from .recognition import NO_RECOGNISER, ErrorOptions
 from .references import find_referenced
 
@@ -25,7 +26,7 @@ def audio_figures(
     options = checked(ErrorOptions, {key: settings.pop(key) for key in vars(ErrorOptions()) if key in settings})
     given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
     require(model is not None or options.asr, NO_RECOGNISER)
-    utterances = find_referenced(audio, "audio", given.files)
+    utterances, terms = find_referenced(audio, "audio", given.files), read_terms(options.terms, given.files)
     from ..adaptation.evaluation_keys import rival_of
     from .evaluation import evaluate_audio
 
@@ -35,4 +36,4 @@ def audio_figures(
         model = model_for_speech(model, loading, load)
         other = rival_of(compare, model, loading, load, of_lists=True)
     note_keys_beyond("evaluate", as_applied(given, model), [*TEXT_KEYS, *FILE_KEYS, "device"])
-    return evaluate_audio(model, utterances, other, options, given, stage)
+    return evaluate_audio(model, terms, utterances, other, options, given, load, stage)

@@ -1,30 +1,36 @@
 """A model, a recogniser and the keys of `transcribe` are put together here. Nothing at the top imports torch."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..adaptation.loading import Loader, model_for_speech
+from ..adaptation.search_keys import search_keys
+from ..adaptation.settings import Settings
 from ..base.errors import log, require
 from ..base.observer import Stages
 from ..base.parallel import in_background
-from ..decode.options import MAX_COUNT, given_keys
+from ..decode.options import MAX_COUNT
 from ..metrics.error_rate import Unit
 from ..models.speech_settings import SpeechSettings
-from ..pretrained.description import RecogniserInfo, describe, require_ctc
+from ..pretrained.description import RecogniserInfo, describe
 from ..pretrained.files import is_folder, require_library
-from .output import TranscriptWriter
-from .outputs import acoustic_outputs
+from ..text.settings import TextSettings
+from ..text.terms import read_terms
+from ..text.written.forms import Respeller
+from .guidance import Guidance, guidance_for
+from .references import text_for_speech
+from .searches import load_recogniser, search_for
+from .segments import acoustic_outputs
 from .transcript import Transcript
+from .transcript_writer import TranscriptWriter
 from .transcription import search_segments
 from .utterance import Utterance
 from .written import as_written, respeller_for
 
-if TYPE_CHECKING:
-    from ..decode.ctc import CTCDecoder
-
-NO_RECOGNISER = "Give a recogniser, such as asr=facebook/wav2vec2-base-960h, or a run that was trained with asr=."
+NO_RECOGNISER = "Give a recogniser, such as asr=openai/whisper-base, or a run that was trained with asr=."
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,8 @@ class TranscribeOptions:
     """These are the keys that `transcribe` has besides those of `Settings`."""
 
     asr: str | None = None
+    terms: Any = None
+    background: Any = None
     count: int = 1
     output: str | None = None
     output_format: str | None = None
@@ -41,7 +49,7 @@ class TranscribeOptions:
 
     def __post_init__(self) -> None:
         require(1 <= self.count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
-        given_keys(self.search)
+        search_keys(self.search)
 
     def writer(self, utterances: Sequence[Utterance]) -> TranscriptWriter | None:
         """Check the output, and return its writer if there is one. `-` is standard output."""
@@ -65,17 +73,31 @@ def _is_same(asr: str, other: str) -> bool:
     return asr == other
 
 
-def speech_settings(model: Any, asr: str | None, search: Mapping[str, Any] | None) -> SpeechSettings:
+def recogniser_and_keys(
+    model: Any, asr: str | None, search: Mapping[str, Any] | None
+) -> tuple[RecogniserInfo, dict[str, Any]]:
     """Return the recogniser and search keys to use with a model, or with None.
 
-    What is given goes before the model's own. Its search keys hold only for the recogniser that it was trained with.
+    What is given goes before the model's own. Its search keys hold only for the recogniser that it was trained with or,
+    if it names none, for CTC models.
     """
     stored = SpeechSettings() if model is None else model.speech
     require(asr or stored.asr, NO_RECOGNISER)
-    if asr and stored.asr and stored.search and not _is_same(asr, stored.asr):
-        log.info(f"The run's search keys are for {stored.asr}, so {asr} gets the defaults.")
-        stored = SpeechSettings()
-    return SpeechSettings(asr or stored.asr, {**stored.search, **given_keys(search)})
+    info, keys = describe(str(asr or stored.asr)), stored.search
+    if keys and not (_is_same(info.name, stored.asr) if stored.asr else info.kind == "ctc"):
+        log.info(f"The run's search keys are for {stored.asr or 'a CTC model'}, so {asr} gets the defaults.")
+        keys = {}
+    return info, search_keys({**keys, **search_keys(search, info)}, info)
+
+
+def respeller_of_search(model: Any, guidance: Guidance, info: RecogniserInfo, wanted: bool) -> Respeller:
+    """Return what respells this recogniser's transcripts. Whisper's own spelling stays, but for the terms."""
+    is_whisper = info.kind == "whisper"
+    if model is None or is_whisper:
+        text = text_for_speech(TextSettings(language=guidance.language), Settings(), info)
+    else:
+        text = model.text
+    return respeller_for(model, wanted, guidance.terms, text, only_terms=is_whisper)
 
 
 def _import_libraries() -> None:
@@ -83,45 +105,35 @@ def _import_libraries() -> None:
         import_module(module)
 
 
-def decoder_for(model: Any, info: RecogniserInfo) -> "CTCDecoder":
-    """Return a decoder of the recogniser's outputs under a back-off model, or under none."""
-    from ..decode.ctc import CTCDecoder
-    from ..models.base import LanguageModel
-
-    require_ctc(info)
-    is_of_text = model is None or (isinstance(model, LanguageModel) and not model.text.readings)
-    require(is_of_text, "Speech needs a model of text, not a reranker or one of task=ime. Give another run.")
-    return CTCDecoder(model, info.labels, info.blank)
-
-
 def recognise(
-    load_model: Callable[[], Any],
+    model: Any,
     utterances: Sequence[Utterance],
     options: TranscribeOptions,
-    device: Any,
+    given: Settings,
+    load: Loader,
     stage: Stages,
     writer: TranscriptWriter | None,
 ) -> Iterator[Transcript]:
-    """Write and yield the transcripts as they are ready, under the model or None that `load_model` returns."""
+    """Write and yield the transcripts as they are ready, under a model, its path or None."""
     require_library("transformers")
+    terms = read_terms(options.terms, given.files)
     if options.asr:
-        require_ctc(describe(options.asr))  # A wrong name is refused before anything slow starts.
+        search_keys(options.search, describe(options.asr))  # A wrong name is refused before anything slow starts.
     with stage("load"):
         importing = in_background(_import_libraries)
-        model = load_model()
-        settings = speech_settings(model, options.asr, options.search)
-        info = describe(str(settings.asr))
-        decoder = decoder_for(model, info)
+        model = model_for_speech(model, given, load)
+        info, keys = recogniser_and_keys(model, options.asr, options.search)
+        guidance = guidance_for(model, info, given, load, terms, options.background)
         importing.result()
-        from ..pretrained.ctc import CTCRecogniser
         from ..tensors.device import choose_device
 
-        recogniser = CTCRecogniser(info, choose_device(device), stage.observer)
+        recogniser = load_recogniser(info, choose_device(given.device), stage.observer)
+        search = replace(search_for(guidance, recogniser, keys), count=options.count, is_timed=True)
     with stage("transcribe"):
         segments = acoustic_outputs(utterances, recogniser, stage.observer)
-        respeller = respeller_for(model, options.written)
+        respeller = respeller_of_search(model, guidance, info, options.written)
         show_start = (lambda start: writer.write_start(as_written(start, respeller))) if writer else None
-        for spoken in search_segments(segments, decoder, settings.search, options.count, show_start):
+        for (spoken,) in search_segments(segments, [search], show_start):
             transcript = as_written(spoken, respeller)
             if writer:
                 writer.write(transcript)

@@ -9,7 +9,7 @@ from ..adaptation.settings import Settings
 from ..base.alarms import alarm
 from ..base.errors import InputError, quote, require
 from ..decode.labels import Labels
-from ..pretrained.description import RecogniserInfo, describe, require_ctc
+from ..pretrained.description import RecogniserInfo
 from ..pretrained.files import require_library
 from ..text.alphabet import alphabet_of
 from ..text.settings import FileSettings, TextSettings
@@ -51,9 +51,8 @@ def find_speech_sets(settings: Settings) -> Sets:
     """Return the utterances of `speech.dev` and `speech.test`, once it is clear that they can be transcribed."""
     if not settings.speech:
         return {}
-    require(settings.asr, "speech.* needs a recogniser. Give one, such as asr=facebook/wav2vec2-base-960h.")
+    require(settings.asr, "speech.* needs a recogniser. Give one, such as asr=openai/whisper-base.")
     require_library("transformers")
-    require_ctc(describe(str(settings.asr)))
     sets = {}
     for split, entry in vars(settings.speech).items():
         if entry is not None:
@@ -82,10 +81,14 @@ def references_of(utterances: Sequence[Utterance]) -> list[str]:
 def text_for_speech(model_text: TextSettings, given: Settings, info: RecogniserInfo) -> TextSettings:
     """Return the steps that references and transcripts both go through: those of `model_text`, and the `given` keys.
 
+    Whisper writes capitals, punctuation and digits at will, so both sides are in spoken form unless a key says no.
     Case does not count against a recogniser that has only one. Nor does punctuation against one that writes none,
     unless a key says so, nor an accent that it lacks. No word is kept whole for a vocabulary's sake, so that all models
     have the same references.
     """
+    if info.kind == "whisper":
+        in_spoken_form = replace(model_text, spoken=True, verbatim=False)
+        return replace(text_for_errors(in_spoken_form, given), kept="", alphabet="", segmented=False)
     text, labels = replace(text_for_errors(model_text, given), kept=""), Labels.of(info.labels, info.blank)
     if not text.verbatim:
         text = replace(text, alphabet=alphabet_of("".join(labels.spellings), text.language))

@@ -1,5 +1,6 @@
 """A transcript is what was recognised in one utterance."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,17 @@ class TimedWord(NamedTuple):
     start: float
     end: float
     confidence: float
+
+
+class AttachedWord(TimedWord):
+    """This word follows the one before it without a space, as in Chinese."""
+
+    __slots__ = ()
+
+
+def joined(words: Iterable[TimedWord]) -> str:
+    """Return the text that these words make."""
+    return "".join(word.text if isinstance(word, AttachedWord) else f" {word.text}" for word in words).removeprefix(" ")
 
 
 class Alternative(NamedTuple):

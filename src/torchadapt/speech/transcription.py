@@ -1,17 +1,17 @@
 """Segments of acoustic outputs are searched here in batches, and joined into a transcript for each utterance."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import nlargest
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .outputs import Segment
-from .transcript import Alternative, TimedWord, Transcript
+from .searches import Search, lists_of
+from .segments import Segment
+from .transcript import Alternative, AttachedWord, TimedWord, Transcript
 
 if TYPE_CHECKING:
-    from ..decode.ctc import CTCDecoder
     from ..decode.hypotheses import Hypothesis
 
 _BATCH_SCORES = 1 << 24
@@ -24,7 +24,7 @@ def _batches(segments: Iterable[Segment]) -> Iterator[list[Segment]]:
     scores, wait, since = 0, _FIRST_WAIT_SECONDS, time.monotonic()
     for segment in segments:
         batch.append(segment)
-        scores += segment.log_probs.size
+        scores += segment.outputs.size
         if scores >= _BATCH_SCORES or time.monotonic() - since >= wait:
             yield batch
             batch, scores, wait, since = [], 0, min(2 * wait, _LONGEST_WAIT_SECONDS), time.monotonic()
@@ -36,7 +36,7 @@ def _batches(segments: Iterable[Segment]) -> Iterator[list[Segment]]:
 class _Draft:
     """A draft has the best texts of an utterance so far, with their scores, and the words of the very best."""
 
-    count: int
+    search: Search
     scores: dict[str, float] = field(default_factory=lambda: {"": 0.0})
     words: list[TimedWord] = field(default_factory=list)
 
@@ -45,15 +45,22 @@ class _Draft:
         pairs = [
             (f"{text} {hypothesis.text}".strip(" "), score + hypothesis.score)
             for rank, (text, score) in enumerate(self.scores.items(), 1)
-            for hypothesis in hypotheses[: self.count // rank]
+            for hypothesis in hypotheses[: self.search.count // rank]
         ]
         self.scores = {}
-        for text, score in nlargest(self.count, pairs, itemgetter(1)):
+        for text, score in nlargest(self.search.count, pairs, itemgetter(1)):
             self.scores.setdefault(text, score)
-        for word in hypotheses[0].words:
+        if self.search.is_timed:
+            self._add_words(segment, hypotheses[0])
+
+    def _add_words(self, segment: Segment, best: "Hypothesis") -> None:
+        rest = f" {best.text}"
+        for word in best.words:
             seconds = (min(segment.start + frame * segment.frame_seconds, segment.end) for frame in word.frames)
             start, end = (round(segment.utterance.offset + second, 3) for second in seconds)
-            self.words.append(TimedWord(word.text, start, end, word.confidence))
+            kind = AttachedWord if rest.startswith(word.text) else TimedWord
+            self.words.append(kind(word.text, start, end, word.confidence))
+            rest = rest.partition(word.text)[2]
 
     def finished(self, last: Segment) -> Transcript:
         alternatives, utterance = tuple(map(Alternative._make, self.scores.items())), last.utterance
@@ -63,24 +70,25 @@ class _Draft:
 
 
 def search_segments(
-    segments: Iterable[Segment],
-    decoder: "CTCDecoder",
-    search: Mapping[str, Any] | None = None,
-    count: int = 1,
-    show_start: Callable[[Transcript], None] | None = None,
-) -> Iterator[Transcript]:
-    """Yield each utterance's transcript as soon as it is ready, in order, with up to `count` texts.
+    segments: Iterable[Segment], searches: Sequence[Search], show_start: Callable[[Transcript], None] | None = None
+) -> Iterator[list[Transcript]]:
+    """Yield each utterance's transcripts, one for each search, as soon as they are ready. Only a batch is held.
 
-    `search` are keys `search.*` that take the place of the decoder's own. Whenever a batch ends within an utterance,
-    `show_start` gets its transcript so far.
+    Whenever a batch ends within an utterance, `show_start` gets the first search's transcript so far.
     """
-    draft = _Draft(count)
+    drafts = list(map(_Draft, searches))
     for batch in _batches(segments):
-        lists = decoder.decode([segment.log_probs for segment in batch], count=count, **(search or {}))
-        for segment, hypotheses in zip(batch, lists, strict=True):
-            draft.extend(segment, hypotheses)
+        for segment, *lists in zip(batch, *lists_of(batch, searches), strict=True):
+            for draft, hypotheses in zip(drafts, lists, strict=True):
+                draft.extend(segment, hypotheses)
             if segment.is_last:
-                yield draft.finished(segment)
-                draft = _Draft(count)
-        if show_start and draft.words:
-            show_start(draft.finished(batch[-1]))
+                yield [draft.finished(segment) for draft in drafts]
+                drafts = list(map(_Draft, searches))
+        if show_start and drafts[0].words:
+            show_start(drafts[0].finished(batch[-1]))
+
+
+def side_by_side(segments: Iterable[Segment], searches: Mapping[str, Search]) -> Iterator[dict[str, Transcript]]:
+    """Yield each utterance's transcripts by the name of their search."""
+    for transcripts in search_segments(segments, list(searches.values())):
+        yield dict(zip(searches, transcripts, strict=True))

@@ -1,8 +1,8 @@
 """A run's model is tried on `speech.dev` and `speech.test` here: its search is tuned, and its errors are counted."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,33 +10,33 @@ import numpy as np
 from ..adaptation.building import background_alone
 from ..adaptation.checks import default_error_unit
 from ..adaptation.dataset import Dataset
+from ..adaptation.loading import Loader
 from ..adaptation.result import Result
 from ..adaptation.workspace import Workspace
 from ..base.alarms import alarm
 from ..base.errors import InputError
 from ..base.observer import Observer
-from ..decode.options import SearchOptions
+from ..decode.fusion.options import FUSION_STEPS
 from ..metrics.error_rate import Unit
-from ..pretrained.ctc import CTCRecogniser
 from ..pretrained.description import describe
-from ..rerank.model import compared
 from ..text.overlap import Overlap, made_of_sentences
 from ..text.reader import corpus_of_sentences
-from ..text.settings import TextSettings
-from .evaluation import Search, error_figures, searches_for, side_by_side
-from .outputs import Segment, acoustic_outputs
-from .recognition import decoder_for
+from .evaluation import error_figures, searches_beside
+from .guidance import Guidance, guidance_for
 from .references import Sets, check_apart, references_of, text_for_speech
-from .transcription import search_segments
-from .tuning import CTC_STEPS, MAX_SEARCHES, tune
+from .searches import Search, load_recogniser, search_for
+from .segments import Segment, acoustic_outputs, kept_on_disk
+from .term_errors import TermJudge
+from .transcription import search_segments, side_by_side
+from .tuning import CTC_STEPS, MAX_SEARCHES, Step, tune
 from .utterance import Utterance
 from .word_errors import errors_by_stretch
 
 
-def load_recogniser(asr: str, workspace: Workspace) -> CTCRecogniser:
+def recogniser_of_run(asr: str, workspace: Workspace) -> Any:
     """Load the run's recogniser. That is done before training, so that a fault in it costs no work."""
     with workspace.stage("load"):
-        return CTCRecogniser(describe(asr), workspace.device, workspace.observer)
+        return load_recogniser(describe(asr), workspace.device, workspace.observer)
 
 
 def _seen_in_training(key: str, utterances: Sequence[Utterance], dataset: Dataset) -> np.ndarray:
@@ -62,20 +62,42 @@ def _fit_for_tuning(utterances: Sequence[Utterance], seen: np.ndarray) -> set[st
     return unseen
 
 
-def _tuning_fields(
-    segments: Sequence[Segment], search: Search, text: TextSettings, unit: Unit, observer: Observer
-) -> dict[str, Any]:
-    """Tune the weights that the search's keys leave open, and return the fields of `speech` that say how it went."""
-    steps = {key: step for key, step in CTC_STEPS.items() if key not in search.keys}
-    if not segments or not steps:
-        return {}
-    references = compared(references_of([segment.utterance for segment in segments if segment.is_last]), text)
-    numbers, defaults = count(1), asdict(SearchOptions())
+def _steps(kind: str, guidance: Guidance) -> dict[str, Step]:
+    """Return the steps of the keys that have an effect on this search."""
+    if kind == "ctc":
+        return CTC_STEPS
+    return {
+        key: Step(*step)
+        for key, step in FUSION_STEPS.items()
+        if (guidance.terms if key == "term_bonus" else guidance.model is not None)
+    }
 
-    def errors_of(keys: dict[str, float]) -> np.ndarray:
-        observer.progress(f"search {next(numbers)} of at most {MAX_SEARCHES}")
-        transcripts = search_segments(segments, search.decoder, {**search.keys, **keys})
-        return errors_by_stretch(compared([transcript.text for transcript in transcripts], text), references, unit)
+
+def _tuning_fields(
+    segments: Callable[[], Iterator[Segment]],
+    utterances: Sequence[Utterance],
+    search: Search,
+    steps: Mapping[str, Step],
+    judge: TermJudge,
+    unit: Unit,
+    observer: Observer,
+) -> dict[str, Any]:
+    """Tune on these utterances the weights that the search's keys leave open, and return the fields that say how."""
+    steps = {key: step for key, step in steps.items() if key not in search.keys}
+    if not utterances or not steps:
+        return {}
+    references, ids = judge.compared(references_of(utterances)), {utterance.id for utterance in utterances}
+    searched, defaults = 0, asdict(search.decoder.options)
+
+    def errors_of(points: list[dict[str, float]]) -> list[np.ndarray]:
+        nonlocal searched
+        first, searched = searched + 1, searched + len(points)
+        searches, rows = [replace(search, keys={**search.keys, **keys}) for keys in points], []
+        for transcripts in search_segments((one for one in segments() if one.utterance.id in ids), searches):
+            rows.append([transcript.text for transcript in transcripts])
+            done = f"utterance {len(rows):,} of {len(ids):,}"
+            observer.progress(f"searches {first} to {searched} of at most {MAX_SEARCHES}, {done}")
+        return [errors_by_stretch(judge.compared(texts), references, unit) for texts in zip(*rows, strict=True)]
 
     tuning = tune(errors_of, defaults, steps)
     moved = {key: value for key, value in tuning.keys.items() if value != defaults[key]}
@@ -101,20 +123,23 @@ def _check_gain(split: str, fields: Mapping[str, Any]) -> None:
 
 
 def with_word_errors(
-    result: Result, dataset: Dataset, sets: Sets, recogniser: CTCRecogniser, workspace: Workspace
+    result: Result, dataset: Dataset, sets: Sets, recogniser: Any, workspace: Workspace, load: Loader
 ) -> Result:
     """Tune the search of the result's model on the dev utterances, and add its errors on each split to the result."""
     model, info, stage, given = result.model, recogniser.info, workspace.stage, dict(result.model.speech.search)
-    text = text_for_speech(model.text, dataset.settings, info)
+    judge = TermJudge(model.speech.terms, text_for_speech(model.text, dataset.settings, info))
     unit = default_error_unit([reference for utterances in sets.values() for reference in references_of(utterances)])
     speech: dict[str, Any] = {"asr": model.speech.asr, "search": given}
     rivals: dict[str, Search] = {}
     check_apart(sets)
     with stage("load"):
         try:
-            decoder = decoder_for(model, info)
-            if 0 < dataset.background_size < len(dataset.components):
-                rivals["background"] = Search(decoder_for(background_alone(dataset, workspace), info), given)
+            guidance = guidance_for(model, info, dataset.settings, load)
+            untuned = search_for(guidance, recogniser, given)
+            # Under its own background, Whisper is the plain recogniser.
+            if info.kind == "ctc" and 0 < dataset.background_size < len(dataset.components):
+                background = Guidance(guidance.language, background_alone(dataset, workspace))
+                rivals["background"] = search_for(background, recogniser, given)
         except InputError as error:  # The model is trained, and may serve another decoder.
             alarm(f"No errors were counted on speech. {error}")
             return result
@@ -122,19 +147,22 @@ def with_word_errors(
         key = f"speech.{split}"
         seen = _seen_in_training(key, utterances, dataset)
         segments: Iterable[Segment] = acoustic_outputs(utterances, recogniser, stage.observer)
-        if split == "dev":
+        with ExitStack() as files:
+            if split == "dev":
+                with stage("transcribe"):
+                    again = files.enter_context(kept_on_disk(segments))
+                ids = _fit_for_tuning(utterances, seen) - {one.utterance.id for one in again() if one.error is not None}
+                with stage("tune search"):
+                    usable, steps = [one for one in utterances if one.id in ids], _steps(info.kind, guidance)
+                    speech |= _tuning_fields(again, usable, untuned, steps, judge, unit, stage.observer)
+                if speech.get("tuned"):
+                    rivals["untuned"] = untuned
+                segments = again()
             with stage("transcribe"):
-                segments = list(segments)
-            ids = _fit_for_tuning(utterances, seen) - {one.utterance.id for one in segments if one.error is not None}
-            with stage("tune search"):
-                usable = [segment for segment in segments if segment.utterance.id in ids]
-                speech |= _tuning_fields(usable, Search(decoder, given), text, unit, stage.observer)
-            if speech.get("tuned"):
-                rivals["untuned"] = Search(decoder, given)
-        with stage("transcribe"):
-            rows = list(side_by_side(segments, searches_for(decoder, speech["search"], info) | rivals))
+                searches = searches_beside(replace(untuned, keys=speech["search"]), guidance.language, recogniser)
+                rows = list(side_by_side(segments, searches | rivals))
         try:
-            fields, judged = error_figures(rows, key, text, unit)
+            fields, judged = error_figures(rows, key, judge, unit)
         except InputError as error:
             alarm(str(error))
             continue

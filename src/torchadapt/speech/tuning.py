@@ -6,7 +6,7 @@ when the utterances are resampled.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -64,11 +64,14 @@ def _neighbours(point: Point) -> list[Point]:
 
 
 def tune(
-    errors_of: Callable[[dict[str, float]], np.ndarray], defaults: Mapping[str, float], steps: Mapping[str, Step]
+    errors_of: Callable[[list[dict[str, float]]], Sequence[np.ndarray]],
+    defaults: Mapping[str, float],
+    steps: Mapping[str, Step],
 ) -> Tuning:
-    """Choose the keys that `steps` names, in at most `MAX_SEARCHES` calls of `errors_of`.
+    """Choose the keys that `steps` names, in at most `MAX_SEARCHES` searches.
 
-    That function searches with the keys that it is given, and returns the errors [U] of each utterance.
+    `errors_of` is given the keys of several searches at once, so that they can share work. It returns for each the
+    errors [U] of each utterance.
     """
 
     def keys_at(point: Point | np.ndarray) -> dict[str, float]:
@@ -79,20 +82,21 @@ def tune(
 
     searched: dict[tuple[float, ...], np.ndarray] = {}
 
-    def errors_at(point: Point | np.ndarray) -> np.ndarray:
-        keys = keys_at(point)
-        if (values := tuple(keys.values())) not in searched:
-            searched[values] = np.asarray(errors_of(keys), np.int64)
-        return searched[values]
+    def errors_at(points: Sequence[Point | np.ndarray]) -> list[np.ndarray]:
+        values = [tuple(keys_at(point).values()) for point in points]
+        if new := [one for one in dict.fromkeys(values) if one not in searched]:
+            found = errors_of([dict(zip(steps, one, strict=True)) for one in new])
+            searched.update((one, np.asarray(errors, np.int64)) for one, errors in zip(new, found, strict=True))
+        return [searched[one] for one in values]
 
     origin = best = (0,) * len(steps)
     tried: dict[Point, np.ndarray] = {}
     while untried := [point for point in _neighbours(best) if point not in tried][: MAX_SEARCHES - 1 - len(tried)]:
-        tried |= {point: errors_at(point) for point in untried}
+        tried |= zip(untried, errors_at(untried), strict=True)
         errors, points = np.stack(list(tried.values())), np.array(list(tried))
         best = list(tried)[np.argmin(errors.sum(1) + _charges(errors, points))]
     chosen = origin if best == origin else _mean_winner(errors, points)
-    default_errors, chosen_errors = int(tried[origin].sum()), int(errors_at(chosen).sum())
+    default_errors, chosen_errors = int(tried[origin].sum()), int(errors_at([chosen])[0].sum())
     if chosen_errors >= default_errors:
         return Tuning(keys_at(origin), default_errors, default_errors, len(searched))
     return Tuning(keys_at(chosen), chosen_errors, default_errors, len(searched))

@@ -8,9 +8,9 @@ from typing import Any
 from ..text.settings import TextSettings
 from ..text.spelling import Spelling
 from ..text.terms import Term, ways_to_say
-from ..text.written.forms import Change, Respeller, WrittenForm, changed, word_starts
+from ..text.written.forms import Change, Respeller, WrittenForm, changed
 from ..text.written.mentions import TermFinder
-from .transcript import Alternative, TimedWord, Transcript
+from .transcript import Alternative, AttachedWord, TimedWord, Transcript, joined
 
 
 def _finder(terms: Sequence[Term], forms: Sequence[WrittenForm], text: TextSettings) -> TermFinder:
@@ -60,19 +60,22 @@ def _by_words(changes: Sequence[Change], starts: Sequence[int]) -> Iterator[tupl
 
 
 def _respelt_words(words: Sequence[TimedWord], respeller: Respeller) -> tuple[TimedWord, ...]:
-    spellings = [word.text for word in words]
-    line, starts = " ".join(spellings), word_starts(spellings)
+    line, starts, end = joined(words), [], 0
+    for word in words:
+        starts.append(line.index(word.text, end))
+        end = starts[-1] + len(word.text)
     respelt: list[TimedWord] = []
     done = 0
     for first, stop, changes in _by_words(respeller.changes(line), starts):
         parts, offset = words[first:stop], starts[first]
         moved = [Change(start - offset, end - offset, written) for start, end, written in changes]
-        text = changed(line[offset : starts[stop] - 1], moved)
+        text = changed(line[offset : starts[stop - 1] + len(parts[-1].text)], moved)
         respelt += words[done:first]
-        if text.count(" ") == len(parts) - 1:
+        if text.count(" ") == len(parts) - 1 and not any(isinstance(part, AttachedWord) for part in parts[1:]):
             respelt += [part._replace(text=spelling) for part, spelling in zip(parts, text.split(" "), strict=True)]
         else:
-            respelt.append(TimedWord(text, parts[0].start, parts[-1].end, min(part.confidence for part in parts)))
+            confidence = min(part.confidence for part in parts)
+            respelt.append(parts[0]._replace(text=text, end=parts[-1].end, confidence=confidence))
         done = stop
     return (*respelt, *words[done:])
 

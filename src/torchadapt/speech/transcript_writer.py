@@ -17,7 +17,7 @@ from ..base.errors import InputError, log, quote
 from ..base.escape import escape_controls
 from ..text.written.forms import MOST_WORDS
 from .subtitles import PAUSE_SECONDS, Cue, cues_of, gap_before, srt_cue, vtt_cue
-from .transcript import Alternative, TimedWord, Transcript
+from .transcript import Alternative, AttachedWord, TimedWord, Transcript, joined
 from .utterance import Utterance
 
 OUTPUT_FORMATS = ("text", "kaldi", "jsonl", "srt", "vtt", "ctm")
@@ -195,21 +195,22 @@ class TranscriptWriter:
         paths = {utterance.path for utterance in self._utterances.values()}
         return {path.resolve() for path in paths if path is not None and os.path.isfile(path)}
 
-    def _line_part(self, text: str, utterance: Utterance) -> str:
+    def _line_part(self, part: Transcript, utterance: Utterance) -> str:
         """Return the next part of the utterance's line in `text` or `kaldi`."""
+        text = _one_line(part.text)
         if self._words_written:
-            return f" {_one_line(text)}"
-        return f"{self._keys[utterance.id]} {_one_line(text)}".rstrip() if self.format == "kaldi" else _one_line(text)
+            return text if part.words and isinstance(part.words[0], AttachedWord) else f" {text}"
+        return f"{self._keys[utterance.id]} {text}".rstrip() if self.format == "kaldi" else text
 
     def _text_of(self, transcript: Transcript, utterance: Utterance) -> str:
         if self.format == "text":
-            return self._line_part(transcript.text, utterance) + "\n"
+            return self._line_part(transcript, utterance) + "\n"
         if self.format in _SUBTITLES:
             return self._tracks[_recording(utterance)].add(transcript, utterance)
         if transcript.error is not None and not transcript.text:
             return ""
         if self.format == "kaldi":
-            return self._line_part(transcript.text, utterance) + "\n"
+            return self._line_part(transcript, utterance) + "\n"
         if self.format == "jsonl":
             key = self._keys[transcript.id] if self._is_list else transcript.id
             return _json_line(transcript, utterance, key, self._is_list)
@@ -250,7 +251,7 @@ class TranscriptWriter:
     def _part(self, transcript: Transcript, stop: int | None = None) -> Transcript:
         """Cut a transcript down to the words before `stop` that have not been written."""
         words = transcript.words[self._words_written : stop]
-        return replace(transcript, text=" ".join(word.text for word in words), words=words)
+        return replace(transcript, text=joined(words), words=words)
 
     def write_start(self, start: Transcript) -> None:
         """Write a growing transcript up to its last pause, unless the format is jsonl. `write` adds the rest."""
@@ -264,7 +265,7 @@ class TranscriptWriter:
         if self.format in _SUBTITLES:
             text = self._tracks[_recording(utterance)].add_start(_timed_words(part), words[stop].start, utterance)
         else:
-            text = self._text_of(part, utterance) if self.format == "ctm" else self._line_part(part.text, utterance)
+            text = self._text_of(part, utterance) if self.format == "ctm" else self._line_part(part, utterance)
         self._put(self._paths[_recording(utterance)], text)
         self._words_written = stop
 

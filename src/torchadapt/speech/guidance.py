@@ -1,0 +1,82 @@
+"""What guides a search is gathered here, from a model and the keys. Nothing at the top imports torch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..adaptation.background import background_of
+from ..adaptation.loading import Loader, model_for_speech
+from ..adaptation.settings import Settings
+from ..base.errors import log, require
+from ..pretrained.description import RecogniserInfo
+from ..text.stock import has_stock
+from ..text.terms import Term, merged_terms
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """A search in `language` favours `terms` and what `model` finds likely: for Whisper, likelier than `background`.
+
+    With neither a model nor terms, the recogniser is alone.
+    """
+
+    language: str = "en"
+    model: Any = None
+    background: Any = None
+    terms: tuple[Term, ...] = ()
+
+
+def _require_backoff(model: Any, key: str) -> None:
+    require(
+        model.kind == "backoff" and not model.text.readings,
+        f"Fusion with Whisper needs a back-off model of text as {key}=. Give a run that has model.arpa, or that file.",
+    )
+
+
+def _background(model: Any, named: Any, given: Settings, load: Loader) -> Any:
+    """Return the background that the key has `named`, else the model's own, else its language's stock model or None."""
+    if named is None:
+        if (kept := background_of(model, load)) is not None:
+            return kept
+        if not has_stock(model.text.language):
+            return None
+        named = f"stock:{model.text.language}"
+        log.info(f"The model keeps no background, so it is held against {named}. background= names another.")
+    if isinstance(named, str):
+        background = load(named, model.device, Settings(encoding=given.encoding), model.text)
+    else:
+        require(hasattr(named, "kind"), "background must be a loaded model, a path or None.")
+        background = model_for_speech(named, Settings(), load).to(model.device)
+    _require_backoff(background, "background")
+    return background
+
+
+def guidance_for(
+    model: Any, info: RecogniserInfo, given: Settings, load: Loader, terms: Sequence[Term] = (), background: Any = None
+) -> Guidance:
+    """Return what guides this recogniser under a loaded model or None. `terms` add to the model's own."""
+    from ..models.base import LanguageModel
+
+    is_of_text = model is None or (isinstance(model, LanguageModel) and not model.text.readings)
+    require(is_of_text, "Speech needs a model of text, not a reranker or one of task=ime. Give another run.")
+    terms = merged_terms(model.speech.terms if model else (), terms)
+    language = model.text.language if model else given.text.language
+    if info.kind == "ctc" or model is None:
+        if background is not None:
+            log.warning("background= has no effect: it serves the fusion of a model with Whisper.")
+    elif "language" in given.given_fields and given.text.language != language:
+        log.warning(f"Whisper listens for language={given.text.language} all the same, with only the model's terms.")
+        model, language = None, given.text.language
+    if info.kind == "ctc":
+        return Guidance(language, model, None, terms)
+    info.whisper_language(language)
+    if model is None:
+        return Guidance(language, terms=terms)
+    _require_backoff(model, "model")
+    if (divisor := _background(model, background, given, load)) is None:
+        log.warning(
+            f"Only terms guide Whisper: the model keeps no background, and language={language} has no stock model. "
+            "Give a model of general text as background=, or train with such text as corpora.files."
+        )
+        return Guidance(language, terms=terms)
+    return Guidance(language, model, divisor, terms)
