@@ -215,3 +215,16 @@ def test_transcripts_have_written_forms_which_change_no_count(studio):
     ta.transcribe(model, test, output="a.txt", output_format="kaldi")
     fields = ta.evaluate(model, audio=test, compare="a.txt")
     assert fields["error_rate"] == pytest.approx(1 / 6) == fields["comparison"]["other_error_rate"]
+
+
+def test_a_run_reports_its_terms_and_writes_them_as_given(studio, capsys):
+    audio = studio.manifest("test", SAID)
+    (studio.folder / "names.txt").write_text("CAT\nSat-Here\n")
+    keys = ["corpora.files=background.txt", "domain.train=train.txt", "method=linear", f"asr={studio.asr}"]
+    assert main(["train", *keys, "terms=names.txt", f"speech.test={audio}", "out=run"]) == 0
+    assert "terms in speech.test" in capsys.readouterr().out
+    terms = json.loads((studio.folder / "run/metrics.json").read_text())["speech"]["test"]["terms"]
+    assert (terms["said"], terms["recall"], terms["false_alarms"]) == (3, 1, 0)
+    assert terms["baseline_recall"] == pytest.approx(1 / 3)
+    assert "terms in speech.test" in (studio.folder / "run/report.html").read_text("utf-8")
+    assert [one.text for one in ta.transcribe("run", audio)][1:] == ["they fed the CAT", "you Sat-Here"]
