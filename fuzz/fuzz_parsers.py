@@ -1,6 +1,6 @@
-"""Feed damaged files to the ARPA and N-best readers.
+"""Feed damaged files to the ARPA, N-best and grammar readers.
 
-    python fuzz/fuzz_parsers.py arpa|nbest [seconds=600] [seed=0]
+    python fuzz/fuzz_parsers.py arpa|nbest|grammar [seconds=600] [seed=0]
 
 A reader may accept a file or raise InputError. Any other exception, a score that is not finite and a case that takes
 too long are findings: each kind is printed once with its files, and the exit status is 1. A seed fixes the cases.
@@ -50,6 +50,12 @@ GAPPED = (
     "\\3-grams:\n-0.3 <s> b a -0.1\n\n\\4-grams:\n-0.1 a b a b\n\n\\end\\\n"
 )
 SENTENCES = ["a b", "b a b a b 猫", "", "a a unseen"]
+
+GRAMMARS = {
+    "main.gram": "#JSGF V1.0 UTF-8 en;\ngrammar main ;\nimport <lists.*> ;\n"
+    'public <top> = [ a ] ( /3/ <word> | /0.5/ "b c" + {tag} ) ; // comment\npublic <more> = a <more> | <NULL> ;\n',
+    "lists.gram": "grammar lists ;\n/* comment */\npublic <word> = 猫 | b <VOID> | <lists.rest> ;\n<rest> = d ;\n",
+}
 
 HYPOTHESES = [{"text": "a b", "score": -1.5}, {"text": "<s> a 猫 </s>", "score": -2}]
 REFERENCES = ["u1 a b\nu2 c\n", ";; comment\n{ a / b c / @ } b (u1)\nc { d } (u2)\n", "a b\nc\n", "0 a b\n1 c\n"]
@@ -207,7 +213,15 @@ def run_nbest(folder: Path, options: dict[str, Any]) -> None:
     " ".join([*lists.ids, *lists.texts, *filter(None, lists.references)]).encode()  # fails on half a surrogate pair
 
 
-TARGETS = {"arpa": (arpa_case, run_arpa), "nbest": (nbest_case, run_nbest)}
+def grammar_case(rng: random.Random) -> Case:
+    return Case(damage(GRAMMARS, rng), {})
+
+
+def run_grammar(folder: Path, options: dict[str, Any]) -> None:
+    assert torchadapt.read_corpus(folder, **options).num_words, "the corpus is empty"
+
+
+TARGETS = {"arpa": (arpa_case, run_arpa), "nbest": (nbest_case, run_nbest), "grammar": (grammar_case, run_grammar)}
 
 
 def _interrupt(*_: object) -> NoReturn:

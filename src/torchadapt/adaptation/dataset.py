@@ -97,7 +97,7 @@ class Dataset:
     @property
     def collected_texts(self) -> list[Text]:
         """These are the texts into which dev or test sentences can have leaked. A grammar is meant to allow them."""
-        return [text for text in self.texts if text.name not in self.drawn]
+        return [part for text in self.texts for part in text.parts or [text] if part.name not in self.drawn]
 
     @property
     def models(self) -> list[Listing]:

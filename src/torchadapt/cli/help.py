@@ -22,7 +22,7 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
 
   corpora.files  background text, JSON Lines or ARPA files; each entry is one
                  component, and a folder or glob is pooled; - is standard input
-  domain.train   your own text
+  domain.train   your own text, or a JSGF grammar
   domain.dev     text to tune on (default: held out of domain.train)
   domain.test    text to report on
   speech.dev     audio with references, to tune on; speech.test to report on
@@ -92,7 +92,8 @@ torchadapt evaluate model=run text=heldout.txt
     "prepare": """\
 torchadapt prepare text=docs/ spoken=true
 
-Prints text as train would count it, a sentence a line.
+Prints text as train would count it, a sentence a line. Of a JSGF grammar, it
+prints the sentences that are drawn with seed.
 
   text           a file, folder or glob; - is standard input
   spoken         true: sentences, in one case, with numbers and symbols as words

@@ -26,7 +26,7 @@ subwords:
   size: null         # or the number of pieces to train
   type: unigram      # unigram, bpe or char
   encoding: null     # of the ARPA file's tokens: pieces or nemo; null: pieces
-general: null        # the share of speech outside the domain, from 0 to 1; null: auto chooses, other methods take 0
+general: null        # the share of speech outside the domain, from 0 to 1; null: auto chooses, other methods take 0; 0.1 for a grammar
 speech:              # audio with references: a manifest, a folder or a glob; it needs `asr`
   dev: null          # to tune the search's weights on
   test: null         # to report word errors on

@@ -88,7 +88,8 @@ class Drawer:
             if depth <= 0 and node in self._ways_out:
                 return self._options(node, self._random.choice(self._ways_out[node], count), depth)
             return self._options(node, self._random.permutation(self._wheels[node].turn(count)), depth)
-        depth -= node in self._open_rules
+        if node in self._open_rules and not isinstance(node.body, Rule):  # A mention and its rule count as one.
+            depth -= 1
         self._open_rules.append(node)
         phrases = self._phrases(node.body, count, depth)
         self._open_rules.pop()
