@@ -80,3 +80,14 @@ def test_short_terms_and_long_lists_earn_less():
     assert 0 == unweighted < short < long == doubled / 2
     among_many = term_values([b"androsynth", *(b"term%d" % number for number in range(10_000))], np.ones(10_001))
     assert 0 < among_many[0] < long
+
+
+def test_length_counts_sounds_rather_than_bytes():
+    latin, cyrillic, han = term_values([folded(text.encode(), "en") for text in ("kyiv", "київ", "東京")], [1, 1, 1])
+    assert latin == cyrillic < han
+
+
+def test_found_terms_take_nothing_from_given_ones():
+    patterns = [b"androsynth", *(b"finding%d" % number for number in range(1000))]
+    given, found, *_ = term_values(patterns, np.ones(1001), [False] + [True] * 1000)
+    assert found < given == 1

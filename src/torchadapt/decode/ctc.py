@@ -18,12 +18,13 @@ from .beam import MAX_UTTERANCES, BeamSearch
 from .binding import bind, without_model
 from .ctc_terms import SpeltTerms, UnitsWithTerms
 from .frames import Frames
-from .hypotheses import Hypothesis, lists_of
+from .hypotheses import Hypothesis, lists_of, respelt
 from .labels import Labels
-from .options import MAX_COUNT, SearchOptions, given_keys
+from .options import MAX_COUNT, TERM_BONUS_ALONE, SearchOptions, given_keys
 
 _BATCH_SCORES = 1 << 24  # A batch has at most so many frames times labels,
 _BATCH_HYPOTHESES = 1 << 25  # and so many frames times hypotheses that may be kept.
+_LABEL_BEAM_ALONE = 0.7  # Without a model, a frame tries the labels within this share of the largest bonus.
 
 
 def _as_tensor(values: Any) -> Tensor:
@@ -68,7 +69,7 @@ class CTCDecoder:
     `labels` are the recogniser's, by id: characters or pieces, of which `|`, a space or a leading `▁` starts a word.
     `blank` is the blank's id. The model may be of words, or of those same pieces; with None, the recogniser is alone.
     `terms` are a file or a list of names and phrases to favour, by default the model's own. They are read in the
-    `language`, by default the model's or else English.
+    `language`, by default the model's or else English, and come out as they were given unless `written` is false.
     `search` are the keys `search.*`, such as `weight` and `beam`. The search runs on the model's device.
     """
 
@@ -80,6 +81,7 @@ class CTCDecoder:
         terms: Terms = None,
         *,
         language: str | None = None,
+        written: bool = True,
         **search: Any,
     ) -> None:
         if isinstance(model, LanguageModel) and not isinstance(model, BackoffModel):
@@ -89,12 +91,13 @@ class CTCDecoder:
             )
         if model is not None and not isinstance(model, BackoffModel):
             raise InputError("CTCDecoder needs a back-off model. Give what torchadapt.load returns for a run.")
-        self.options = _with_keys(SearchOptions(), search)
+        self.options = _with_keys(SearchOptions() if model else SearchOptions(term_bonus=TERM_BONUS_ALONE), search)
         self._labels, self._has_model = Labels.of(labels, blank), model is not None
         self._device = model.device if model else torch.device("cpu")
-        self.terms = getattr(model.speech, "terms", ()) if terms is None and model else read_terms(terms)
+        self.terms = model.speech.terms if terms is None and model else read_terms(terms)
         language = model.text.language if model and language is None else language_of(language)
         self._terms = SpeltTerms(self.terms, self._labels, language, self._device) if self.terms else None
+        self._respeller = self._terms.respeller() if written and self._terms is not None else None
         term_words = self._terms.words if self._terms else ()
         with torch.no_grad():
             self._binding = (
@@ -129,11 +132,13 @@ class CTCDecoder:
         if self._terms and most_bonus:
             units = UnitsWithTerms(units, self._terms, options)
         if not self._has_model and count == 1:  # Only a term can outweigh the best label of a frame.
-            options = replace(options, label_beam=min(options.label_beam, most_bonus))
+            options = replace(options, label_beam=min(options.label_beam, _LABEL_BEAM_ALONE * most_bonus))
         lists: dict[int, list[Hypothesis]] = {}
         for batch in self._batches(utterances, options.max_hypotheses + count):
             outputs = torch.cat([utterances[place].float().to(self._device) for place in batch])
             frames = Frames(outputs, np.array([len(utterances[place]) for place in batch]), self._labels, options)
             endings = BeamSearch(frames, units, self._labels, self._binding.hashes, options, count).run()
             lists |= zip(batch, lists_of(endings, frames, self._binding.writer, count), strict=True)
+        if self._respeller:
+            lists = {place: respelt(hypotheses, self._respeller) for place, hypotheses in lists.items()}
         return [lists[place] for place in range(len(utterances))]

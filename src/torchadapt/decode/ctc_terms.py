@@ -11,6 +11,8 @@ from ..tensors.ops import take, to_device
 from ..text.alphabet import alphabet, alphabet_of
 from ..text.settings import TextSettings
 from ..text.terms import Term, ways_to_say
+from ..text.written.forms import Respeller
+from ..text.written.mentions import TermFinder
 from .labels import Labels
 from .options import SearchOptions
 from .symbols import all_folded, symbol_table
@@ -47,30 +49,36 @@ class SpeltTerms:
     """
 
     def __init__(self, terms: Sequence[Term], labels: Labels, language: str, device: torch.device) -> None:
-        terms = [term for term in terms if term.weight > 0]
         ways_by_term = _spellable_ways(terms, labels, language)
-        if unspelt := [term for term, ways in zip(terms, ways_by_term, strict=True) if not ways and not term.found]:
+        self._given = {term: ways for term, ways in zip(terms, ways_by_term, strict=True) if not term.found}
+        self._language = language
+        if unspelt := [term for term, ways in self._given.items() if not ways]:
             log.warning(
                 f"The recogniser's labels cannot spell {len(unspelt):,} of the terms, such as "
                 f"{quote(unspelt[0].written)}. After a tab, give a way to say each in the recogniser's letters."
             )
-        weights: dict[str, float] = {}
-        for term, ways in zip(terms, ways_by_term, strict=True):
-            for way in ways:
-                weights[way] = max(term.weight, weights.get(way, 0))
+        # Of terms that are said alike, the last counts: a given one before a found one, and then the heaviest.
+        pairs = sorted(zip(terms, ways_by_term, strict=True), key=lambda pair: (not pair[0].found, pair[0].weight))
+        term_of = {way: term for term, ways in pairs for way in ways}
         pieces = [
             f" {spelling}" if starts else spelling
             for spelling, starts in zip(labels.spellings, labels.starts_word, strict=True)
         ]
         symbols = symbol_table([piece.encode() for piece in pieces], language)
-        patterns = all_folded([way.encode() for way in weights], language)
+        patterns = all_folded([way.encode() for way in term_of], language)
         patterns = _as_labels_have_it(patterns, symbols.tobytes().decode())
-        values = term_values(patterns, list(weights.values()))
-        self.words = [word for way, value in zip(weights, values, strict=True) if value > 0 for word in way.split()]
+        values = term_values(
+            patterns, [term.weight for term in term_of.values()], [term.found for term in term_of.values()]
+        )
+        self.words = [word for way, value in zip(term_of, values, strict=True) if value > 0 for word in way.split()]
         self.tree, self.symbols = TermTree(patterns, values, device), to_device(symbols, device)
 
     def __bool__(self) -> bool:
         return bool(self.tree)
+
+    def respeller(self) -> Respeller:
+        """Return what writes the terms as the user gave them. Those that a run found stay as they are said."""
+        return Respeller((), self._language, TermFinder(list(self._given), list(self._given.values()), self._language))
 
 
 class UnitsWithTerms:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..text.written.forms import Respeller
+from ..text.written.timed import respelt_words
 from .beam import Endings
 from .frames import BestLabels, Frames
 
@@ -39,6 +41,18 @@ class Hypothesis:
     def words(self) -> list[Word]:
         """These are the words of `text`, with their frames and confidences."""
         return self._align()
+
+
+def respelt(hypotheses: Sequence[Hypothesis], respeller: Respeller) -> list[Hypothesis]:
+    """Respell a list whose best comes first. Of hypotheses that become the same, the best stays."""
+
+    def words_of(hypothesis: Hypothesis) -> list[Word]:
+        return list(respelt_words(hypothesis.words, hypothesis.text, respeller))
+
+    by_text: dict[str, Hypothesis] = {}
+    for hypothesis in hypotheses:
+        by_text.setdefault(respeller.text(hypothesis.text), hypothesis)
+    return [Hypothesis(text, spoken.score, partial(words_of, spoken)) for text, spoken in by_text.items()]
 
 
 class Writer:

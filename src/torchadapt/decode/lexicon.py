@@ -17,7 +17,7 @@ from .spelling import CLASSES, FIRST_CONTEXT, character_classes, spelling_scores
 ROOT = 0
 _LONGEST_WORD = 48
 _IMPOSSIBLE = -90 * math.log(10)  # A word below this score stands for one of probability zero.
-_ADDED_SCORE = -16.0  # This is the unigram score of a word that only a term has: that of a large model's rare words.
+_ADDED_SCORE = -14.0  # This is the unigram score of a word that only a term has: that of a large model's rare words.
 
 
 def _encoded(texts: Sequence[str], alphabet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,9 +19,14 @@ _WORD_START, _NOWHERE = 0, 1  # These are the nodes between two words, and withi
 _PADDING, _SEPARATOR, _UNUSED = 0, 1, 2  # These are the first columns of the table. The terms' symbols follow.
 _BREAKS = re.compile(b"[ ']+")
 
-_FULL_LENGTH = 8
-_SHORT_LIST = 200
-_LOSS_FOR_TENFOLD = 0.3
+_FULL_LENGTH = 8  # A pattern of so many letters has the whole value.
+_SHORT_LIST = 200  # A longer list costs each of its patterns
+_LOSS_FOR_TENFOLD = 0.3  # so much, each time that it grows tenfold.
+
+# A character counts at its first byte. One of kana is worth two letters, and one of Han or Hangul three.
+_LETTERS_OF_BYTE = np.ones(256, np.uint8)
+_LETTERS_OF_BYTE[[PADDING, SEPARATOR, APOSTROPHE, *range(0x80, 0xC0)]] = 0
+_LETTERS_OF_BYTE[0xE3], _LETTERS_OF_BYTE[0xE4:] = 2, 3
 
 
 def _plain(pattern: bytes) -> bytes:
@@ -29,16 +34,21 @@ def _plain(pattern: bytes) -> bytes:
     return _BREAKS.sub(b" ", pattern).strip(b" ")
 
 
-def term_values(patterns: Sequence[bytes], weights: Sequence[float] | np.ndarray) -> np.ndarray:
+def term_values(
+    patterns: Sequence[bytes], weights: Sequence[float] | np.ndarray, found: Sequence[bool] | None = None
+) -> np.ndarray:
     """Return the share of the bonus [patterns] that each folded pattern earns, given the weight of its term.
 
     A short pattern earns less, since many sounds are close to it. All earn less in a long list, where each is less
-    likely to be said. A weight of 1 gives at most 1.
+    likely to be said. A weight of 1 gives at most 1, and a higher one outweighs that loss. Patterns that a run has
+    `found` do not lengthen the list for those that the user gave.
     """
     weights = np.asarray(weights, np.float32)
-    lengths = np.array([len(_plain(pattern).replace(b" ", b"")) for pattern in patterns])
-    loss = _LOSS_FOR_TENFOLD * np.log10(max(np.count_nonzero(weights) / _SHORT_LIST, 1))
-    return (weights * (np.minimum(lengths / _FULL_LENGTH, 1) - loss).clip(min=0)).astype(np.float32)
+    is_found = np.zeros(len(weights), bool) if found is None else np.array(found, bool)
+    lengths = _LETTERS_OF_BYTE[padded(patterns)].sum(1)
+    listed = np.where(is_found, np.count_nonzero(weights), np.count_nonzero(weights[~is_found]))
+    loss = _LOSS_FOR_TENFOLD * np.log10(np.maximum(listed / _SHORT_LIST, 1)) * np.minimum(weights, 1)
+    return (weights * np.minimum(lengths / _FULL_LENGTH, 1) - loss).clip(min=0).astype(np.float32)
 
 
 class TermTree:

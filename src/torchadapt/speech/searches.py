@@ -45,7 +45,8 @@ def search_for(guidance: Guidance, recogniser: Any, keys: Mapping[str, Any] | No
     if info.kind == "ctc":
         from ..decode.ctc import CTCDecoder
 
-        return Search(CTCDecoder(model, info.labels, info.blank, terms, language=language), keys or {}, is_timed=False)
+        ctc = CTCDecoder(model, info.labels, info.blank, terms, language=language, written=False)
+        return Search(ctc, keys or {}, is_timed=False)
     from ..decode.fusion.decoder import WhisperDecoder
     from .whisper_words import WordTimer
 
