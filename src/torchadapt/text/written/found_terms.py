@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from ..corpus import Corpus
@@ -20,8 +20,8 @@ _RARE_WORD = 2e-7
 _LEAD = 100  # Jargon is so many times as common in the domain as in general text.
 _LEAST_TIMES = 2  # A word in small letters that stands there once may be a slip.
 _SHORTEST_NAME, _SHORTEST_WORD = 3, 4
-_WORD = re.compile(r"[^\W\d_]+")
-_DRAWN_OUT = re.compile(r"(.)\1\1")
+_CLITICS = re.compile(r"^(?:qu|[cdjlmnst])'(?=\w{3})|'s$")  # These are those of `l'Ultron` and `Ultron's`.
+_DRAWN_OUT = re.compile(r"([^\W\d])\1\1")
 _UNSPACED = re.compile(f"[{UNSPACED}]")
 
 
@@ -30,43 +30,52 @@ def _is_joined(written: str) -> bool:
     return any(before.islower() and after.isupper() for before, after in pairwise(written.replace("-", "")))
 
 
-def _names(forms: Sequence[WrittenForm], shares: Shares | None) -> Counter[str]:
-    """Count the written forms of one token that are rare or joined. A possessive counts for its owner."""
-    single = [
-        WrittenForm(spoken.removesuffix("'s"), written.removesuffix("'s"), times)
-        for spoken, written, times in forms
-        # Of a compound in small letters, such as `half-eaten`, a rare part may be jargon by itself.
-        if " " not in written and not written.endswith(".") and not written.islower()
-    ]
-    words = sorted({word for form in single for word in form.spoken.split()})
-    share_of = dict(zip(words, shares(words).tolist(), strict=True)) if shares and words else {}
-    names: Counter[str] = Counter()
-    for spoken, written, times in single:
-        rarest = min(share_of.get(word, 1) for word in spoken.split())
-        is_known_word = " " not in spoken and share_of.get(spoken, 0) >= _RARE_NAME
-        if len(written) >= _SHORTEST_NAME and (rarest < _RARE_NAME or (_is_joined(written) and not is_known_word)):
-            names[written] += times
-    return names
+def _names(forms: Sequence[WrittenForm], settings: TextSettings, shares: Shares | None) -> Counter[str]:
+    """Count the written forms of one token with a capital that are rare or joined."""
+    counts: Counter[str] = Counter()
+    for form in forms:
+        name = _CLITICS.sub("", form.written)
+        if len(name) >= _SHORTEST_NAME and " " not in name and not name.endswith(".") and not name.islower():
+            counts[name] += form.times
+    if not shares or not counts:
+        return Counter({name: count for name, count in counts.items() if _is_joined(name)})
+    said = [spoken.split() for spoken in said_forms(list(counts), settings)]
+    words = sorted({word for spoken in said for word in spoken})
+    share_of = dict(zip(words, shares(words).tolist(), strict=True))
+
+    def is_term(name: str, spoken: list[str]) -> bool:
+        rarest = min(map(share_of.__getitem__, spoken), default=1)
+        if name.isupper() and len(name) > _SHORTEST_WORD:  # A known word in capitals is only stressed.
+            return rarest == 0
+        return rarest < _RARE_NAME or (len(spoken) > 1 and _is_joined(name))
+
+    return Counter({name: counts[name] for name, spoken in zip(counts, said, strict=True) if is_term(name, spoken)})
 
 
-def _jargon(raw: Corpus, settings: TextSettings, shares: Shares) -> Counter[str]:
-    """Count the rare words that recur, each in small letters if it ever stood so, else in its commonest spelling."""
+def _recurring_words(raw: Corpus, without: Collection[str]) -> Counter[str]:
+    """Count the words that recur, also within compounds. Each is in small letters if it ever stood so."""
     spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for token, count in zip(raw.words.to_pylist(), raw.word_counts().tolist(), strict=True):
-        word = bare_token(token, True)
-        if count and len(word) >= _SHORTEST_WORD and _WORD.fullmatch(word):
-            spellings[word.lower()][word] += count
+        for word in _CLITICS.sub("", bare_token(token, True)).split("-"):
+            if len(word) >= _SHORTEST_WORD and word.isalpha() and word.lower() not in without:
+                spellings[word.lower()][word] += count
     counts: Counter[str] = Counter()
     for small, ways in spellings.items():
         if ways.total() >= _LEAST_TIMES:
-            counts[max(ways, key=lambda way: (way == small, not way.isupper(), ways[way]))] = ways.total()
-    if not counts:
-        return counts
-    said = said_forms(list(counts), settings)
+            usual = max(ways, key=lambda way: (way == small, not way.isupper(), ways[way]))
+            counts[small if usual.isupper() else usual] = ways.total()
+    return counts
+
+
+def _jargon(raw: Corpus, settings: TextSettings, shares: Shares, names: Collection[str]) -> Counter[str]:
+    """Count the rare words that recur, and are no parts of the `names`."""
+    counts = _recurring_words(raw, {part for name in names for part in name.lower().split("-")})
     jargon: Counter[str] = Counter()
-    for (word, count), spoken, share in zip(counts.items(), said, shares(said).tolist(), strict=True):
-        if spoken and " " not in spoken and share < min(_RARE_WORD, count / raw.num_words / _LEAD):
-            jargon[word] = count
+    if counts:
+        said = said_forms(list(counts), settings)
+        for (word, count), spoken, share in zip(counts.items(), said, shares(said).tolist(), strict=True):
+            if spoken and " " not in spoken and share < min(_RARE_WORD, count / raw.num_words / _LEAD):
+                jargon[word] = count
     return jargon
 
 
@@ -77,10 +86,9 @@ def find_terms(
 
     Without the `shares` of general text, nothing is known to be rare, and only joined names are found.
     """
-    counts = _names(forms, shares)
-    taken = {name.lower() for name in counts}
+    counts = _names(forms, settings, shares)
     if shares:
-        counts.update({word: n for word, n in _jargon(raw, settings, shares).items() if word.lower() not in taken})
+        counts += _jargon(raw, settings, shares, counts)
     usable = (word for word in counts if not _UNSPACED.search(word) and not _DRAWN_OUT.search(word.lower()))
     ranked = sorted(usable, key=lambda word: (-counts[word], word))
     return tuple(Term(word, found=True) for word in ranked[:MOST_FOUND])
