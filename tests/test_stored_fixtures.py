@@ -10,10 +10,11 @@ import pytest
 import torchadapt as ta
 from torchadapt.adaptation.stored_header import KINDS
 from torchadapt.rerank.lists import NbestLists
+from torchadapt.text.terms import Term, read_terms
 
 FILES = sorted(Path(__file__).parent.glob("fixtures/*/*.safetensors"))
 FIRST = Path(__file__).parent / "fixtures" / "format-1"
-SECOND = FIRST.with_name("format-2")
+SECOND, THIRD = FIRST.with_name("format-2"), FIRST.with_name("format-3")
 PROSE = [
     "Dr. Işık sent the e-mail about PostgreSQL to the Ur-Quan on 3 May 1998.",
     "The café asked $4.50, or 12% more, at 5:30 pm.",
@@ -51,6 +52,16 @@ def test_a_model_keeps_its_recogniser_weights_and_written_forms():
     speech = ta.load(SECOND / "speech.safetensors", "cpu").speech
     assert (speech.asr, speech.search) == ("facebook/wav2vec2-base-960h", {"weight": 1.25})
     assert ("ur quan", "Ur-Quan", 3) in speech.written
+
+
+def test_a_model_keeps_its_terms_and_its_background():
+    speech = ta.load(THIRD / "own_background.safetensors", "cpu").speech
+    assert speech.terms[:2] == (Term("Kzer-Za", ("k zer za", "zerza"), 2), Term("C#"))
+    assert Term("Ur-Quan", found=True) in speech.terms
+    assert read_terms(THIRD / "terms.txt") == speech.terms
+    expected = json.loads((THIRD / "outputs.json").read_text())["its_background"]
+    assert outputs(speech.background) == pytest.approx(expected, abs=1e-4)
+    assert ta.load(THIRD / "stock_background.safetensors", "cpu").speech.background == "stock:en"
 
 
 def test_a_config_of_version_2_repeats_its_model(cli):

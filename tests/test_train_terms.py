@@ -92,11 +92,11 @@ def assert_same_scores(model, expected):
 
 @pytest.mark.parametrize("name", ["kn", "linear-arpa", "linear-held-out", "selection", "auto", "maxent", "subwords"])
 def test_every_method_takes_terms_and_stays_normalised(name, task, tmp_path):
-    phrase = "w7 w3" if name == "subwords" else "w1 zorblat"
+    phrase = "w7 w3" if name == "subwords" else "w1 zorblat kzer za"
     model = run_case(name, task, terms=[phrase, "w44", "w2 w9 w1 w8 w3"]).model
     assert_normalised(exported(model, tmp_path))
     assert model.vocabulary.ids(model.text.split(f"{phrase}\n".encode()).words).min() > 2
-    assert anywhere(model, phrase) > 0.8e-4
+    assert anywhere(model, phrase) > 0.7e-4
     assert name != "auto" or sum(model.sizes) <= 900
 
 
@@ -127,6 +127,13 @@ def test_a_phrase_becomes_ngrams_and_its_first_word_may_still_stand_alone(task, 
     za, w1 = model.token_ids(["za", "w1"])
     assert 0.85 < after[za] < 0.91 and after[za] > 100 * alone[za]
     assert after[w1] > 0.09 * alone[w1]
+
+
+def test_a_common_word_is_followed_by_a_term_only_as_often_as_the_term_is_said(task):
+    model = ta.adapt(task.background, method="kn", terms=["w1 w140 w141"]).model
+    plain = ta.adapt(task.background, method="kn").model
+    assert anywhere(model, "w1 w140") - anywhere(plain, "w1 w140") == pytest.approx(1e-4, rel=0.1)
+    assert anywhere(model, "w1 w2") == pytest.approx(anywhere(plain, "w1 w2"), rel=0.02)
 
 
 def test_many_terms_do_not_swamp_the_model(task):

@@ -51,6 +51,14 @@ class Phrases:
         return sum(int((self.lengths - n + 1).clip(0).sum()) for n in range(2, order + 1))
 
 
+def _is_known(dataset: Dataset) -> np.ndarray:
+    """Tell for each word of the vocabulary whether a source has it."""
+    is_known = np.zeros(len(dataset.vocabulary), bool)
+    for component in dataset.components:
+        is_known[dataset.vocabulary.ids(component.words)] = True
+    return is_known
+
+
 def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> Fitted:
     """Raise the phrases in the fitted model, if it is a back-off model."""
     if not len(phrases.lengths) or not isinstance(fitted.model, BackoffModel):
@@ -60,7 +68,7 @@ def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> 
         workspace.budget.note_excess(_BYTES_PER_NGRAM * sum(fitted.model.sizes), "Adding the terms", remedy)
         shares = phrases.weights * min(_SHARE, _MOST_SHARE / (phrases.weights @ phrases.lengths))
         tokens = np.insert(phrases.ids, np.cumsum(phrases.lengths) - phrases.lengths, -1).astype(np.int32)
-        device = workspace.device
-        model = with_phrases(fitted.model, to_device(tokens, device), to_device(shares.astype(np.float32), device))
+        arrays = tokens, shares.astype(np.float32), _is_known(fitted.dataset)
+        model = with_phrases(fitted.model, *(to_device(array, workspace.device) for array in arrays))
     # A held-out figure would be that of the model without the terms.
     return replace(fitted, model=model, held_out=None, is_linear=False)

@@ -47,14 +47,16 @@ def _with_rows(model: BackoffModel, ngrams: Sequence[Tensor]) -> BackoffModel:
 
 
 @torch.no_grad()
-def with_phrases(model: BackoffModel, tokens: Tensor, shares: Tensor) -> BackoffModel:
+def with_phrases(model: BackoffModel, tokens: Tensor, shares: Tensor, is_known: Tensor) -> BackoffModel:
     """Return the model in which each phrase makes up about its share [P] of all text, or more if it did before.
 
-    `tokens` [T] are the int32 ids of the phrases, each of which follows a -1.
+    `tokens` [T] are the int32 ids of the phrases, each of which follows a -1. `is_known` [V] tells the words that the
+    model has met. Any other has its probability from smoothing alone, so the phrases decide what follows it.
     """
     model = model.loaded()
     phrase = (tokens < 0).cumsum(0) - 1
-    missing = (shares - 10 ** segment_sum(model(tokens), phrase, len(shares))).clamp(min=0)
+    is_met = segment_sum(((tokens >= 0) & ~is_known[tokens.long()]).float(), phrase, len(shares)) == 0
+    missing = (shares - is_met * 10 ** segment_sum(model(tokens), phrase, len(shares))).clamp(min=0)
     added, is_last = missing[phrase], tokens.roll(-1) < 0
     ngrams, ends = zip(*(_windows(tokens, n) for n in model.index.orders), strict=True)
     table = table_of(_with_rows(model, ngrams))
@@ -68,7 +70,8 @@ def with_phrases(model: BackoffModel, tokens: Tensor, shares: Tensor) -> Backoff
         history = take(index.history[n], rows)
         # Where one phrase ends within another, it goes on as the model says.
         ending = segment_sum((added * is_last)[ends[n - 2]], index.lookup(ngrams[n - 2]), size)
-        history_share = _probability_anywhere(model, ngrams[n - 1][:, :-1]) + take(ending, history)
+        before = ngrams[n - 1][:, :-1]
+        history_share = _probability_anywhere(model, before) * is_known[before.long()].all(1) + take(ending, history)
         least = take(segment_sum(counts, history, size), history) / _MOST_ODDS
         odds = counts / torch.maximum(history_share, least).clamp(min=torch.finfo(counts.dtype).tiny)
         probabilities[n] += segment_sum(odds, rows, index.size(n))

@@ -46,7 +46,7 @@ def _names(forms: Sequence[WrittenForm], settings: TextSettings, shares: Shares 
     def is_term(name: str, spoken: list[str]) -> bool:
         rarest = min(map(share_of.__getitem__, spoken), default=1)
         if name.isupper() and len(name) > _SHORTEST_WORD:  # A known word in capitals is only stressed.
-            return rarest == 0
+            return rarest == 0 or len(spoken) > 1
         return rarest < _RARE_NAME or (len(spoken) > 1 and _is_joined(name))
 
     return Counter({name: counts[name] for name, spoken in zip(counts, said, strict=True) if is_term(name, spoken)})
