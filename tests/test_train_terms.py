@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 import reference
 import torch
+from accelerator import simulated
 from cases import run_case
 from helpers import assert_normalised, exported, read_metrics, stored_bytes, warnings_of, write
 from safetensors import safe_open
@@ -136,6 +137,30 @@ def test_a_common_word_is_followed_by_a_term_only_as_often_as_the_term_is_said(t
     assert anywhere(model, "w1 w2") == pytest.approx(anywhere(plain, "w1 w2"), rel=0.02)
 
 
+@pytest.mark.parametrize("way", ["cuda", "mps", "on disk"])
+def test_device_and_budget_do_not_change_the_result(task, asr, way, request, tmp_path):
+    def scores(**keys):
+        model = adapted(task.background, train=task.train, asr=asr, terms=NAMES, **keys).model
+        ta.save(model, tmp_path / "m.safetensors")
+        return [one.score(NAMES).tolist() for one in (model, background_of(model, _load))]
+
+    expected = scores()
+    if way == "on disk":
+        request.getfixturevalue("small_scale")
+        actual = scores(memory="1M")
+    else:
+        with simulated(float64=way == "cuda") as accelerator:
+            actual = scores(device=accelerator.device)
+    assert actual == [pytest.approx(values, abs=1e-2) for values in expected]
+
+
+@pytest.mark.parametrize("keys", [{"order": 1}, {"order": 5}, {"uppercase": True}, {"vocab": 20, "cutoffs": [1, 1]}])
+def test_terms_enter_under_other_settings(task, keys):
+    model = ta.adapt(task.background, method="kn", terms=["Zorblat", "kzer za"], **keys).model
+    assert anywhere(model, "Zorblat") >= 0.99e-4
+    assert (10 ** model.next_word(["kzer", "w1 kzer za"])).sum(1).tolist() == pytest.approx([1, 1], abs=1e-4)
+
+
 def test_many_terms_do_not_swamp_the_model(task):
     terms = [f"name{number} w{number % 50}" for number in range(5000)]
     with_terms = ta.adapt(task.background, test=task.test, method="kn", terms=terms)
@@ -185,8 +210,9 @@ def test_names_and_jargon_are_found_but_no_ordinary_word_or_slip(asr, domain):
     assert all(term.found for term in terms)
 
 
-def test_without_a_background_only_joined_names_are_found(domain):
-    assert set(written(adapted(train=domain, spoken=True).model)) == {"Ur-Quan", "Sun-Ray"}
+@pytest.mark.parametrize("corpora", [0, 1])
+def test_without_much_general_text_only_joined_names_are_found(domain, general, corpora):
+    assert set(written(adapted(*[general] * corpora, train=domain, spoken=True).model)) == {"Ur-Quan", "Sun-Ray"}
 
 
 def test_found_terms_leave_the_ngrams_as_they_are(asr, domain, tmp_path, monkeypatch):
@@ -259,8 +285,8 @@ def test_another_background_is_stored_and_passed_on(cli, train, general, domain,
     assert not any("background" in name for name in ta.load("run").state_dict())
 
 
-def test_a_pruned_run_has_a_pruned_background(asr, general, domain, stock):
-    model = adapted(general, train=domain, asr=asr, prune={"size": 60}).model
+def test_a_pruned_run_has_a_pruned_background(asr, domain, stock):
+    model = adapted(train=domain, asr=asr, prune={"size": 60}).model
     assert sum(model.speech.background.sizes) <= 60 < sum(stock.sizes)
 
 

@@ -53,7 +53,9 @@ def background_to_keep(inputs: Inputs, dataset: "Dataset", workspace: "Workspace
     if not settings.is_for_whisper:
         return None
     stock = [source.name for source in inputs.corpora if is_stock(source.name)]
-    if stock and (len(inputs.corpora) == 1 or not is_adapted(dataset)):
+    # What only the model had lost would count against ordinary words, so the background is cut down in the same way.
+    is_cut = settings.prune or settings.vocab or any(len(model.sections) > settings.order for model in dataset.models)
+    if stock and not is_cut and (len(inputs.corpora) == 1 or not is_adapted(dataset)):
         return stock[0]
     if any(stored_speech(run).asr for run in runs if run in inputs.corpora):
         return None
@@ -61,7 +63,7 @@ def background_to_keep(inputs: Inputs, dataset: "Dataset", workspace: "Workspace
         return None
     with workspace.stage("estimate"):
         background = background_alone(dataset, workspace)
-    if settings.prune:  # What only the model had lost would otherwise count against ordinary words.
+    if settings.prune:
         with workspace.stage("prune"):
             size = settings.prune.size and max(settings.prune.size, background.sizes[0])
             background = prune(background, size, settings.prune.threshold)

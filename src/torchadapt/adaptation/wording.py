@@ -14,6 +14,7 @@ from ..base.results import TERMS
 from ..text.alphabet import alphabet
 from ..text.corpus import Corpus, corpus_of_batch
 from ..text.normalise import normalised
+from ..text.pieces import Text
 from ..text.settings import TextSettings
 from ..text.source import Source
 from ..text.spelling import Spelling
@@ -30,6 +31,7 @@ from .vocabulary import Component, frequencies
 WRITTEN_FORMS, UNSPELLABLE = "written_forms.tsv", "unspellable.tsv"
 
 _MOST_TOKENS = 20_000_000  # Forms are learned from no more text than this, which is held in memory.
+_LEAST_GENERAL_WORDS = 500_000
 _EXAMPLES, _LOOKED_AT, _LONGEST_EXAMPLE = 6, 600, 30
 
 
@@ -66,6 +68,11 @@ def _shares(background: Sequence[Component], language: str, words: list[str]) ->
     return shares
 
 
+def _tells_rare_words(background: Sequence[Component]) -> bool:
+    """Tell whether a word that the background lacks is rare. A short text lacks many ordinary words too."""
+    return any(not isinstance(part, Text) or part.num_words >= _LEAST_GENERAL_WORDS for part in background)
+
+
 def _examples(raw: Corpus, text: TextSettings) -> list[dict[str, str]]:
     """Choose sentences from all over the text, preferring those in which the steps have brought in other words."""
     short = np.flatnonzero(raw.lengths <= _LONGEST_EXAMPLE)
@@ -91,7 +98,8 @@ def _add_forms(wording: Wording, inputs: Inputs, dataset: Dataset) -> None:
         wording.forms = tuple(find_forms(raw, text, shares, earlier))
         if inputs.train:
             known = {form.spoken for form in earlier}  # A term that the user struck from a run's list stays out.
-            wording.terms = find_terms(raw, text, [form for form in wording.forms if form.spoken not in known], shares)
+            forms = [form for form in wording.forms if form.spoken not in known]
+            wording.terms = find_terms(raw, text, forms, shares if _tells_rare_words(background) else None)
         wording.details["prepared"] = _examples(raw, text)
     else:
         wording.forms = tuple({form.spoken: form for form in earlier}.values())
