@@ -259,6 +259,13 @@ def test_errors_are_counted_in_spoken_form_with_the_terms(asr, tmp_path):
     assert (fields["terms"]["said"], fields["terms"]["recall"]) == (1, 0)
 
 
+def test_numbers_are_compared_in_the_language_that_is_given(asr, tmp_path, caplog):
+    audio = write_wav(tmp_path / "a.wav", noise(1, level=0))
+    audio.with_suffix(".txt").write_text("21")
+    assert ta.evaluate(None, audio=audio, asr=asr, language="fr")["deletions"] == len(["vingt", "et", "un"])
+    assert "no effect" not in caplog.text
+
+
 def test_a_run_is_tuned_on_one_pass_of_the_encoder_and_without_times(asr, tmp_path, monkeypatch):
     for number in range(2):
         write_wav(tmp_path / f"{number}.wav", noise(1 + number, number)).with_suffix(".txt").write_text("a dog, a dog")

@@ -50,7 +50,6 @@ def quote(text: str, limit: int = 60) -> str:
 
 
 _NOT_YET = {
-    "terms": "Put the names into the training text, in sentences if you can.",
     "rerank": "Write lists with transcribe count=30, and rescore them with evaluate nbest=.",
 }
 

@@ -16,6 +16,7 @@ from .loading import explaining, load_network, load_part, without_chatter
 
 _FRAMES_PER_SECOND = 50
 _SMOOTHED_FRAMES = 7
+_PADDING_FRAMES = 100  # Alignment needs no more of the padding than this, and short audio is much quicker without it.
 
 _START, _END, _TRANSCRIBE = "<|startoftranscript|>", "<|endoftext|>", "<|transcribe|>"
 _NO_TIMESTAMPS, _PREVIOUS = "<|notimestamps|>", "<|startofprev|>"
@@ -110,7 +111,7 @@ class WhisperRecogniser:
         """
         prompt, heads = self.prompt(language), self.network.generation_config.alignment_heads
         sequence = [*prompt, *tokens][: self.network.config.max_target_positions]
-        projected = self._projections(encoded, sequence, {layer for layer, _ in heads})
+        projected = self._projections(encoded[: frames + _PADDING_FRAMES], sequence, {layer for layer, _ in heads})
         # A token is heard at the position that predicts it. Any beyond the decoder's reach share its last position.
         rows = torch.arange(len(prompt) - 1, len(prompt) + len(tokens), device=self.device).clamp(max=len(sequence) - 1)
         fit, attention = torch.zeros(2, len(rows), frames, device=self.device)

@@ -35,5 +35,7 @@ def audio_figures(
     with stage("load"):
         model = model_for_speech(model, loading, load)
         other = rival_of(compare, model, loading, load, of_lists=True)
-    note_keys_beyond("evaluate", as_applied(given, model), [*TEXT_KEYS, *FILE_KEYS, "device"])
+    # `asr` puts texts in spoken form, on which `language` has an effect.
+    applied = given.with_case("lower") if options.asr else as_applied(given, model)
+    note_keys_beyond("evaluate", applied, [*TEXT_KEYS, *FILE_KEYS, "device"])
     return evaluate_audio(model, terms, utterances, other, options, given, load, stage)

@@ -15,6 +15,7 @@ from ..text.units import UNSPACED
 
 _IS_UNSPACED = re.compile(f"[{UNSPACED}]")
 _OPENING = ("Ps", "Pi")  # These are Unicode's categories of opening brackets and quotation marks.
+_CLOSING_MARKS = '.,;:!?…"”»)。，、？！」'
 _QUIET = 0.1  # A frame is quiet below this share of the way, in decibels, from the floor to the loud frames,
 _LEAST_QUIET_RATIO = 0.02  # and in any case below this share of the loud frames' level.
 _PAUSE_FRAMES = 10
@@ -111,7 +112,9 @@ class WordTimer:
             own = slice(token_of_byte[bytes_before[first]], token_of_byte[bytes_before[stop] - 1] + 1)
             start = frame_of[first - 1 if text[first - 1 : first] == " " else first]
             most = _WORD_FRAMES + _TOKEN_FRAMES * (own.stop - own.start)
-            start, end = without_pauses(start, frame_of[stop], is_sounding, attention[own].sum(0), most)
+            # The time of a closing mark is that of the pause after the word.
+            said = first + len(text[first:stop].rstrip(_CLOSING_MARKS) or text[first:stop])
+            start, end = without_pauses(start, frame_of[said], is_sounding, attention[own].sum(0), most)
             spelling = text[first:stop].encode(errors="surrogateescape").decode(errors="replace")
             words.append(Word(spelling, start, end, math.exp(min(decoded.log_probs[own]))))
         return words
