@@ -58,7 +58,7 @@ def search_stored(run: Path, folder: Path, records: Records, overrides: list[str
     model, recogniser, outputs = ta.load(run), describe(ASR), np.load(folder / "test-wav2vec2.npz")
     pairs = (override.removeprefix("search.").split("=") for override in overrides if override.startswith("search."))
     search = {**model.speech.search, **{key: json.loads(value) for key, value in pairs}}
-    decoder = ta.CTCDecoder(model, recogniser.labels, recogniser.blank, **search)
+    decoder = ta.CTCDecoder(model, recogniser.labels, recogniser.blank, written=False, **search)
     return [hypotheses[0].text for hypotheses in decoder.decode([outputs[record["id"]] for record in records])]
 
 

@@ -1,11 +1,12 @@
 """Word errors and CPU time of our CTC search and of its peers, on wav2vec2's stored outputs for recorded speech.
 
     python benchmarks/speech.py [sets=game,prompts,spelling] [decoders=greedy,pyctcdecode,...] [models=runs/speech]
-                                [tuned=true] [out=runs/figures] [data=FOLDER]
+                                [tables=decoders,terms] [tuned=true] [out=runs/figures] [data=FOLDER]
 
-It needs benchmarks/requirements-speech.txt and KenLM's programs. Trained runs and tuned weights are kept in `models`;
-remove it to make them again. Every row runs in a process of its own, on one thread. Errors against time are drawn for
-the first set. `sets=game decoders=flashlight,torchadapt tuned=false` compares the times alone, without any tuning.
+The peers need benchmarks/requirements-speech.txt and KenLM's programs; `tables=terms` has none of them. Trained runs
+and tuned weights are kept in `models`; remove it to make them again. Every row runs in a process of its own, on one
+thread. Errors against time are drawn for the first set. `tables=decoders sets=game decoders=flashlight,torchadapt
+tuned=false` compares the times alone, without any tuning.
 """
 
 import hashlib
@@ -24,12 +25,16 @@ from typing import Any
 import numpy as np
 from common import find_peer, lmplz, measure, parse_args, print_table
 from speech_decoders import DECODERS, KenLMFiles, Keys
-from speech_sets import Speech, trained
+from speech_sets import Speech, trained, unsaid_terms
 
 from torchadapt.decode.options import SearchOptions
 from torchadapt.metrics.error_rate import distances, error_fields
 from torchadapt.metrics.significance import compare_transcripts
+from torchadapt.speech.term_errors import TermJudge
 from torchadapt.speech.tuning import CTC_STEPS, Step, tune
+from torchadapt.speech.word_errors import Judged
+from torchadapt.text.settings import TextSettings
+from torchadapt.text.terms import read_terms
 
 STOCK = "stock:en"
 OUR_KEYS = asdict(SearchOptions())
@@ -86,6 +91,9 @@ def model_for(row: Row, folder: Path, models: Path) -> str:
     """Return what the row's decoder opens for the set in `folder`, and make it first unless `models` has it."""
     if row.model in ("none", "stock"):
         return STOCK if row.model == "stock" else ""
+    if row.model == "spoken":
+        overrides = ["spoken=true", f"corpora.files={STOCK}", f"domain.train={folder / 'train-raw.txt'}"]
+        return str(trained(models / f"{folder.name}-spoken", overrides))
     text = folder / "train.txt"
     files = KenLMFiles(models / f"{folder.name}-{row.model}.arpa")
     if row.model != "lmplz":
@@ -161,6 +169,42 @@ def print_results(rows: list[Row], results: list[Result], references: list[str])
     print_table(header, map(cells, rows, results), labels=4)
 
 
+def term_rows(folder: Path, references: list[str]) -> list[Row]:
+    """Return our search under each model, first without terms and then with each list that the set has."""
+    lists: dict[str, tuple[str, ...]] = {"none": ()}
+    if (folder / "terms.txt").exists():
+        lists["listed"] = tuple(term.written for term in read_terms(folder / "terms.txt"))
+    lists["unsaid"] = tuple(unsaid_terms(references))
+    rows = [
+        Row("torchadapt", model, name, {"terms": terms}) for model in ("none", "auto") for name, terms in lists.items()
+    ]
+    if (folder / "train-raw.txt").exists():
+        rows += [Row("torchadapt", "spoken", "none", {"terms": ()}), Row("torchadapt", "spoken", "found")]
+    return rows
+
+
+def print_term_results(rows: list[Row], results: list[Result], references: list[str]) -> None:
+    """Compare each row with its model's row without terms. Unsaid terms are judged as such, all else by the listed."""
+    lists = {row.setting: row.keys.get("terms") for row in rows}
+    plain = {row.model: result for row, result in zip(rows, results, strict=True) if row.setting == "none"}
+
+    def cells(row: Row, result: Result) -> list[str]:
+        texts, baseline = result.transcripts, plain[row.model].transcripts
+        terms = read_terms(lists.get("unsaid" if row.setting == "unsaid" else "listed"))
+        judged = Judged(references, references, {"model": texts, "baseline": baseline}, "word")
+        found = TermJudge(terms, TextSettings(spoken=True)).fields(judged).get("terms")
+        recall = f"{found['recall']:.0%}" if found and found["said"] else ""
+        alarms = f"{found['false_alarms']} ({found['baseline_false_alarms']})" if found else ""
+        fields = error_fields(texts, references, "word")
+        p_value = compare_transcripts(texts, baseline, references, "word")["matched_pairs_p"]
+        errors = [str(fields["errors"]), f"{fields['error_rate']:.2%}", "" if texts is baseline else f"{p_value:.2g}"]
+        seconds = [f"{result.search_seconds:.2f}", f"{result.setup_seconds:.2f}"]
+        return [row.model, row.setting, *errors, recall, alarms, *seconds]
+
+    figures = ["Errors", "Word errors", "p (no terms)", "Recall", "False alarms (no terms)", "Search s", "Set-up s"]
+    print_table(["Model", "Terms", *figures], map(cells, rows, results), labels=2)
+
+
 def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None:
     """Draw each row at its seconds and its error rate in percent. The greedy search is a level to compare with."""
     from matplotlib.figure import Figure
@@ -192,18 +236,27 @@ def draw(path: Path, title: str, points: list[tuple[Row, float, float]]) -> None
 
 def main() -> None:
     defaults = {"sets": "game,prompts,spelling", "models": "runs/speech", "out": "runs/figures"}
-    options, _ = parse_args(__doc__, decoders=",".join(DECODERS), tuned="true", **defaults)
+    options, _ = parse_args(__doc__, decoders=",".join(DECODERS), tables="decoders,terms", tuned="true", **defaults)
     decoders, sets, models = options["decoders"].split(","), options["sets"].split(","), Path(options["models"])
     if unknown := set(decoders) - set(DECODERS):
         sys.exit(f"Unknown decoder {min(unknown)!r}. Choose from {', '.join(DECODERS)}.")
+    tables = options["tables"].split(",")
+    if not {"decoders", "terms"}.issuperset(tables):
+        sys.exit("tables must be decoders, terms or both.")
     rows = [row for row in ROWS if row.decoder in decoders and (options["tuned"] == "true" or not row.steps)]
     os.environ["OMP_NUM_THREADS"] = "1"
     models.mkdir(parents=True, exist_ok=True)
     for name in sets:
         folder = Path(options["data"], "speech", name)
         references = Speech.read(folder, "test").references
-        results = results_of(rows, folder, models)
         print(f"\n{name}: {len(references)} utterances, {sum(len(text.split()) for text in references):,} words\n")
+        if "terms" in tables:
+            with_terms = term_rows(folder, references)
+            print_term_results(with_terms, results_of(with_terms, folder, models), references)
+            print()
+        if "decoders" not in tables:
+            continue
+        results = results_of(rows, folder, models)
         print_results(rows, results, references)
         if name == sets[0]:
             rates = (100 * error_fields(result.transcripts, references, "word")["error_rate"] for result in results)

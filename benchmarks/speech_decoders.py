@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import groupby, takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from speech_sets import BLANK, LABELS
 
-Keys = Mapping[str, float]
+Keys = Mapping[str, Any]
 Search = Callable[[list[np.ndarray]], list[str]]
 Builder = Callable[[str, Keys], Search]
 """A builder is given a model and keys. It does all that can be done before the first utterance."""
@@ -54,12 +55,13 @@ def torchadapt() -> Builder:
     torch.set_num_threads(1)
 
     @cache
-    def opened(model: str) -> CTCDecoder:
-        return CTCDecoder(load(model, device="cpu"), LABELS, BLANK)
+    def opened(model: str, terms: tuple[str, ...] | None) -> CTCDecoder:
+        return CTCDecoder(load(model, device="cpu") if model else None, LABELS, BLANK, terms, written=False)
 
     def build(model: str, keys: Keys) -> Search:
-        decoder = opened(model)
-        return lambda outputs: [best.text for best, *_ in decoder.decode(outputs, **keys)]
+        search = dict(keys)
+        decoder = opened(model, search.pop("terms", None))
+        return lambda outputs: [best.text for best, *_ in decoder.decode(outputs, **search)]
 
     return build
 
