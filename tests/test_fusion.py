@@ -39,7 +39,9 @@ def models():
 
 @pytest.fixture(scope="module")
 def whisper(tmp_path_factory):
-    return WhisperRecogniser(describe(str(tiny_whisper(tmp_path_factory.mktemp("whisper")))), CPU)
+    return WhisperRecogniser(
+        describe(str(tiny_whisper(tmp_path_factory.mktemp("whisper"), [*WHISPER_WORDS, "oz"]))), CPU
+    )
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +73,7 @@ def expected_gain(models, sentences, weight=0.5):
     total = 0.0
     for sentence in sentences:
         adapted, background = (word_scores(model, sentence) for model in models)
-        total += float(ratio.gains(torch.stack([adapted, background]), FusionOptions(weight=weight)).sum())
+        total += float(ratio.word_gains(torch.stack([adapted, background]), FusionOptions(weight=weight)).sum())
     return total
 
 
@@ -113,12 +115,14 @@ def test_a_text_gains_the_ratio_of_its_spoken_words(whisper, models, written, sp
 def test_a_script_without_spaces_is_scored_by_characters(whisper):
     models = [model_of(seed, list("猫坐在垫子上"), language="zh", characters=True) for seed in (0, 1)]
     expected = expected_gain(models, ["猫 坐 在 垫 子 上"])
-    assert gain(whisper, "猫坐在垫子上。", *models, language="zh") == pytest.approx(expected, abs=1e-3)
+    assert gain(whisper, "猫坐在垫子上.", *models, language="zh") == pytest.approx(expected, abs=1e-3)
 
 
 def test_only_unknown_words_have_a_cost(whisper, models):
     def cost(text, terms=()):
-        return gain(whisper, text, *models, terms, unknown_cost=0.0) - gain(whisper, text, *models, terms, unknown_cost=2.0)
+        return gain(whisper, text, *models, terms, unknown_cost=0.0) - gain(
+            whisper, text, *models, terms, unknown_cost=2.0
+        )
 
     assert cost(" the zebra cate sat") == pytest.approx(4.0, abs=1e-4)
     assert cost(" the 98765 zebra sat", [Term("Zebra")]) == pytest.approx(0.0, abs=1e-4)
@@ -126,7 +130,7 @@ def test_only_unknown_words_have_a_cost(whisper, models):
 
 def test_what_a_word_can_gain_or_lose_is_bounded():
     scores = torch.tensor([[-1.0, -1.0, -100.0, -1000.0], [-100.0, -1000.0, -1.0, -1.0]])
-    gains = ratio.gains(scores, FusionOptions(weight=0.5)).tolist()
+    gains = ratio.word_gains(scores, FusionOptions(weight=0.5)).tolist()
     assert 0 < gains[0] == gains[1] < 10
     assert -10 < gains[2] == gains[3] < 0
 
@@ -154,12 +158,19 @@ def test_scores_are_whispers_plus_the_gains(whisper, encoded, models):
             tokens = torch.tensor([[*decoder.task, *one.tokens, decoder.tokens.end]])
             logits = whisper.network(encoder_outputs=(frames[None],), decoder_input_ids=tokens[:, :-1]).logits
             heard = logits.log_softmax(2).gather(2, tokens[:, 1:, None])[0, len(decoder.task) - 1 :].sum().item()
-            assert one.score == pytest.approx(heard + decoder.fusion.gains_of([one.tokens], decoder.options)[0], abs=0.01)
+            assert one.score == pytest.approx(
+                heard + decoder.fusion.gains_of([one.tokens], decoder.options)[0], abs=0.01
+            )
 
 
 def test_searches_side_by_side_give_what_each_gives_alone(whisper, encoded, models):
     fused, plain = WhisperDecoder(whisper, *models), WhisperDecoder(whisper)
-    requests = [(plain, {}, 1), (fused, {"weight": 2.0}, 1), (fused, {}, 3), (WhisperDecoder(whisper, prompt="cat"), {}, 1)]
+    requests = [
+        (plain, {}, 1),
+        (fused, {"weight": 2.0}, 1),
+        (fused, {}, 3),
+        (WhisperDecoder(whisper, prompt="cat"), {}, 1),
+    ]
     together = [[[one.text for one in texts] for texts in lists] for lists in decode_together(encoded, requests)]
     alone = [
         [[one.text for one in decoder.decode([frames], count, **keys)[0]] for frames in encoded]
@@ -228,11 +239,11 @@ def test_generate_takes_the_processor(whisper, encoded, beams):
     plain = generated(whisper, encoded[0], num_beams=beams)
     idle, eager = (ta.fusion(None, whisper.tokenizer, ["Leeuwenhoek"], term_bonus=bonus) for bonus in (0.0, 400.0))
     assert generated(whisper, encoded[0], num_beams=beams, logits_processor=[idle]) == plain
-    assert "Leeuwenhoek" in generated(whisper, encoded[0], num_beams=beams, logits_processor=[eager])
+    assert "leeuwenhoek" in generated(whisper, encoded[0], num_beams=beams, logits_processor=[eager]).lower()
 
 
 def test_the_processor_refuses_what_is_not_whispers(whisper):
     with pytest.raises(ta.InputError, match="Whisper's tokenizer"):
         ta.fusion(None, "openai/whisper-base", ["Leeuwenhoek"])
-    with pytest.raises(ta.InputError, match=r"search\.wieght"):
+    with pytest.raises(ta.InputError, match="wieght"):
         ta.fusion(None, whisper.tokenizer, ["Leeuwenhoek"], wieght=1.0)

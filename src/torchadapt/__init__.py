@@ -17,6 +17,7 @@ __all__ = [
     "Result",
     "adapt",
     "evaluate",
+    "fusion",
     "load",
     "read_corpus",
     "save",
@@ -26,7 +27,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .adaptation.result import Result
-    from .api import adapt, evaluate, load, read_corpus, save, similarity, transcribe
+    from .api import adapt, evaluate, fusion, load, read_corpus, save, similarity, transcribe
     from .base.errors import InputError
     from .base.observer import Observer
     from .decode.ctc import CTCDecoder

@@ -50,8 +50,10 @@ if TYPE_CHECKING:
     import torch
 
     from .adaptation.result import Result
+    from .decode.fusion.processor import FusionProcessor
     from .models.base import StoredModel
     from .speech.transcript import Transcript
+    from .text.terms import Terms
 
 T = TypeVar("T")
 
@@ -280,6 +282,21 @@ def transcribe(model: Any, audio: Any, **settings: Any) -> "list[Transcript]":
     a manifest or a pair of samples and their rate, or a list of these. A damaged file's transcript has an `error`.
     """
     return list(transcripts_as_ready(model, audio, **settings))
+
+
+def fusion(
+    model: Any, tokenizer: Any, terms: "Terms" = None, *, background: Any = None, **settings: Any
+) -> "FusionProcessor":
+    """Return a logits processor that brings a model and terms into Whisper's `generate`.
+
+    `model` is a model, its path, or None for `terms` alone. `tokenizer` is Whisper's tokeniser or processor.
+    `background` is what the model is held against, if not the one that its run keeps. `settings` are `language`,
+    `device` and `encoding`, and the weights `weight`, `term_bonus` and `unknown_cost`.
+    """
+    from .speech.logits import processor_for
+
+    given = read_settings({key: settings.pop(key) for key in LOADING_KEYS if key in settings})
+    return processor_for(model, tokenizer, terms, background, settings, given, _load)
 
 
 def similarity(

@@ -52,24 +52,34 @@ def _background(model: Any, named: Any, given: Settings, load: Loader) -> Any:
 
 
 def guidance_for(
-    model: Any, info: RecogniserInfo, given: Settings, load: Loader, terms: Sequence[Term] = (), background: Any = None
+    model: Any,
+    info: RecogniserInfo | None,
+    given: Settings,
+    load: Loader,
+    terms: Sequence[Term] = (),
+    background: Any = None,
 ) -> Guidance:
-    """Return what guides this recogniser under a loaded model or None. `terms` add to the model's own."""
+    """Return what guides a recogniser under a loaded model or None. `terms` add to the model's own.
+
+    Without `info`, the recogniser is a Whisper that the caller runs.
+    """
     from ..models.base import LanguageModel
 
     is_of_text = model is None or (isinstance(model, LanguageModel) and not model.text.readings)
     require(is_of_text, "Speech needs a model of text, not a reranker or one of task=ime. Give another run.")
     terms = merged_terms(model.speech.terms if model else (), terms)
     language = model.text.language if model else given.text.language
-    if info.kind == "ctc" or model is None:
+    is_ctc = info is not None and info.kind == "ctc"
+    if is_ctc or model is None:
         if background is not None:
             log.warning("background= has no effect: it serves the fusion of a model with Whisper.")
     elif "language" in given.given_fields and given.text.language != language:
         log.warning(f"Whisper listens for language={given.text.language} all the same, with only the model's terms.")
         model, language = None, given.text.language
-    if info.kind == "ctc":
+    if is_ctc:
         return Guidance(language, model, None, terms)
-    info.whisper_language(language)
+    if info:
+        info.whisper_language(language)
     if model is None:
         return Guidance(language, terms=terms)
     _require_backoff(model, "model")

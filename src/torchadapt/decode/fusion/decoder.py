@@ -1,7 +1,7 @@
 """This is the decoder for Whisper: its beam search, steered by a model and terms, and checked against the plain one."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,10 +57,8 @@ class WhisperDecoder:
         **search: Any,
     ) -> None:
         self.recogniser, self.tokens = recogniser, Tokens(recogniser.tokenizer, language, recogniser.device)
-        self.options = FusionOptions().with_keys(search)
         self.fusion = Fusion(self.tokens, model, background, terms, language)
-        if self.options.weight is None:
-            self.options = replace(self.options, weight=self.fusion.weight)
+        self.options = self.fusion.defaults.with_keys(search)
         self.near_misses, self.task, self.prefix = NearMisses(self.fusion), recogniser.prompt(language), []
         if prompt:
             network = recogniser.network

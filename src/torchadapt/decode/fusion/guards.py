@@ -12,6 +12,7 @@ _NO_WORDS = re.compile(r"(?:\[[^\]]*\]|\([^)]*\)|\*[^*]*\*|[\W_])*+")  # Whisper
 _LONGEST_PHRASE = 16
 _FEW_WORDS = 3  # Fusion may drop, add or repeat so many words in a row without question.
 _LOSS_FOR_ADDED_WORD = 1.0  # Beyond those, Whisper must give added words no less than this many nats each.
+_MOST_LOSS = 40.0  # No change is worth so many nats.
 _LEAST_LIKENESS = 0.5
 
 Words = Sequence[str]
@@ -45,9 +46,10 @@ def has_run_away(fused: Words, plain: Words, loss: float, term_words: Collection
     `loss` is by how many nats Whisper prefers `plain`. Where that repeats itself, fusion may leave the repeats out.
     """
     more_repeats = _repeated(fused) - _repeated(plain)
-    if more_repeats > _FEW_WORDS:
+    changes = [(before, after) for before, after in _changes(plain, fused) if before or after]
+    if more_repeats > _FEW_WORDS or loss > _MOST_LOSS * max(len(changes), 1):
         return True
-    for before, after in _changes(plain, fused):
+    for before, after in changes:
         added = len(after) - len(before)
         is_unlike = Indel.normalized_similarity("".join(before), "".join(after)) < _LEAST_LIKENESS
         stops_early = -added > _FEW_WORDS + max(-more_repeats, 0) and is_unlike

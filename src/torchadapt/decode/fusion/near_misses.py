@@ -145,7 +145,9 @@ class NearMisses:
             for one, ending, gain in zip(proposals, changed, gains, strict=True)
         ]
         taken: list[int] = []
-        for place in sorted(np.flatnonzero(np.array(margins) > 0), key=lambda place: -margins[place]):
+        for place in sorted(
+            (place for place, margin in enumerate(margins) if margin > 0), key=lambda place: -margins[place]
+        ):
             if not any(proposals[place].overlaps(proposals[other]) for other in taken):
                 taken.append(place)
         mended = list(best)

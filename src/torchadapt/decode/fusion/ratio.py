@@ -30,6 +30,13 @@ class Place(NamedTuple):
     advance: Tensor
 
 
+def word_gains(scores: Tensor, options: FusionOptions) -> Tensor:
+    """Return the bounded, weighted ratio [N] of `scores` [2, N], or zero where there is nothing to score."""
+    ratio = (scores[0] - scores[1]).clamp_(-options.most_loss, options.most_gain) * (options.weight or 0.0)
+    ratio += options.extra * scores[0].clamp(min=-15) + options.word_bonus
+    return ratio.nan_to_num_(0.0)
+
+
 class Ratio:
     """This scores Whisper's tokens by the words that they spell."""
 
@@ -60,13 +67,6 @@ class Ratio:
                 scores[side, rows] += found.masked_fill_(ids == UNK, self.tree.rarest_in_background)
         return scores.masked_fill_(words[0, 0] < 0, -math.inf), states
 
-    @staticmethod
-    def _gains(scores: Tensor, options: FusionOptions) -> Tensor:
-        """Return the bounded, weighted ratio [N] of `scores` [2, N], or zero where there is nothing to score."""
-        ratio = (scores[0] - scores[1]).clamp_(-options.most_loss, options.most_gain) * (options.weight or 0.0)
-        ratio += options.extra * scores[0].clamp(min=-15) + options.word_bonus
-        return ratio.nan_to_num_(0.0)
-
     def advance(self, place: Place, tokens: Tensor, symbols: Tensor, options: FusionOptions) -> tuple[Place, Tensor]:
         """Add `tokens` [N], which spell `symbols` [N, L]. Return the new places and the gains [N]."""
         states, nodes, gains = place.states.clone(), place.node, -place.advance
@@ -75,14 +75,14 @@ class Ratio:
             if len(rows := true_rows(ends_word)):
                 ended = take(nodes, rows)
                 scores, states[:, rows] = self._word_scores(states[:, rows], ended)
-                gains[rows] += self._gains(scores, options) - options.unknown_cost * take(self.tree.is_unknown, ended)
+                gains[rows] += word_gains(scores, options) - options.unknown_cost * take(self.tree.is_unknown, ended)
             nodes = following
         ends_sentence = take(self._tokens.ends_sentence, tokens) & (states != self._start).any(0) & (nodes == ROOT)
         if len(rows := true_rows(ends_sentence)):
             scores = torch.stack([scorer.finish(states[side, rows]) for side, scorer in enumerate(self._scorers)])
-            gains[rows] += self._gains(scores, options) * options.sentence
+            gains[rows] += word_gains(scores, options) * options.sentence
             states[:, rows] = self._start
         # The word may end here, which its history can judge, or go on as any of those below.
         ahead = torch.logaddexp(self._word_scores(states, nodes)[0], self.tree.below[:, nodes])
-        advance = self._gains(ahead, options) - options.unknown_cost * (nodes == UNKNOWN)
+        advance = word_gains(ahead, options) - options.unknown_cost * (nodes == UNKNOWN)
         return Place(states, nodes, advance), gains + advance

@@ -24,15 +24,16 @@ _HOPELESS = 22.0  # No token is scored that is so many nats below Whisper's best
 
 
 class State(NamedTuple):
-    """Hypotheses have a `place` in the word models, a `term` node [N], and a hash [N] of their `text`."""
+    """Hypotheses have a `place` in the word models, a `term` node, a hash of their `text` and a `half` letter."""
 
     place: Place
     term: Tensor
     text: Tensor
+    half: Tensor
 
     def select(self, rows: Tensor) -> "State":
         place = Place(*(column.index_select(-1, rows) for column in self.place))
-        return State(place, take(self.term, rows), take(self.text, rows))
+        return State(place, take(self.term, rows), take(self.text, rows), take(self.half, rows))
 
 
 class Candidates(NamedTuple):
@@ -56,9 +57,9 @@ class Fusion:
         language: str,
     ) -> None:
         self.text = text = TextSettings(spoken=True, language=language, characters=is_written_unspaced(language))
-        self.tokens, self.device, self.terms = tokens, tokens.symbols.device, TermTokens(terms, tokens, text)
+        self.tokens, self.device, self.terms = tokens, tokens.device, TermTokens(terms, tokens, text)
         self.ratio = Ratio(model, background, tokens, sorted(self.terms.words)) if model and background else None
-        self.weight = weight_for(model) if model and self.ratio else 0.0
+        self.defaults = FusionOptions(weight=weight_for(model) if model and self.ratio else 0.0)
 
     def __bool__(self) -> bool:
         """Tell whether any token can gain or lose."""
@@ -67,12 +68,12 @@ class Fusion:
     def start(self, count: int) -> State:
         zeros = torch.zeros(count, dtype=torch.int64, device=self.device)
         place = self.ratio.start(count) if self.ratio else Place(zeros, zeros, zeros)
-        return State(place, zeros + self.terms.tree.start, zeros)
+        return State(place, zeros + self.terms.tree.start, zeros, zeros)
 
     def advance(self, state: State, tokens: Tensor, options: FusionOptions) -> tuple[State, Tensor]:
         """Add one of `tokens` [N] to each hypothesis, and return the new state and the gains [N]. -1 adds nothing."""
         tokens = torch.where(tokens < 0, self.tokens.end + 1, tokens.clamp(max=self.tokens.end + 1))
-        symbols = take(self.tokens.symbols[:, : int(take(self.tokens.lengths, tokens).max())], tokens).long()
+        symbols, half = self.tokens.read(state.half, tokens)
         term, gains = self.terms.tree.advance(state.term, symbols)
         gains -= take(self.terms.tree.potential, term) * (tokens == self.tokens.end)
         gains *= options.term_bonus
@@ -80,7 +81,7 @@ class Fusion:
         if self.ratio:
             place, ratio = self.ratio.advance(place, tokens, symbols, options)
             gains += ratio
-        return State(place, term, self.tokens.hashed(state.text, tokens)), gains
+        return State(place, term, self.tokens.hashed(state.text, tokens), half), gains
 
     def replay(self, tokens: Tensor, options: FusionOptions) -> tuple[State, Tensor]:
         """Return the state after each row of `tokens` [N, T], which is padded with -1, and its summed gains [N]."""

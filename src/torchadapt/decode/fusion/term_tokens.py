@@ -1,5 +1,6 @@
 """Rare names are not among Whisper's likeliest tokens, so the tokens that spell the terms are proposed to it."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +10,13 @@ from torch import Tensor
 from ...tensors.ops import spans, take, to_device, unique
 from ...text.settings import TextSettings
 from ...text.terms import Term, ways_to_say
+from ...text.units import UNSPACED
 from ..symbols import all_folded
 from ..term_tree import TermTree, term_values
 from .tokens import Tokens, token_rows
 
 _FIRST_TOKENS = 6
+_UNSPACED = re.compile(f"[{UNSPACED}]")
 
 
 class TermTokens:
@@ -23,41 +26,35 @@ class TermTokens:
     """
 
     def __init__(self, terms: Sequence[Term], tokens: Tokens, text: TextSettings) -> None:
-        terms, device = [term for term in terms if term.weight], tokens.symbols.device
-        spoken = ways_to_say(terms, text)
-        self.words = {word for ways in spoken for way in ways for word in way.split()}
-        weights = {way: term.weight for term in terms for way in (term.written, *term.said)}
-        self.ways = list(weights)
+        terms = [term for term in terms if term.weight]
+        written = {way: term.weight for term in terms for way in (term.written, *term.said)}
+        spoken = {way: term.weight for term, ways in zip(terms, ways_to_say(terms, text), strict=True) for way in ways}
+        self.ways, self.words = list(written), {word for way in spoken for word in way.split()}
+        folded = all_folded([way.encode() for way in [*written, *spoken]], text.language)
+        weights = dict(zip(map(bytes.strip, folded), [*written.values(), *spoken.values()], strict=True))
+        values = term_values(list(weights), list(weights.values()))
+        self.tree = TermTree(list(weights), values, tokens.device)
+        value_of = dict(zip(weights, values.tolist(), strict=True))
+        self.values = np.array([value_of[pattern.strip()] for pattern in folded[: len(written)]])
         # Whisper puts a space before a word, but none in a script without spaces.
-        is_unspaced = [way.startswith(b" ") for way in all_folded([way.encode() for way in self.ways], text.language)]
-        self.tokens = tokens.encode(
-            [" " * (not joins) + way for way, joins in zip(self.ways, is_unspaced, strict=True)]
-        )
-        rows = token_rows(self.tokens)
-        as_tokenised = [row.tobytes().replace(b"\0", b"").strip() for row in tokens.symbol_rows[rows]]
-        said = [(way.encode(), term.weight) for term, ways in zip(terms, spoken, strict=True) for way in ways]
-        patterns = dict(
-            zip(
-                map(bytes.strip, all_folded([way for way, _ in said], text.language)), (w for _, w in said), strict=True
-            )
-        )
-        patterns |= zip(as_tokenised, weights.values(), strict=True)
-        values = term_values(list(patterns), list(patterns.values()))
-        self.tree = TermTree(list(patterns), values, device)
-        value_of = dict(zip(patterns, values.tolist(), strict=True))
-        self.values = np.array([value_of[pattern] for pattern in as_tokenised])
-        self._index(to_device(rows[self.values > 0], device), tokens)
+        self.tokens = tokens.encode([way if _UNSPACED.match(way) else " " + way for way in self.ways])
+        self._index(to_device(token_rows(self.tokens)[self.values > 0], tokens.device), tokens)
 
     def _index(self, rows: Tensor, tokens: Tokens) -> None:
         """Note the tokens that start a term, and for each node of the tree those with which a term goes on."""
-        self._token_count, start = tokens.end, self.tree.start
-        nodes, arcs = rows.new_full((len(rows),), start), [rows.new_zeros(0)]
-        for place, column in enumerate(rows.T):
+        nothing = rows.new_zeros(0)
+        self._token_count, self._first, self._first_gains, arcs = tokens.end, nothing, nothing.float(), [nothing]
+        nodes, halves = rows.new_full((len(rows),), self.tree.start), rows.new_zeros(len(rows))
+        for place, column in enumerate(rows.T if len(rows) else ()):
+            symbols, halves = tokens.read(halves, column)
+            following, gains = self.tree.advance(nodes, symbols)
             if place:
                 arcs.append((nodes * self._token_count + column)[column >= 0])
-            nodes = self.tree.advance(nodes, tokens.symbols[column])[0]
-        self._arcs, self._first = unique(torch.cat(arcs)), unique(rows[:, :1].flatten())
-        self._first_gains = self.tree.advance(torch.full_like(self._first, start), tokens.symbols[self._first])[1]
+            else:
+                self._first, same = unique(column, return_inverse=True)
+                self._first_gains = gains.new_zeros(len(self._first)).index_copy_(0, same, gains)
+            nodes = following
+        self._arcs = unique(torch.cat(arcs))
 
     def starts(self, log_probs: Tensor, bonus: float) -> Tensor:
         """Return the most promising tokens [N, K] that start a term, given Whisper's `log_probs` [N, V]."""

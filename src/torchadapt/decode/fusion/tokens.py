@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ...base.errors import require
 from ...pretrained.description import token_bytes
@@ -14,6 +15,7 @@ from ..symbols import SEPARATOR, symbol_table
 
 _END = "<|endoftext|>"
 _SENTENCE_END = re.compile("(?:[.?!。？！।؟])[\"'”»)]*$")
+_FIRST_HALVES, _SECOND_HALVES = range(0xC2, 0xE0), range(0x80, 0xC0)  # These make the characters of two bytes.
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
@@ -31,8 +33,12 @@ class Tokens:
         self.spellings = list(map(token_bytes, self._tokenizer.convert_ids_to_tokens(list(range(self.end)))))
         self.texts = [spelling.decode(errors="ignore") for spelling in self.spellings]
         self.symbol_rows = symbol_table([*self.spellings, b" ", b""], language)
-        self.symbols = to_device(self.symbol_rows, device)
-        self.lengths = (self.symbols > 0).sum(1)
+        self.device, self._symbols = device, to_device(self.symbol_rows, device)
+        self._lengths = (self._symbols > 0).sum(1)
+        last = np.array([spelling[-1] if spelling else 0 for spelling in [*self.spellings, b"", b""]])
+        self._halves = to_device(np.where((last >= _FIRST_HALVES.start) & (last < _FIRST_HALVES.stop), last, 0), device)
+        pairs = [bytes([first, second]) for first in _FIRST_HALVES for second in _SECOND_HALVES]
+        self._letters = to_device(symbol_table(pairs, language), device)
         ends_sentence = [_SENTENCE_END.search(text) is not None for text in self.texts]
         self.ends_sentence = to_device(np.array([*ends_sentence, True, False]), device)
         hashes, factors = np.zeros(self.end + 2, np.int64), np.ones(self.end + 2, np.int64)
@@ -42,7 +48,26 @@ class Tokens:
             factors = np.where(is_letter, factors * _HASH_FACTOR, factors)
         self._hashes, self._hash_factors = to_device(hashes, device), to_device(factors, device)
 
-    def hashed(self, hashes: torch.Tensor, tokens: torch.Tensor) -> torch.Tensor:
+    def read(self, halves: Tensor, tokens: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the symbols [N, L] that `tokens` [N] add, and the halves [N] of letters that they leave open.
+
+        A token may end after the first of a letter's two bytes, as in Greek or Cyrillic. That byte waits among the
+        `halves` for the second, since only both tell the letter's lower case.
+        """
+        lengths, left_open = self._lengths[tokens], self._halves[tokens]
+        longest, has_halves = torch.stack([lengths.max(), (halves + left_open).max()]).tolist()
+        symbols = self._symbols[tokens, : max(longest, 1)].long()
+        if has_halves:
+            is_last = torch.arange(symbols.shape[1], device=self.device) == lengths[:, None] - 1
+            symbols.masked_fill_(is_last & (left_open > 0)[:, None], 0)
+            second = symbols[:, 0] - _SECOND_HALVES.start
+            completes = (halves > 0) & (second >= 0) & (second < len(_SECOND_HALVES))
+            letters = self._letters[((halves - _FIRST_HALVES.start) * len(_SECOND_HALVES) + second) * completes]
+            symbols[:, 0] *= ~completes
+            symbols = torch.cat([letters * completes[:, None], symbols], 1)
+        return symbols, left_open
+
+    def hashed(self, hashes: Tensor, tokens: Tensor) -> Tensor:
         """Extend `hashes` [N] of texts by `tokens` [N]. Case, spaces, punctuation and tokenisation do not count."""
         return hashes * self._hash_factors[tokens] + self._hashes[tokens]
 

@@ -97,7 +97,7 @@ class WordTree:
             shares = np.broadcast_to(np.exp(model.unigrams[ids].astype(float)), on_the_way.shape)
             below[side] = np.bincount(on_the_way[is_above], shares[is_above], len(keys))
         is_unknown = words[0, 0] < 0
-        is_unknown[[ROOT, NUMBER, *free_ends]] = False
+        is_unknown[np.append(free_ends, [ROOT, NUMBER])] = False
         device = adapted.unigrams.device
         self._keys, self.words, self.is_unknown = (to_device(array, device) for array in (keys, words, is_unknown))
         self.below = to_device(below.astype(np.float32), device).log()
@@ -121,7 +121,8 @@ class WordTree:
     def _grow(spellings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each spelling's node at each depth, or 0 beyond its end, and the sorted key of each node."""
         table = spellings.view(np.uint8).reshape(len(spellings), spellings.itemsize)
-        nodes, keys, size = np.zeros(table.T.shape, np.int64), [np.arange(-3, 0)], NUMBER + 1
+        nodes, size = np.zeros(table.T.shape, np.int64), NUMBER + 1
+        keys: list[np.ndarray] = [np.arange(-size, 0)]
         for depth, column in enumerate(table.T):
             longer = np.flatnonzero(column)
             parents = nodes[depth - 1, longer] if depth else np.zeros(len(longer), np.int64)
