@@ -9,7 +9,6 @@ from helpers import as_corpus
 from recognisers import WHISPER_WORDS, noise, tiny_whisper
 
 import torchadapt as ta
-from torchadapt.decode.fusion import ratio
 from torchadapt.decode.fusion.decoder import WhisperDecoder, decode_together
 from torchadapt.decode.fusion.guards import has_run_away, is_no_speech
 from torchadapt.decode.fusion.options import FusionOptions
@@ -73,7 +72,7 @@ def expected_gain(models, sentences, weight=0.5):
     total = 0.0
     for sentence in sentences:
         adapted, background = (word_scores(model, sentence) for model in models)
-        total += float(ratio.word_gains(torch.stack([adapted, background]), FusionOptions(weight=weight)).sum())
+        total += weight * float((adapted - background + (adapted + entropy(models[0])) / 3).sum())
     return total
 
 
@@ -128,11 +127,25 @@ def test_only_unknown_words_have_a_cost(whisper, models):
     assert cost(" the 98765 zebra sat", [Term("Zebra")]) == pytest.approx(0.0, abs=1e-4)
 
 
-def test_what_a_word_can_gain_or_lose_is_bounded():
+def test_what_a_word_can_gain_or_lose_is_bounded(whisper, models):
     scores = torch.tensor([[-1.0, -1.0, -100.0, -1000.0], [-100.0, -1000.0, -1.0, -1.0]])
-    gains = ratio.word_gains(scores, FusionOptions(weight=0.5)).tolist()
+    gains = WhisperDecoder(whisper, *models).fusion.ratio.word_gains(scores, FusionOptions(weight=0.5)).tolist()
     assert 0 < gains[0] == gains[1] < 10
     assert -10 < gains[2] == gains[3] < 0
+
+
+def test_a_loop_gains_no_more(whisper):
+    once, often = (gain(whisper, " Leeuwenhoek" * times, terms=[Term("Leeuwenhoek")]) for times in (1, 9))
+    assert 0 < often <= 2 * once + 1e-4
+
+
+def test_whisper_decides_where_a_transcript_ends(whisper):
+    processor, end = ta.fusion(None, whisper.tokenizer, ["ship"], term_bonus=25.0), whisper.tokenizer.eos_token_id
+    (ship,) = whisper.tokenizer.encode(" ship", add_special_tokens=False)
+    for share_of_end, expected in ((0.4, ship), (0.6, end)):
+        probabilities = torch.full((1, whisper.network.config.vocab_size), 1e-6)
+        probabilities[0, [end, 0, ship]] = torch.tensor([share_of_end, 0.9 - share_of_end, 0.1])
+        assert processor(torch.tensor([whisper.prompt("en")]), probabilities.log()).argmax() == expected
 
 
 @pytest.mark.parametrize(
@@ -158,9 +171,9 @@ def test_scores_are_whispers_plus_the_gains(whisper, encoded, models):
             tokens = torch.tensor([[*decoder.task, *one.tokens, decoder.tokens.end]])
             logits = whisper.network(encoder_outputs=(frames[None],), decoder_input_ids=tokens[:, :-1]).logits
             heard = logits.log_softmax(2).gather(2, tokens[:, 1:, None])[0, len(decoder.task) - 1 :].sum().item()
-            assert one.score == pytest.approx(
-                heard + decoder.fusion.gains_of([one.tokens], decoder.options)[0], abs=0.01
-            )
+            total = heard + decoder.fusion.gains_of([one.tokens], decoder.options)[0]
+            scale = (len(texts[0].tokens) + 1) / (len(one.tokens) + 1) if total < 0 else 1
+            assert one.score == pytest.approx(total * scale, abs=0.01)
 
 
 def test_searches_side_by_side_give_what_each_gives_alone(whisper, encoded, models):
@@ -214,7 +227,7 @@ def test_a_narrow_domain_earns_more_weight():
     narrow = ta.adapt(as_corpus([["the", "cat", "sat"], ["the", "dog", "ran"]] * 200), method="kn", device="cpu").model
     broad = model_of(0, [f"w{number}" for number in range(400)])
     assert entropy(narrow) == pytest.approx(math.log(2) / 4, abs=0.1)
-    assert weight_for(narrow) > 1.5 * weight_for(broad)
+    assert weight_for(entropy(narrow)) > 1.2 * weight_for(entropy(broad))
 
 
 def test_the_processor_adds_the_scorers_gains_in_any_order_of_beams(whisper, models):

@@ -1,11 +1,10 @@
 """These are the beam searches of Whisper's text. Any number of them go through a batch of windows in step.
 
-The plain search is that of Transformers, which ranks finished transcripts by their score per token. The fused one
-ranks by summed scores, since its gains would otherwise count for less in a long transcript than in a short one.
+The plain search is that of Transformers. The fused one adds gains to its scores, and proposes further tokens.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -27,12 +26,28 @@ class Sounds(NamedTuple):
     likeliest: Tensor
 
 
+def merit(scores: Any, length: int) -> Any:
+    """Return what ranks transcripts of `length` tokens with these summed `scores`.
+
+    A loss counts per token, as in Transformers, and a gain counts whole. Otherwise it would pay to stop early.
+    """
+    return np.where(scores < 0, scores / length, scores)
+
+
 class Ending(NamedTuple):
-    """A transcript has `tokens`, without the end. Whisper gave `log_probs` to them and to the end."""
+    """A transcript has a summed `score`, and `tokens`. Whisper gave `log_probs` to them and to the end."""
 
     score: float
     tokens: tuple[int, ...]
     log_probs: tuple[float, ...]
+
+    @property
+    def merit(self) -> float:
+        return float(merit(self.score, len(self.log_probs)))
+
+
+def best_first(endings: Iterable[Ending]) -> list[Ending]:
+    return sorted(endings, key=lambda ending: -ending.merit)
 
 
 def _ranks(groups: np.ndarray) -> np.ndarray:
@@ -61,12 +76,9 @@ class PlainSearch:
         """Return those of the candidates, which come best first in each window, that may take a place in the beam."""
         return order
 
-    def _ranking(self, scores: np.ndarray, step: int) -> np.ndarray:
-        return scores / step
-
     def _is_promising(self, windows: np.ndarray, scores: np.ndarray, step: int) -> np.ndarray:
         """Tell which hypotheses go on. A window is done when its best cannot displace any of those that have ended."""
-        return self._ranking(scores, step)[windows.searchsorted(windows)] > self._best_ended[windows, 0]
+        return merit(scores[windows.searchsorted(windows)], step) > self._best_ended[windows, 0]
 
     def _keep(self, candidates: np.ndarray) -> None:
         """Hear which of the step's candidates are the new hypotheses."""
@@ -80,10 +92,10 @@ class PlainSearch:
         order = self._distinct(np.lexsort((-scores, windows)), windows)
         ends = (tokens[order] == self.end) | (step >= self._most_steps)
         for ended in order[ends & (_ranks(windows[order]) < self.beams)]:
-            row, window, score = rows[ended], windows[ended], self._ranking(scores[ended], step)
+            row, window, score = rows[ended], windows[ended], scores[ended]
             history = tuple(self._tokens[row].tolist()), (*self._log_probs[row].tolist(), float(log_probs[ended]))
             self.endings[window].append(Ending(float(score), *history))
-            self._best_ended[window] = np.sort(np.append(self._best_ended[window], score))[1:]
+            self._best_ended[window] = np.sort(np.append(self._best_ended[window], merit(score, step)))[1:]
         self.steps[self.window] = step
         kept = order[~ends]
         kept = kept[_ranks(windows[kept]) < self.beams]
@@ -95,9 +107,8 @@ class PlainSearch:
         self._log_probs = np.column_stack([self._log_probs[rows[kept]], log_probs[kept]])
 
     def results(self) -> list[list[Ending]]:
-        """Return each window's transcripts, the best first. A score is that per token, times the length of the best."""
-        ranked = [sorted(endings, reverse=True) for endings in self.endings]
-        return [[one._replace(score=one.score * len(row[0].log_probs)) for one in row] for row in ranked]
+        """Return each window's transcripts, the best first."""
+        return list(map(best_first, self.endings))
 
 
 class FusedSearch(PlainSearch):
@@ -121,19 +132,14 @@ class FusedSearch(PlainSearch):
         keys = to_numpy(futures) * 1021 + windows
         return order[np.sort(np.unique(keys[order], return_index=True)[1])]
 
-    def _ranking(self, scores: np.ndarray, step: int) -> np.ndarray:
-        return scores
-
     def _is_promising(self, windows: np.ndarray, scores: np.ndarray, step: int) -> np.ndarray:
-        best = np.maximum(scores[windows.searchsorted(windows)], self._best_ended[windows, -1])
+        ended = self._best_ended[windows, -1]
+        best = np.maximum(scores[windows.searchsorted(windows)], np.where(ended < 0, ended * step, ended))
         is_in_time = step < _MOST_GROWTH * self.plain.steps[windows] + _SPARE_TOKENS
         return super()._is_promising(windows, scores, step) & (scores > best - self._width) & is_in_time
 
     def _keep(self, candidates: np.ndarray) -> None:
         self._state = self._tried.state.select(to_device(candidates, self.fusion.device))
-
-    def results(self) -> list[list[Ending]]:
-        return [sorted(endings, reverse=True) for endings in self.endings]
 
 
 def run(searches: Sequence[PlainSearch], never: Tensor, never_first: Tensor) -> None:

@@ -3,35 +3,46 @@
 from collections.abc import Sequence
 
 from ...text.normalise import normalised
-from .beam import Ending, FusedSearch
+from .beam import Ending, FusedSearch, best_first
 from .guards import has_run_away, is_no_speech
 from .near_misses import NearMisses
+from .scorer import Fusion
 
 
 def _with_plain(search: FusedSearch, plain: Sequence[Ending]) -> tuple[list[list[Ending]], list[Ending]]:
     """Return the lists with the plain transcripts, which the search may have lost, and those with their gains."""
     gains = search.fusion.gains_of([ending.tokens for ending in plain], search.options)
-    scored = [ending._replace(score=sum(ending.log_probs) + gain) for ending, gain in zip(plain, gains, strict=True)]
-    return [sorted([*row, one], reverse=True) for row, one in zip(search.results(), scored, strict=True)], scored
+    scored = [ending._replace(score=ending.score + gain) for ending, gain in zip(plain, gains, strict=True)]
+    return [best_first([*row, one]) for row, one in zip(search.results(), scored, strict=True)], scored
+
+
+def _checked(endings: list[Ending], plain: Ending, fusion: Fusion) -> list[Ending]:
+    """Leave out the transcripts that have run away.
+
+    If the best has, it may still be right but for where it ends. Unless the search has also found it with a sound end,
+    only the plain transcript remains.
+    """
+    texts = [fusion.tokens.text(ending.tokens) for ending in (plain, *endings)]
+    plain_words, *words = map(str.split, normalised(texts, fusion.text))
+    sound = [
+        (ending, said)
+        for ending, said in zip(endings, words, strict=True)
+        if not has_run_away(said, plain_words, sum(plain.log_probs) - sum(ending.log_probs), fusion.terms.words)
+    ]
+    for place, (_, said) in enumerate(sound):
+        if said[: len(words[0])] == words[0][: len(said)]:
+            return [ending for ending, _ in sound[place:]]
+    return [plain]
 
 
 def final_lists(search: FusedSearch, near_misses: NearMisses, no_speech: Sequence[float]) -> list[list[Ending]]:
-    """Return each window's transcripts, the best first. Where fusion has run away, there is only the plain one."""
+    """Return each window's transcripts, the best first. Without speech, there is only the plain one."""
     fusion = search.fusion
-    lists, plain = _with_plain(search, [endings[0] for endings in search.plain.results()])
+    found, plain = _with_plain(search, [endings[0] for endings in search.plain.results()])
+    lists = [_checked(endings, one, fusion) for endings, one in zip(found, plain, strict=True)]
     if search.options.near_misses and fusion.terms.tree:
         lists = near_misses.added_to(lists, search)
-    checked = []
-    for endings, plain_one, silence in zip(lists, plain, no_speech, strict=True):
-        texts = [fusion.tokens.text(ending.tokens) for ending in (plain_one, *endings)]
-        plain_words, *words = map(str.split, normalised(texts, fusion.text))
-        losses = (sum(plain_one.log_probs) - sum(ending.log_probs) for ending in endings)
-        is_sound = [
-            not has_run_away(said, plain_words, loss, fusion.terms.words)
-            for said, loss in zip(words, losses, strict=True)
-        ]
-        if is_no_speech(texts[0], silence) or not is_sound[0]:
-            checked.append([plain_one])
-        else:
-            checked.append([ending for ending, sound in zip(endings, is_sound, strict=True) if sound])
-    return checked
+    return [
+        [one] if is_no_speech(fusion.tokens.text(one.tokens), silence) else endings
+        for endings, one, silence in zip(lists, plain, no_speech, strict=True)
+    ]

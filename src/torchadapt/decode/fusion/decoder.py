@@ -29,7 +29,8 @@ _BATCH_BYTES = 600 << 20  # The keys and values of a batch's sound take at most 
 class Decoded:
     """This is a transcript of a window, with Whisper's `log_probs` of its `tokens`.
 
-    `score` is a natural logarithm, with the gains of fusion. `no_speech` is Whisper's probability that nobody speaks.
+    `score` is a natural logarithm, with the gains of fusion. One below zero is scaled to the length of the list's best
+    transcript, so that the scores are in the list's order. `no_speech` is Whisper's probability that nobody speaks.
     """
 
     text: str
@@ -116,7 +117,10 @@ def _lists(batch: _Batch, search: PlainSearch, decoder: WhisperDecoder, count: i
         texts: dict[str, Decoded] = {}
         for ending in endings:
             text = decoder.tokens.text(ending.tokens)
-            texts.setdefault(text, Decoded(text, ending.score, ending.tokens, ending.log_probs[:-1], silence))
+            score = ending.score if ending.score >= 0 else ending.merit * len(endings[0].log_probs)
+            texts.setdefault(
+                text, Decoded(text, min(score, endings[0].score), ending.tokens, ending.log_probs[:-1], silence)
+            )
         yield list(texts.values())[:count]
 
 

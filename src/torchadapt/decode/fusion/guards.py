@@ -9,8 +9,8 @@ from rapidfuzz.distance import Indel, Levenshtein
 
 _SURELY_NO_SPEECH = 0.6
 _NO_WORDS = re.compile(r"(?:\[[^\]]*\]|\([^)]*\)|\*[^*]*\*|[\W_])*+")  # Whisper writes "[Music]", "(applause)" or "♪".
-_LONGEST_PHRASE = 16
-_FEW_WORDS = 3  # Fusion may drop, add or repeat so many words in a row without question.
+_LONGEST_PHRASE = 40
+_FEW_WORDS = 3  # Fusion may add or repeat so many words in a row without question, and drop fewer.
 _LOSS_FOR_ADDED_WORD = 1.0  # Beyond those, Whisper must give added words no less than this many nats each.
 _MOST_LOSS = 40.0  # No change is worth so many nats.
 _LEAST_LIKENESS = 0.5
@@ -52,7 +52,7 @@ def has_run_away(fused: Words, plain: Words, loss: float, term_words: Collection
     for before, after in changes:
         added = len(after) - len(before)
         is_unlike = Indel.normalized_similarity("".join(before), "".join(after)) < _LEAST_LIKENESS
-        stops_early = -added > _FEW_WORDS + max(-more_repeats, 0) and is_unlike
+        stops_early = -added >= _FEW_WORDS + max(-more_repeats, 0) and is_unlike
         invents = added > _FEW_WORDS and is_unlike and loss > _LOSS_FOR_ADDED_WORD * added
         recites = is_unlike and len(after) >= _FEW_WORDS and all(word in term_words for word in after)
         if stops_early or invents or (recites and added > 0):

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from ...base.errors import require
 from ...base.options import checked
 
 MOST_BEAMS = 100
 
-FUSION_STEPS = {"weight": (0.2, 0.0), "term_bonus": (1.5, 0.0), "unknown_cost": (1.5, 0.0)}
+FUSION_STEPS = {"weight": (0.15, 0.0), "term_bonus": (2.0, 0.0), "unknown_cost": (2.0, 0.0)}
 """The tuner tries each of these keys at multiples of the first number from its default, and never below the second."""
 
 
@@ -18,20 +20,15 @@ class FusionOptions:
     """Each word adds `weight` * log(P(adapted) / P(background)) to Whisper's log probability, within bounds.
 
     Without a `weight`, it follows from the model: the narrower its domain, the more. A word that the model lacks costs
-    `unknown_cost`, and a term gains `term_bonus`. With `near_misses`, words that sound like a term are held against it
-    after the search. The search keeps `beams` hypotheses.
+    `unknown_cost` more than a rare one, and a term gains `term_bonus`. With `near_misses`, words that sound like a term
+    are held against it after the search. The search keeps `beams` hypotheses.
     """
 
     weight: float | None = None
-    term_bonus: float = 3.0
-    unknown_cost: float = 3.0
+    term_bonus: float = 6.0
+    unknown_cost: float = 2.0
     near_misses: bool = True
     beams: int = 5
-    extra: float = 0.0
-    word_bonus: float = 0.0
-    most_gain: float = 8.0
-    most_loss: float = 8.0
-    sentence: float = 1.0
 
     def __post_init__(self) -> None:
         is_valid = self.weight is None or 0 <= self.weight <= 100
@@ -42,5 +39,6 @@ class FusionOptions:
 
     def with_keys(self, search: Mapping[str, Any]) -> Self:
         """Return the options with those keys that are not None, once they have been checked."""
-        given = {key: getattr(value, "item", lambda v=value: v)() for key, value in search.items() if value is not None}
+        plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in search.items()}
+        given = {key: value for key, value in plain.items() if value is not None}
         return checked(type(self), asdict(self) | given, "search.")

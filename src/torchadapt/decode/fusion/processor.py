@@ -6,16 +6,6 @@ from torch import Tensor
 from .options import FusionOptions
 from .scorer import LIKELIEST, Fusion, State
 
-_REPEATED_TOKENS = 8  # A hypothesis that has said its last so many tokens before gains no more.
-
-
-def _is_repeating(tokens: Tensor) -> Tensor:
-    """Tell for each row of `tokens` [N, T] whether its last few also stand earlier in it."""
-    if tokens.shape[1] <= _REPEATED_TOKENS:
-        return tokens.new_zeros(len(tokens), dtype=torch.bool)
-    phrases = tokens.unfold(1, _REPEATED_TOKENS, 1)
-    return (phrases[:, :-1] == phrases[:, -1:]).all(2).any(1)
-
 
 class FusionProcessor:
     """This adds the gains of fusion to the scores of Whisper's next token. One instance serves any number of calls."""
@@ -41,16 +31,14 @@ class FusionProcessor:
     def __call__(self, input_ids: Tensor, scores: Tensor) -> Tensor:
         """Return the `scores` [N, V] of the tokens that may follow `input_ids` [N, T], with their gains."""
         device = self._fusion.device
-        tokens, log_probs = self._transcripts(input_ids.to(device)), scores.to(device).float()
+        tokens, log_probs = self._transcripts(input_ids.to(device)), scores.to(device).float().log_softmax(1)
         state = self._state(tokens)
         self._last = tokens, state
         likeliest = log_probs.topk(min(LIKELIEST, scores.shape[1])).indices
         tried = self._fusion.candidates(
             state, log_probs, torch.arange(len(tokens), device=device), likeliest, self.options
         )
-        has_text = (tokens[:, -_REPEATED_TOKENS:] >= 0).all(1)
-        gains = torch.where((_is_repeating(tokens) & has_text)[tried.row], tried.gain.clamp(max=0), tried.gain)
         # A token that was not scored must not overtake those that were.
-        least = log_probs.new_zeros(len(tokens)).scatter_reduce_(0, tried.row, gains, "amin")
-        added = least[:, None].repeat(1, scores.shape[1]).index_put_((tried.row, tried.token), gains)
+        least = log_probs.new_zeros(len(tokens)).scatter_reduce_(0, tried.row, tried.gain, "amin")
+        added = least[:, None].repeat(1, scores.shape[1]).index_put_((tried.row, tried.token), tried.gain)
         return scores + added.to(scores)

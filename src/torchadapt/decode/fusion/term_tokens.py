@@ -13,9 +13,8 @@ from ...text.terms import Term, ways_to_say
 from ...text.units import UNSPACED
 from ..symbols import all_folded
 from ..term_tree import TermTree, term_values
-from .tokens import Tokens, token_rows
+from .tokens import Tokens, most_promising, token_rows
 
-_FIRST_TOKENS = 6
 _UNSPACED = re.compile(f"[{UNSPACED}]")
 
 
@@ -27,14 +26,15 @@ class TermTokens:
 
     def __init__(self, terms: Sequence[Term], tokens: Tokens, text: TextSettings) -> None:
         terms = [term for term in terms if term.weight]
-        written = {way: term.weight for term in terms for way in (term.written, *term.said)}
-        spoken = {way: term.weight for term, ways in zip(terms, ways_to_say(terms, text), strict=True) for way in ways}
+        written = {way: term for term in terms for way in (term.written, *term.said)}
+        spoken = {way: term for term, ways in zip(terms, ways_to_say(terms, text), strict=True) for way in ways}
         self.ways, self.words = list(written), {word for way in spoken for word in way.split()}
         folded = all_folded([way.encode() for way in [*written, *spoken]], text.language)
-        weights = dict(zip(map(bytes.strip, folded), [*written.values(), *spoken.values()], strict=True))
-        values = term_values(list(weights), list(weights.values()))
-        self.tree = TermTree(list(weights), values, tokens.device)
-        value_of = dict(zip(weights, values.tolist(), strict=True))
+        term_of = dict(zip(map(bytes.strip, folded), [*written.values(), *spoken.values()], strict=True))
+        weights, found = [term.weight for term in term_of.values()], [term.found for term in term_of.values()]
+        values = term_values(list(term_of), weights, found)
+        self.tree = TermTree(list(term_of), values, tokens.device)
+        value_of = dict(zip(term_of, values.tolist(), strict=True))
         self.values = np.array([value_of[pattern.strip()] for pattern in folded[: len(written)]])
         # Whisper puts a space before a word, but none in a script without spaces.
         self.tokens = tokens.encode([way if _UNSPACED.match(way) else " " + way for way in self.ways])
@@ -58,8 +58,7 @@ class TermTokens:
 
     def starts(self, log_probs: Tensor, bonus: float) -> Tensor:
         """Return the most promising tokens [N, K] that start a term, given Whisper's `log_probs` [N, V]."""
-        promise = log_probs.index_select(1, self._first).add_(self._first_gains, alpha=bonus)
-        return self._first[promise.topk(min(_FIRST_TOKENS, len(self._first))).indices]
+        return most_promising(log_probs, self._first, bonus * self._first_gains)
 
     def continuations(self, nodes: Tensor) -> tuple[Tensor, Tensor]:
         """Return the tokens [C] with which some term goes on from `nodes` [N], and the row [C] of each one's node."""

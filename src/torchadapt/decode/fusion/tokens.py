@@ -16,6 +16,7 @@ from ..symbols import SEPARATOR, symbol_table
 _END = "<|endoftext|>"
 _SENTENCE_END = re.compile("(?:[.?!。？！।؟])[\"'”»)]*$")
 _FIRST_HALVES, _SECOND_HALVES = range(0xC2, 0xE0), range(0x80, 0xC0)  # These make the characters of two bytes.
+_PROMISING = 8
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
@@ -92,3 +93,8 @@ def token_rows(sequences: Sequence[Sequence[int]]) -> np.ndarray:
     rows = np.full((len(sequences), lengths.max(initial=0)), -1)
     rows[np.arange(rows.shape[1]) < lengths[:, None]] = [token for tokens in sequences for token in tokens]
     return rows
+
+
+def most_promising(log_probs: Tensor, tokens: Tensor, gains: Tensor) -> Tensor:
+    """Return a few [N, K] of `tokens` [T] for each row of `log_probs` [N, V]: the best with their `gains` [T]."""
+    return tokens[log_probs.index_select(1, tokens).add_(gains).topk(min(_PROMISING, len(tokens))).indices]

@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from ...ngram.backoff import BackoffModel
 from ...ngram.sampling import sample_tokens
 from ...tensors.ops import to_device
 from ...text.vocabulary import BOS
 
 _CHAINS, _ATTEMPTS = 128, 48
+# The first is like a grammar of orders, and the second like dialogue. The weight goes straight from one to the other.
+_ENTROPIES, _WEIGHTS = (1.5, 4.5), (0.45, 0.3)
 
 
 def entropy(model: BackoffModel) -> float:
@@ -16,5 +20,6 @@ def entropy(model: BackoffModel) -> float:
     return -math.log(10) * float(model(tokens)[tokens != BOS].mean())
 
 
-def weight_for(model: BackoffModel) -> float:
-    return 0.4
+def weight_for(nats: float) -> float:
+    """Return the weight for a model of this entropy."""
+    return round(float(np.interp(nats, _ENTROPIES, _WEIGHTS)), 2)

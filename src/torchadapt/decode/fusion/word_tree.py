@@ -82,6 +82,9 @@ class WordTree:
         models = [_Words(scorer, text.language) for scorer in (adapted, background)]
         self.rarest_in_background, own_keys = models[1].rarest, models[0].keys
         self._known = own_keys
+        scores = np.stack([model.unigrams[model.find(own_keys)] for model in models])
+        # These are the usual scores, in both models, of the tenth of the words that the adapted one finds rarest.
+        self.rare_scores = np.median(scores[:, np.argsort(scores[0])[: len(own_keys) // 10 + 1]], 1).tolist()
         written_keys, said_keys = self._preferred_readings(models[0], _readings(text, written_words))
         free_keys = _keys([*free, ""], text.language)
         spellings = np.concatenate([own_keys, written_keys, free_keys[free_keys != b""]])
