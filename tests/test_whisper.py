@@ -221,6 +221,31 @@ def test_the_background_is_the_keys_then_the_runs_then_the_stock_model_then_none
     assert "Only terms guide Whisper" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("▁the ▁cat s", "is over subwords"),
+        ("... --", "has no words"),
+        ("我们 今天 去 吃饭", "is over words of a script without spaces"),
+        ("t h e | q u i c k | b r o w n", "is over letters"),
+        ("我 们 用 GPU", None),
+        ("a", None),
+    ],
+)
+def test_a_model_that_fusion_cannot_follow_is_left_out_with_a_note(asr, tmp_path, caplog, text, fault):
+    odd, usual = (ta.adapt(ta.Corpus.from_documents([one]), method="kn", device="cpu").model for one in (text, GENERAL))
+    for role, model, background in (("model", odd, usual), ("background", usual, odd)):
+        guidance = guidance_for(model, describe(asr), read_settings({"device": "cpu"}), _load, background=background)
+        assert (guidance.model is None) == (f"the {role} {fault}" in caplog.text) == (fault is not None)
+
+
+def test_a_stray_byte_is_in_no_word():
+    spellings, attention = [b" a", b"\xe4", b" \xb8", b" cat"], np.eye(5).repeat(4, 1)
+    heads = SimpleNamespace(spellings=lambda _: spellings, attention=lambda *_: (attention - 0.1, attention))
+    words = WordTimer(heads, "en").words(None, np.full(20, 0.1), SimpleNamespace(tokens=range(4), log_probs=[0] * 4))
+    assert [word[0] for word in words] == ["a", "cat"]
+
+
 def test_the_key_language_goes_before_the_models(asr):
     model = adapted(asr, terms=["Ur-Quan"]).model
     guidance = guidance_for(model, describe(asr), read_settings({"language": "de"}), _load)

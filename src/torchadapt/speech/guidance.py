@@ -1,5 +1,7 @@
 """What guides a search is gathered here, from a model and the keys. Nothing at the top imports torch."""
 
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +12,12 @@ from ..adaptation.settings import Settings
 from ..base.errors import log, require
 from ..pretrained.description import RecogniserInfo
 from ..text.stock import has_stock
+from ..text.symbols import MARKS
 from ..text.terms import Term, merged_terms
+from ..text.units import UNSPACED
+
+_IS_UNSPACED = re.compile(f"[{UNSPACED}]")
+_PIECE_MARKS = ("▁", "##")
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,22 @@ def _require_backoff(model: Any, key: str) -> None:
     )
 
 
+def _unfit_units(model: Any) -> str | None:
+    """Say why fusion cannot follow a model's tokens, or return None. Anybody's ARPA file shows that by its words."""
+    words = model.vocabulary.words[len(MARKS) :]
+    if model.text.subwords or sum(word.startswith(_PIECE_MARKS) for word in words) > len(words) / 10:
+        return "is over subwords. Train it on whole words"
+    if not any(character.isalnum() for word in words for character in word):
+        return "has no words. Give another"
+    unspaced = [word for word in words if not word.isascii() and _IS_UNSPACED.search(word)]
+    if sum(len(word) > 1 for word in unspaced) > len(words) / 2:
+        return "is over words of a script without spaces. Fusion needs a model of its characters"
+    is_spelt = model.text.characters or sum(len(word) == 1 for word in words) > max(0.9 * len(words), 10)
+    if is_spelt and not unspaced:
+        return "is over letters. Train it on whole words"
+    return None
+
+
 def _background(model: Any, named: Any, given: Settings, load: Loader) -> Any:
     """Return the background that the key has `named`, else the model's own, else its language's stock model or None."""
     if named is None:
@@ -42,7 +65,7 @@ def _background(model: Any, named: Any, given: Settings, load: Loader) -> Any:
             return None
         named = f"stock:{model.text.language}"
         log.info(f"The model keeps no background, so it is held against {named}. background= names another.")
-    if isinstance(named, str):
+    if isinstance(named, str | os.PathLike):
         background = load(named, model.device, Settings(encoding=given.encoding), model.text)
     else:
         require(hasattr(named, "kind"), "background must be a loaded model, a path or None.")
@@ -83,10 +106,16 @@ def guidance_for(
     if model is None:
         return Guidance(language, terms=terms)
     _require_backoff(model, "model")
-    if (divisor := _background(model, background, given, load)) is None:
+    if fault := _unfit_units(model):
+        log.warning(f"Only terms guide Whisper: the model {fault}.")
+        return Guidance(language, terms=terms)
+    if (general := _background(model, background, given, load)) is None:
         log.warning(
             f"Only terms guide Whisper: the model keeps no background, and language={language} has no stock model. "
             "Give a model of general text as background=, or train with such text as corpora.files."
         )
         return Guidance(language, terms=terms)
-    return Guidance(language, model, divisor, terms)
+    if fault := _unfit_units(general):
+        log.warning(f"Only terms guide Whisper: the background {fault}.")
+        return Guidance(language, terms=terms)
+    return Guidance(language, model, general, terms)

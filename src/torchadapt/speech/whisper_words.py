@@ -115,6 +115,6 @@ class WordTimer:
             # The time of a closing mark is that of the pause after the word.
             said = first + len(text[first:stop].rstrip(_CLOSING_MARKS) or text[first:stop])
             start, end = without_pauses(start, frame_of[said], is_sounding, attention[own].sum(0), most)
-            spelling = text[first:stop].encode(errors="surrogateescape").decode(errors="replace")
-            words.append(Word(spelling, start, end, math.exp(min(decoded.log_probs[own]))))
+            if spelling := text[first:stop].encode(errors="ignore").decode():  # The transcript has no stray bytes.
+                words.append(Word(spelling, start, end, math.exp(min(decoded.log_probs[own]))))
         return words
