@@ -5,13 +5,15 @@ import math
 import numpy as np
 import pytest
 import torch
+from accelerator import simulated
 from helpers import as_corpus
-from recognisers import WHISPER_WORDS, noise, tiny_whisper
+from recognisers import RATE, WHISPER_WORDS, noise, tiny_whisper
 
 import torchadapt as ta
+from torchadapt.decode.fusion.beam import Ending, FusedSearch, PlainSearch
 from torchadapt.decode.fusion.decoder import WhisperDecoder, decode_together
 from torchadapt.decode.fusion.guards import has_run_away, is_no_speech
-from torchadapt.decode.fusion.options import FusionOptions
+from torchadapt.decode.fusion.options import MOST_BEAMS, FusionOptions
 from torchadapt.decode.fusion.scorer import Fusion
 from torchadapt.decode.fusion.tokens import Tokens
 from torchadapt.decode.fusion.weight import entropy, weight_for
@@ -260,3 +262,58 @@ def test_the_processor_refuses_what_is_not_whispers(whisper):
         ta.fusion(None, "openai/whisper-base", ["Leeuwenhoek"])
     with pytest.raises(ta.InputError, match="wieght"):
         ta.fusion(None, whisper.tokenizer, ["Leeuwenhoek"], wieght=1.0)
+
+
+def test_the_processor_refuses_the_tokeniser_of_another_whisper(whisper):
+    processor, prompt = ta.fusion(None, whisper.tokenizer, ["Leeuwenhoek"]), torch.tensor([whisper.prompt("en")])
+    with pytest.raises(ta.InputError, match="does not fit this model"):
+        processor(prompt + 1, torch.zeros(1, whisper.network.config.vocab_size))
+
+
+def test_the_processor_keeps_half_precision_and_banned_tokens(whisper):
+    processor, prompt = ta.fusion(None, whisper.tokenizer, ["ship"]), torch.tensor([whisper.prompt("en")])
+    scores = torch.full((1, whisper.network.config.vocab_size), -torch.inf, dtype=torch.float16)
+    assert torch.equal(processor(prompt, scores), scores)
+    (ship,) = whisper.tokenizer.encode(" ship", add_special_tokens=False)
+    scores[0, ship] = 0
+    fused = processor(prompt, scores)
+    assert fused.dtype == torch.float16 and fused[0, ship] > 0 and fused.isfinite().sum() == 1
+
+
+@pytest.mark.parametrize(("earlier_words", "lists"), [(3, 2), (58, 1)])
+@torch.inference_mode()
+def test_a_near_miss_is_mended_unless_the_decoder_has_no_room_for_it(whisper, encoded, earlier_words, lists):
+    decoder = WhisperDecoder(whisper, terms=[Term("Chipp"), Term("Shhip")], term_bonus=1000.0)
+    tree = PrefixTree(whisper.network, encoded[:1])
+    plain = PlainSearch(tree, tree.paths(tree.roots, np.array([decoder.task]))[:, -1], decoder.tokens.end, 1)
+    (tokens,) = decoder.tokens.encode([" a" * earlier_words + " ship"])
+    ending = Ending(-1.0, tuple(tokens), (*[0.0] * earlier_words, -1.0, 0.0))
+    (found,) = decoder.near_misses.added_to([[ending]], FusedSearch(plain, decoder.fusion, decoder.options, 1))
+    assert len(found) == lists and found[-1] == ending
+
+
+def test_a_long_list_does_not_hold_the_beams_of_all_windows_at_once(whisper, encoded, monkeypatch):
+    rows, log_probs = [], PrefixTree.log_probs
+    monkeypatch.setattr(PrefixTree, "log_probs", lambda tree, nodes: rows.append(len(nodes)) or log_probs(tree, nodes))
+    lists = WhisperDecoder(whisper).decode([encoded[0]] * 6, count=1000)
+    assert max(rows) <= 5 * MOST_BEAMS and all(len(texts) >= MOST_BEAMS for texts in lists)
+
+
+@pytest.mark.parametrize("float64", [True, False])
+def test_an_accelerator_gives_what_the_cpu_does(whisper, models, tmp_path, float64):
+    for name, model in zip(("model", "background"), models, strict=True):
+        ta.save(model, tmp_path / f"{name}.safetensors")
+    keys = {"terms": ["Ur-Quan", "Кот", "Shipe"], "background": tmp_path / "background.safetensors"}
+    model, prompt = tmp_path / "model.safetensors", torch.tensor([whisper.prompt("en")])
+    scores = torch.randn(1, whisper.network.config.vocab_size, generator=torch.Generator().manual_seed(0))
+
+    def results(device):
+        (heard,) = ta.transcribe(model, (noise(2), RATE), asr=whisper.info.name, device=device, **keys)
+        processor = ta.fusion(model, whisper.tokenizer, device=device, **keys)
+        return [word[:3] for word in heard.words], processor(prompt.to(device), scores.to(device)).cpu()
+
+    words, fused = results(CPU)
+    with simulated(float64) as sim:
+        words_there, fused_there = results(sim.device)
+    assert words_there == words != []
+    torch.testing.assert_close(fused_there, fused)

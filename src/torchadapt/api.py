@@ -292,6 +292,9 @@ def fusion(
     `model` is a model, its path, or None for `terms` alone. `tokenizer` is Whisper's tokeniser or processor.
     `background` is what the model is held against, if not the one that its run keeps. `settings` are `language`,
     `device` and `encoding`, and the weights `weight`, `term_bonus` and `unknown_cost`.
+
+    Use it with beams: a greedy search cannot go back on a word that only started like one of the domain. Unlike
+    `transcribe`, it has no plain transcript to fall back on, so give it only audio with speech.
     """
     from .speech.logits import processor_for
 

@@ -56,14 +56,17 @@ def _ranks(groups: np.ndarray) -> np.ndarray:
 
 
 class PlainSearch:
-    """This is Whisper alone. The live hypotheses are rows, sorted by `window`, each at its `node` of the tree."""
+    """This is Whisper alone. The live hypotheses are rows, sorted by `window`, each at its `node` of the tree.
+
+    Each window is searched from its node in `starts`. It has taken `steps` so far, and ends after `most_steps`.
+    """
 
     def __init__(self, tree: PrefixTree, starts: np.ndarray, end: int, beams: int) -> None:
         self.tree, self.end, self.beams, self.window, self.node = tree, end, beams, np.arange(len(starts)), starts
         self.starts = starts
         self.endings: list[list[Ending]] = [[] for _ in starts]
         self.steps = np.zeros(len(starts), int)
-        self._most_steps = tree.longest - 1 - int(tree.depth[starts[0]])
+        self.most_steps = tree.longest - 1 - int(tree.depth[starts[0]])
         self._score, self._best_ended = np.zeros(len(starts)), np.full((len(starts), beams), -np.inf)
         self._tokens, self._log_probs = np.zeros((len(starts), 0), int), np.zeros((len(starts), 0))
 
@@ -81,16 +84,16 @@ class PlainSearch:
         return merit(scores[windows.searchsorted(windows)], step) > self._best_ended[windows, 0]
 
     def _keep(self, candidates: np.ndarray) -> None:
-        """Hear which of the step's candidates are the new hypotheses."""
+        """Note which of the step's candidates are the new hypotheses. The plain search has no state to keep."""
 
     def step(self, sounds: Sounds, heard: Tensor) -> None:
         """Extend the hypotheses, whose rows of `sounds` are `heard` [N], by one token."""
-        on_device, tokens_on_device, gains = self._candidates(sounds, heard)
-        log_probs = to_numpy(sounds.log_probs[heard[on_device], tokens_on_device])
-        rows, tokens, step = to_numpy(on_device), to_numpy(tokens_on_device), self._tokens.shape[1] + 1
+        rows_on_device, tokens_on_device, gains = self._candidates(sounds, heard)
+        log_probs = to_numpy(sounds.log_probs[heard[rows_on_device], tokens_on_device])
+        rows, tokens, step = to_numpy(rows_on_device), to_numpy(tokens_on_device), self._tokens.shape[1] + 1
         scores, windows = self._score[rows] + log_probs + gains, self.window[rows]
         order = self._distinct(np.lexsort((-scores, windows)), windows)
-        ends = (tokens[order] == self.end) | (step >= self._most_steps)
+        ends = (tokens[order] == self.end) | (step >= self.most_steps)
         for ended in order[ends & (_ranks(windows[order]) < self.beams)]:
             row, window, score = rows[ended], windows[ended], scores[ended]
             history = tuple(self._tokens[row].tolist()), (*self._log_probs[row].tolist(), float(log_probs[ended]))
@@ -115,7 +118,7 @@ class FusedSearch(PlainSearch):
     """This adds the gains of a fusion. It runs beside the `plain` search, and never much longer."""
 
     def __init__(self, plain: PlainSearch, fusion: Fusion, options: FusionOptions, count: int) -> None:
-        super().__init__(plain.tree, plain.starts, plain.end, max(options.beams, count))
+        super().__init__(plain.tree, plain.starts, plain.end, options.beams_for(count))
         self.plain, self.fusion, self.options = plain, fusion, options
         self._width = _WIDTH if count == 1 else 2 * _WIDTH
         self._state = fusion.start(len(plain.node))

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ...pretrained.whisper import WhisperRecogniser
 
 _BATCH_BYTES = 600 << 20  # The keys and values of a batch's sound take at most so much, or those of one window.
+_BATCH_BEAMS = 500  # Each beam has a score for every token, so a wide search takes fewer windows at a time.
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class _Batch:
         return self.tree.paths(self.tree.roots, np.tile(tokens, (len(self.tree.roots), 1)))[:, -1]
 
     def search_for(self, decoder: WhisperDecoder, options: FusionOptions, count: int) -> PlainSearch:
-        prompt, beams = [*decoder.prefix, *decoder.task], options.beams if decoder.fusion else max(options.beams, count)
+        prompt, beams = [*decoder.prefix, *decoder.task], options.beams_for(1 if decoder.fusion else count)
         if (key := (beams, *prompt)) not in self._plain:
             self._plain[key] = PlainSearch(self.tree, self.starts(prompt), self._end, beams)
         if not decoder.fusion:
@@ -129,7 +130,8 @@ def decode_together(encoded: Sequence[Tensor], requests: Sequence[Request]) -> l
     """Return what `decode` would for each request. Their decoders have one recogniser, whose work they share."""
     results: list[list[list[Decoded]]] = [[] for _ in requests]
     first = requests[0][0]
-    size = max(_BATCH_BYTES // bytes_per_window(first.recogniser.network), 1)
+    widest = max(decoder.options.with_keys(keys).beams_for(count) for decoder, keys, count in requests)
+    size = max(min(_BATCH_BYTES // bytes_per_window(first.recogniser.network), _BATCH_BEAMS // widest), 1)
     for start in range(0, len(encoded), size):
         batch = _Batch(first, encoded[start : start + size])
         searches = [

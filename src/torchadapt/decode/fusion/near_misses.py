@@ -150,6 +150,10 @@ class NearMisses:
                 proposals.append(Proposal(window, start, end, way, float(credits[place, way])))
         return sorted(proposals, key=lambda one: -one.credit)[:_MOST_PROPOSALS]
 
+    def _length_with(self, ending: Ending, proposal: Proposal) -> int:
+        """Return the number of the transcript's tokens once the proposal is made."""
+        return len(ending.tokens) + len(self._terms.tokens[proposal.way]) - (proposal.end - proposal.start)
+
     def _heard(
         self, tree: PrefixTree, starts: np.ndarray, endings: Sequence[Ending], proposals: Sequence[Proposal]
     ) -> list[np.ndarray]:
@@ -181,6 +185,8 @@ class NearMisses:
         """Return each window's list, headed by its best transcript with the near misses mended, if it has any."""
         best, options = [endings[0] for endings in lists], search.options
         proposals = [one for window, ending in enumerate(best) for one in self._proposals(window, ending)]
+        # The decoder has no positions beyond the search's limit, which a transcript that loops has reached.
+        proposals = [one for one in proposals if self._length_with(best[one.window], one) < search.most_steps]
         if not proposals:
             return list(lists)
         heard = self._heard(search.tree, search.starts, best, proposals)

@@ -33,9 +33,13 @@ class FusionOptions:
     def __post_init__(self) -> None:
         is_valid = self.weight is None or 0 <= self.weight <= 100
         require(is_valid, f"search.weight={self.weight} is not valid. Give 0 to 100, such as 0.4.")
-        for key in ("term_bonus", "unknown_cost"):
-            require(abs(getattr(self, key)) <= 1000, f"search.{key} must be from -1000 to 1000.")
+        require(0 <= self.term_bonus <= 1000, "search.term_bonus must be from 0 to 1000.")
+        require(abs(self.unknown_cost) <= 1000, "search.unknown_cost must be from -1000 to 1000.")
         require(1 <= self.beams <= MOST_BEAMS, f"search.beams must be from 1 to {MOST_BEAMS}.")
+
+    def beams_for(self, count: int) -> int:
+        """Return the beams of a search that is asked for `count` transcripts. It may find fewer than that."""
+        return max(self.beams, min(count, MOST_BEAMS))
 
     def with_keys(self, search: Mapping[str, Any]) -> Self:
         """Return the options with those keys that are not None, once they have been checked."""

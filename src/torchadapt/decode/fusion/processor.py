@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from ...base.errors import require
 from .options import FusionOptions
 from .scorer import LIKELIEST, Fusion, State
 
@@ -16,7 +17,7 @@ class FusionProcessor:
 
     def _transcripts(self, input_ids: Tensor) -> Tensor:
         """Return the tokens [N, T] with -1 for all up to the start of the transcript, such as a prompt."""
-        starts = (input_ids == self._fusion.tokens.end + 1).cumsum(1)
+        starts = (input_ids == self._fusion.tokens.start).cumsum(1)
         return input_ids.masked_fill(starts < starts[:, -1:], -1)
 
     def _state(self, tokens: Tensor) -> State:
@@ -25,6 +26,11 @@ class FusionProcessor:
             extends, rows = (tokens[:, None, :-1] == self._last[0]).all(2).int().max(1)
             if extends.all():
                 return self._fusion.advance(self._last[1].select(rows), tokens[:, -1], self.options)[0]
+        # English-only models number their tokens otherwise, so a wrong tokeniser would score other words unnoticed.
+        require(
+            bool((tokens == self._fusion.tokens.start).any()),
+            "The tokenizer given to fusion does not fit this model. Load both from the same name.",
+        )
         return self._fusion.replay(tokens[:, (tokens >= 0).any(0)], self.options)[0]
 
     @torch.no_grad()
@@ -32,6 +38,7 @@ class FusionProcessor:
         """Return the `scores` [N, V] of the tokens that may follow `input_ids` [N, T], with their gains."""
         device = self._fusion.device
         tokens, log_probs = self._transcripts(input_ids.to(device)), scores.to(device).float().log_softmax(1)
+        log_probs.masked_fill_(log_probs.isnan(), -torch.inf)  # Another processor may have left a row no token.
         state = self._state(tokens)
         self._last = tokens, state
         likeliest = log_probs.topk(min(LIKELIEST, scores.shape[1])).indices

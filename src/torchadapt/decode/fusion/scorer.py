@@ -88,7 +88,7 @@ class Fusion:
 
     def advance(self, state: State, tokens: Tensor, options: FusionOptions) -> tuple[State, Tensor]:
         """Add one of `tokens` [N] to each hypothesis, and return the new state and the gains [N]. -1 adds nothing."""
-        tokens = torch.where(tokens < 0, self.tokens.end + 1, tokens.clamp(max=self.tokens.end + 1))
+        tokens = torch.where(tokens < 0, self.tokens.start, tokens.clamp(max=self.tokens.start))  # Marks are alike.
         symbols, half = self.tokens.read(state.half, tokens)
         term, gains = self.terms.tree.advance(state.term, symbols)
         gains -= take(self.terms.tree.potential, term) * (tokens == self.tokens.end)

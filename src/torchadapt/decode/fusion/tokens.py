@@ -23,6 +23,7 @@ _HASH_FACTOR = 0x2545F4914F6CDD1D
 class Tokens:
     """The tokens below `end` are text. That one ends a transcript, and those above it are marks and timestamps.
 
+    The first of the marks is the `start` of a transcript.
     The tensors have a row for each token of text, one for `end`, and a last one for any mark, which spells nothing.
     """
 
@@ -31,6 +32,7 @@ class Tokens:
         vocabulary = self._tokenizer.get_vocab() if hasattr(self._tokenizer, "get_vocab") else {}
         require(_END in vocabulary, "Give Whisper's tokenizer or processor, as from_pretrained returns it.")
         self.end: int = vocabulary[_END]
+        self.start = self.end + 1
         self.spellings = list(map(token_bytes, self._tokenizer.convert_ids_to_tokens(list(range(self.end)))))
         self.texts = [spelling.decode(errors="ignore") for spelling in self.spellings]
         self.symbol_rows = symbol_table([*self.spellings, b" ", b""], language)
