@@ -225,6 +225,25 @@ def test_music_and_silence_are_no_speech():
     assert not is_no_speech("[Music] Good morning.", 0.1)
 
 
+@pytest.mark.parametrize(
+    ("text", "no_speech", "is_dropped"),
+    [
+        (" the cat sat." * 14, 0.8, True),
+        (" the cat sat." * 14, 0.1, False),
+        (" the cat sat." * 3, 0.8, False),
+        (" Nobody has said any of these words twice, however long the sentence goes on.", 0.8, False),
+    ],
+)
+def test_a_loop_is_dropped_only_where_whisper_hears_no_speech(
+    whisper, encoded, monkeypatch, text, no_speech, is_dropped
+):
+    decoder = WhisperDecoder(whisper)
+    (tokens,) = decoder.tokens.encode([text])
+    monkeypatch.setattr(PlainSearch, "results", lambda _: [[Ending(-1.0, tuple(tokens), (0.0,) * (len(tokens) + 1))]])
+    monkeypatch.setattr("torchadapt.decode.fusion.decoder._Batch.no_speech", lambda *_: [no_speech])
+    assert decoder.decode(encoded[:1])[0][0].text == ("" if is_dropped else text.strip())
+
+
 def test_a_narrow_domain_earns_more_weight():
     narrow = ta.adapt(as_corpus([["the", "cat", "sat"], ["the", "dog", "ran"]] * 200), method="kn", device="cpu").model
     broad = model_of(0, [f"w{number}" for number in range(400)])

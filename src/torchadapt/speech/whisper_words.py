@@ -111,7 +111,7 @@ class WordTimer:
         for first, stop in word_spans(text):
             own = slice(token_of_byte[bytes_before[first]], token_of_byte[bytes_before[stop] - 1] + 1)
             start = frame_of[first - 1 if text[first - 1 : first] == " " else first]
-            most = _WORD_FRAMES + _TOKEN_FRAMES * (own.stop - own.start)
+            most = _WORD_FRAMES + _TOKEN_FRAMES * int(own.stop - own.start)
             # The time of a closing mark is that of the pause after the word.
             said = first + len(text[first:stop].rstrip(_CLOSING_MARKS) or text[first:stop])
             start, end = without_pauses(start, frame_of[said], is_sounding, attention[own].sum(0), most)

@@ -14,6 +14,7 @@ from ...tensors.ops import to_device
 from ...text.terms import Term
 from .beam import FusedSearch, PlainSearch, run
 from .choice import final_lists
+from .guards import loops_without_speech
 from .near_misses import NearMisses
 from .options import FusionOptions
 from .scorer import Fusion
@@ -115,6 +116,9 @@ def _lists(batch: _Batch, search: PlainSearch, decoder: WhisperDecoder, count: i
     no_speech = batch.no_speech(decoder)
     lists = final_lists(search, decoder.near_misses, no_speech) if isinstance(search, FusedSearch) else search.results()
     for endings, silence in zip(lists, no_speech, strict=True):
+        if loops_without_speech(endings[0].tokens, silence):
+            yield [Decoded("", 0.0, (), (), silence)]
+            continue
         texts: dict[str, Decoded] = {}
         for ending in endings:
             text = decoder.tokens.text(ending.tokens)

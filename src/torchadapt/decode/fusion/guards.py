@@ -14,6 +14,7 @@ _FEW_WORDS = 3  # Fusion may add or repeat so many words in a row without questi
 _LOSS_FOR_ADDED_WORD = 1.0  # Beyond those, Whisper must give added words no less than this many nats each.
 _MOST_LOSS = 40.0  # No change is worth so many nats.
 _LEAST_LIKENESS = 0.5
+_LEAST_LOOP_TOKENS, _RUN_TOKENS, _MOST_DISTINCT = 48, 4, 0.25  # Of a loop's runs of tokens, at most this share differ.
 
 Words = Sequence[str]
 
@@ -21,6 +22,14 @@ Words = Sequence[str]
 def is_no_speech(plain: str, no_speech: float) -> bool:
     """Tell whether Whisper has heard no speech, by its text and by the probability that it gives that."""
     return no_speech > _SURELY_NO_SPEECH or _NO_WORDS.fullmatch(plain) is not None
+
+
+def loops_without_speech(tokens: Sequence[int], no_speech: float) -> bool:
+    """Tell whether Whisper has heard no speech and yet writes one thing over and over, as it does in noise or music."""
+    if no_speech <= _SURELY_NO_SPEECH or len(tokens) < _LEAST_LOOP_TOKENS:
+        return False
+    runs = np.lib.stride_tricks.sliding_window_view(tokens, _RUN_TOKENS)
+    return len(np.unique(runs, axis=0)) <= _MOST_DISTINCT * len(runs)
 
 
 def _repeated(words: Words) -> int:
