@@ -10,7 +10,7 @@ prompt-text    a prompt of sentences of the training text
 terms          the set's terms.txt, without a model
 ours           a run on the training text, with the defaults; grammar is one on the orders' grammar
 foreign        game's run on another set's audio
-unsaid         10,000 terms that nobody says; ours+unsaid adds them to the run
+unsaid         10,000 terms that nobody says
 
 Each set has its own systems. `systems` chooses among those and the three prompts. `game-small` is whisper-small on a
 part of game, and `time` runs whole commands on a part of game, beside Transformers. french.py makes the French set.

@@ -31,12 +31,12 @@ class Plan:
 
 
 PLANS = {
-    "game": Plan("game", ("plain", "prompt-terms", "terms", "ours", "unsaid", "ours+unsaid")),
+    "game": Plan("game", ("plain", "prompt-terms", "terms", "ours", "unsaid")),
     "orders": Plan("orders", ("plain", "prompt-terms", "ours", "grammar")),
     "prompts": Plan("prompts", ("plain", "prompt-text", "ours", "foreign", "unsaid")),
     "french": Plan("french", ("plain", "prompt-text", "ours")),
-    "game-small": Plan("game", ("plain", "ours"), SMALL, most=96),
-    "time": Plan("game", ("transformers", "transformers-batch", "plain", "ours", "unsaid", "ours+unsaid"), most=32),
+    "game-small": Plan("game", ("plain", "ours"), SMALL, most=48),
+    "time": Plan("game", ("transformers", "transformers-batch", "plain", "ours", "unsaid"), most=16),
 }
 
 
@@ -125,8 +125,8 @@ class SpeechSet:
         if name in PROMPTS:
             return System(prompt=self._prompt(name, tokenizer))
         source = self.plan.source
-        run = {"ours": source, "ours+unsaid": source, "grammar": "grammar", "foreign": "game"}.get(name)
-        terms = self.unsaid if name.endswith("unsaid") else self.terms_of(source) if name == "terms" else ()
+        run = {"ours": source, "grammar": "grammar", "foreign": "game"}.get(name)
+        terms = self.unsaid if name == "unsaid" else self.terms_of(source) if name == "terms" else ()
         return System(self.folders.run(run) if run else None, terms)
 
 

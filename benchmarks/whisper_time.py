@@ -14,7 +14,7 @@ from whisper_sets import SpeechSet
 from torchadapt.decode.fusion.options import FusionOptions
 
 PEER_BATCHES = {"transformers": 1, "transformers-batch": 8}
-_WITHOUT_UNSAID = {"unsaid": "plain", "ours+unsaid": "ours"}
+_WITHOUT_UNSAID = {"unsaid": "plain"}
 
 
 @dataclass(frozen=True)
