@@ -31,8 +31,8 @@ class Plan:
 
 
 PLANS = {
-    "game": Plan("game", ("plain", "prompt-terms", "terms", "ours", "unsaid")),
-    "orders": Plan("orders", ("plain", "prompt-terms", "ours", "grammar")),
+    "game": Plan("game", ("plain", "prompt-terms", "prompt-bare", "terms", "ours", "unsaid")),
+    "orders": Plan("orders", ("plain", "prompt-text", "ours", "grammar")),
     "prompts": Plan("prompts", ("plain", "prompt-text", "ours", "foreign", "unsaid")),
     "french": Plan("french", ("plain", "prompt-text", "ours")),
     "game-small": Plan("game", ("plain", "ours"), SMALL, most=48),

@@ -13,6 +13,7 @@ _LONGEST_PHRASE = 40
 _FEW_WORDS = 3  # Fusion may add or repeat so many words in a row without question, and drop fewer.
 _LOSS_FOR_ADDED_WORD = 1.0  # Beyond those, Whisper must give added words no less than this many nats each.
 _MOST_LOSS = 40.0  # No change is worth so many nats.
+_RECITED_SHARE = 0.75
 _LEAST_LIKENESS = 0.5
 _LEAST_LOOP_TOKENS, _RUN_TOKENS, _MOST_DISTINCT = 48, 4, 0.25  # Of a loop's runs of tokens, at most this share differ.
 
@@ -63,7 +64,8 @@ def has_run_away(fused: Words, plain: Words, loss: float, term_words: Collection
         is_unlike = Indel.normalized_similarity("".join(before), "".join(after)) < _LEAST_LIKENESS
         stops_early = -added >= _FEW_WORDS + max(-more_repeats, 0) and is_unlike
         invents = added > _FEW_WORDS and is_unlike and loss > _LOSS_FOR_ADDED_WORD * added
-        recites = is_unlike and len(after) >= _FEW_WORDS and all(word in term_words for word in after)
-        if stops_early or invents or (recites and added > 0):
+        term_count = sum(word in term_words for word in after)
+        recites = is_unlike and term_count >= max(_FEW_WORDS + (added <= 0), _RECITED_SHARE * len(after))
+        if stops_early or invents or recites:
             return True
     return False
