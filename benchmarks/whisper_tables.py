@@ -1,5 +1,6 @@
 """The Whisper benchmark's tables of word errors and of accepted orders are printed here."""
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from torchadapt.text.terms import read_terms
 Texts = Mapping[str, Sequence[str]]
 """These are the transcripts of a set by system."""
 
+_LOOP_COMPRESSION = 2.4
 _P_COLUMNS = ["p (plain)", "p (best prompt)"]
 
 
@@ -75,7 +77,19 @@ def _print_orders(speech: SpeechSet, texts: Texts) -> None:
     print_table(["System", "Refused", "Accepted", *_P_COLUMNS], rows)
 
 
+def _without_loops(prompted: Sequence[str], plain: Sequence[str]) -> list[str]:
+    """Take the plain transcript where a prompted one loops, by Whisper's own test. Its tools would search again."""
+
+    def loops(text: str) -> bool:
+        return len(text.encode()) > _LOOP_COMPRESSION * len(zlib.compress(text.encode()))
+
+    return [other if loops(text) else text for text, other in zip(prompted, plain, strict=True)]
+
+
 def print_scores(speech: SpeechSet, written: Texts) -> None:
     """Print a set's table, from its transcripts as they are written."""
+    if "plain" in written:
+        prompted = {name: _without_loops(written[name], written["plain"]) for name in PROMPTS if name in written}
+        written = {**written, **prompted}
     texts = {name: spoken(transcripts, speech.language) for name, transcripts in written.items()}
     (_print_orders if speech.menu else _print_errors)(speech, texts)

@@ -337,3 +337,9 @@ def test_an_accelerator_gives_what_the_cpu_does(whisper, models, tmp_path, float
         words_there, fused_there = results(sim.device)
     assert words_there == words != []
     torch.testing.assert_close(fused_there, fused)
+
+
+def test_speech_outside_the_domain_gets_the_plain_transcript(whisper, encoded, models):
+    foreign = ta.adapt(as_corpus([["x", "y"]] * 300 + [WORDS]), method="kn", device="cpu").model
+    lists = WhisperDecoder(whisper, foreign, models[1], weight=1.0).decode(encoded)
+    assert [texts[0].text for texts in lists] == [texts[0].text for texts in WhisperDecoder(whisper).decode(encoded)]

@@ -35,6 +35,19 @@ def _checked(endings: list[Ending], plain: Ending, fusion: Fusion) -> list[Endin
     return [plain]
 
 
+def _within_domain(endings: list[Ending], plain: Ending, fusion: Fusion) -> list[Ending]:
+    """Put the plain transcript first if even the best one loses by fusion, and has no further term of the user's.
+
+    The model then finds the speech less likely than its background does, so its opinion counts for nothing.
+    """
+    best = endings[0]
+    if best.score >= sum(best.log_probs):
+        return endings
+    texts = normalised([fusion.tokens.text(ending.tokens) for ending in (best, plain)], fusion.text)
+    in_best, in_plain = (sum(word in fusion.terms.given_words for word in text.split()) for text in texts)
+    return endings if in_best > in_plain else [plain, *(ending for ending in endings if ending is not plain)]
+
+
 def final_lists(search: FusedSearch, near_misses: NearMisses, no_speech: Sequence[float]) -> list[list[Ending]]:
     """Return each window's transcripts, the best first. Without speech, there is only the plain one."""
     fusion = search.fusion
@@ -43,6 +56,6 @@ def final_lists(search: FusedSearch, near_misses: NearMisses, no_speech: Sequenc
     if search.options.near_misses and fusion.terms.tree:
         lists = near_misses.added_to(lists, search)
     return [
-        [one] if is_no_speech(fusion.tokens.text(one.tokens), silence) else endings
+        [one] if is_no_speech(fusion.tokens.text(one.tokens), silence) else _within_domain(endings, one, fusion)
         for endings, one, silence in zip(lists, plain, no_speech, strict=True)
     ]

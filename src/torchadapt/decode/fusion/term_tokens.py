@@ -21,7 +21,8 @@ _UNSPACED = re.compile(f"[{UNSPACED}]")
 class TermTokens:
     """This holds the `tree` of the terms, and the `ways` in which Whisper may write them, each with its tokens.
 
-    `values` has each way's share of the bonus, and `words` the spoken words of all terms.
+    `values` has each way's share of the bonus. `words` are the spoken words of all terms, and `given_words` those of
+    the terms that no run has found.
     """
 
     def __init__(self, terms: Sequence[Term], tokens: Tokens, text: TextSettings) -> None:
@@ -29,6 +30,7 @@ class TermTokens:
         written = {way: term for term in terms for way in (term.written, *term.said)}
         spoken = {way: term for term, ways in zip(terms, ways_to_say(terms, text), strict=True) for way in ways}
         self.ways, self.words = list(written), {word for way in spoken for word in way.split()}
+        self.given_words = {word for way, term in spoken.items() if not term.found for word in way.split()}
         folded = all_folded([way.encode() for way in [*written, *spoken]], text.language)
         term_of = dict(zip(map(bytes.strip, folded), [*written.values(), *spoken.values()], strict=True))
         weights, found = [term.weight for term in term_of.values()], [term.found for term in term_of.values()]
