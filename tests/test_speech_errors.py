@@ -166,7 +166,7 @@ def test_faults_in_the_speech_keys_are_refused_before_training(studio, monkeypat
         ({"speech": {"dev": good}, "asr": None}, "needs a recogniser"),
         ({"speech": {"dev": "good0.wav"}}, "speech.dev: 1 of 1 utterances have no reference"),
         ({"speech": {"test": "missing.jsonl"}}, "speech.test: none of the audio could be read"),
-        ({"speech": {"dev": good}, "options": {"arpa": False}}, "needs a back-off model"),
+        ({"prune": {"size": 99}, "options": {"arpa": False}}, "needs a back-off model"),
         ({"search": {"wieght": 1}}, "search.weight"),
     ]:
         with pytest.raises(InputError, match=message):

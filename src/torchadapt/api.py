@@ -141,7 +141,7 @@ def adapt(
         if not trains_on_lists:
             dataset = data if isinstance(data, Dataset) else trained.dataset
             wording = wording_of(inputs, dataset)
-            background = background_to_keep(inputs, dataset, workspace) if result.model.kind == "backoff" else None
+            background = background_to_keep(inputs, dataset, workspace)
             search = inputs.settings.search or {}
             result.model.speech = SpeechSettings(inputs.settings.asr, search, wording.forms, wording.terms, background)
             result.metrics |= wording.metrics | ({"asr": inputs.settings.asr} if inputs.settings.asr else {})

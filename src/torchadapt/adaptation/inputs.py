@@ -46,8 +46,8 @@ class Inputs:
         if not self.dev and not (self.train and self.train.kind == "text"):
             raise InputError(f"{what} tunes on in-domain text. Give domain.dev, or text as domain.train.")
 
-    def refuse_backoff_keys(self, what: str) -> None:
-        """Refuse the keys that need a back-off model, since `what` gives none."""
-        for group in ("prune", "speech", "search"):
+    def refuse_backoff_keys(self, what: str, groups: Sequence[str] = ("prune", "speech", "search")) -> None:
+        """Refuse those `groups` of keys that need a back-off model, since `what` gives none."""
+        for group in groups:
             if getattr(self.settings, group):
                 raise InputError(f"{group}.* needs a back-off model, and {what} gives none. Leave one of them out.")

@@ -11,14 +11,14 @@ import torch
 from torch import Tensor
 
 from ..base.version import __version__
-from ..models.base import StoredModel
+from ..models.base import LanguageModel, StoredModel
 from ..models.speech_settings import SpeechSettings
 from ..scale.array_file import checksum, write_arrays
 from ..scale.columns import entry_of
 from ..text.settings import TextSettings
 from ..text.split import contents, cut, suffixed, trimmed
 from ..text.vocabulary import MARKS, Vocabulary
-from .stored_header import BACKGROUND, KINDS, opened, refuse_later_keys
+from .stored_header import BACKGROUND, BACKOFF_PART, KINDS, opened, refuse_later_keys
 
 
 def _bytes_tensor(data: bytes | memoryview) -> Tensor:
@@ -33,6 +33,8 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
         tensors[prefix + "tokeniser"] = _bytes_tensor(model.text.tokeniser)
     if isinstance(model.speech.background, StoredModel):
         parts = parts | {BACKGROUND: model.speech.background}
+    if isinstance(model, LanguageModel) and model.kept_part:
+        parts = parts | {BACKOFF_PART: model.kept_part}
     inner = {}
     for name, part in parts.items():
         if isinstance(part, StoredModel):
@@ -78,6 +80,11 @@ def _assemble(description: dict[str, Any], prefix: str, tensors: dict[str, Tenso
     )
     model_class = getattr(import_module(f"..{module}", __package__), name)
     model: StoredModel = model_class.from_state(vocabulary, text, description["settings"], parts)
+    if BACKOFF_PART in description["models"]:
+        part = parts[BACKOFF_PART]
+        if not isinstance(model, LanguageModel) or part.kind != "backoff" or part.vocabulary.array != words:
+            raise ValueError("its back-off part does not fit it")
+        model = model.with_backoff_part(part)
     model.speech = SpeechSettings.from_header(description.get("speech", {}))
     if BACKGROUND in description["models"]:
         if parts[BACKGROUND].kind != "backoff":

@@ -16,6 +16,7 @@ from ..text.spoken.speaker import VERSION as SPOKEN_VERSION
 
 FORMAT_VERSION = 3
 BACKGROUND = "speech.background"  # A background that is a model is stored as an inner model of this name.
+BACKOFF_PART = "backoff_part"  # So is the back-off part that a model with classes keeps.
 
 # A file can name only these classes, so opening one never runs other code.
 KINDS = {

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.errors import log, quote
-from ..ngram.backoff import BackoffModel
 from ..ngram.phrases import with_phrases
 from ..tensors.ops import to_device
 from ..text.split import split
@@ -60,15 +59,16 @@ def _is_known(dataset: Dataset) -> np.ndarray:
 
 
 def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> Fitted:
-    """Raise the phrases in the fitted model, if it is a back-off model."""
-    if not len(phrases.lengths) or not isinstance(fitted.model, BackoffModel):
+    """Raise the phrases in the fitted model's back-off part."""
+    if not len(phrases.lengths):
         return fitted
     with workspace.stage("add terms"):
+        part = fitted.model.backoff_part()
         remedy = "It holds the whole model: cutoffs=[0,1,1] makes that smaller first."
-        workspace.budget.note_excess(_BYTES_PER_NGRAM * sum(fitted.model.sizes), "Adding the terms", remedy)
+        workspace.budget.note_excess(_BYTES_PER_NGRAM * sum(part.sizes), "Adding the terms", remedy)
         shares = phrases.weights * min(_SHARE, _MOST_SHARE / (phrases.weights @ phrases.lengths))
         tokens = np.insert(phrases.ids, np.cumsum(phrases.lengths) - phrases.lengths, -1).astype(np.int32)
         arrays = tokens, shares.astype(np.float32), _is_known(fitted.dataset)
-        model = with_phrases(fitted.model, *(to_device(array, workspace.device) for array in arrays))
+        model = with_phrases(part, *(to_device(array, workspace.device) for array in arrays))
     # A held-out figure would be that of the model without the terms.
-    return replace(fitted, model=model, held_out=None, is_linear=False)
+    return replace(fitted, model=fitted.model.with_backoff_part(model), held_out=None, is_linear=False)

@@ -6,12 +6,14 @@ from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from ..models.base import LanguageModel, StoredModel
 from ..ngram.arpa_read import LOG_ZERO
 from ..ngram.backoff import LOG_UNKNOWN, BackoffModel, aligned, index_from_state, index_state
-from ..ngram.index import NgramIndex
-from ..tensors.ops import narrow, spans, take
+from ..ngram.index import Block, NgramIndex
+from ..ngram.normalise import fit_backoff
+from ..tensors.ops import changes, narrow, spans, take
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .events import windows
@@ -130,8 +132,17 @@ class ClassModel(LanguageModel):
         sums = total.new_zeros(len(histories), self._num_parents[level]).index_add_(1, parents, total.exp())
         return total - sums.log().index_select(1, parents)
 
+    def _chosen(self, level: int, histories: Tensor, outcomes: Tensor) -> Tensor:
+        """Return log P [B] of `outcomes` [B]. Neighbours with the same history share one distribution."""
+        is_new = changes(*histories.T)
+        return self._distribution(level, histories[is_new])[is_new.cumsum(0) - 1, outcomes]
+
     def forward(self, tokens: Tensor) -> Tensor:
-        histories, total = windows(tokens, self.order)[:, :-1], self._anchor.new_zeros(len(tokens))
+        return self._scores(windows(tokens, self.order)[:, :-1], tokens)
+
+    def _scores(self, histories: Tensor, tokens: Tensor) -> Tensor:
+        """Return the score [T] of each of `tokens` [T] after its history in `histories` [T, order - 1]."""
+        total = self._anchor.new_zeros(len(tokens))
         for level in range(self.depth):
             outcomes, chains = take(self._buffer("outcome", level), tokens.clamp(min=0)), self._chains(level)
             if len(chains) == 1:
@@ -139,10 +150,8 @@ class ClassModel(LanguageModel):
                 total += take(self._buffer("score", level, 0), feature) - take(self._buffer("normaliser", level), group)
             else:
                 step = max(1, _DENSE_VALUES // len(chains[0].parents))
-                batches = zip(histories.split(step), outcomes.long()[:, None].split(step), strict=True)
-                total += torch.cat(
-                    [self._distribution(level, batch).gather(1, chosen)[:, 0] for batch, chosen in batches]
-                )
+                batches = zip(histories.split(step), outcomes.long().split(step), strict=True)
+                total += torch.cat([self._chosen(level, batch, chosen) for batch, chosen in batches])
         total = (total / math.log(10)).masked_fill((tokens == BOS) | (tokens < 0), 0)
         return total.masked_fill(tokens == UNK, LOG_UNKNOWN) if self.vocabulary.closed else total
 
@@ -156,6 +165,30 @@ class ClassModel(LanguageModel):
         if self.vocabulary.closed:
             scores[:, UNK] = LOG_UNKNOWN
         return scores
+
+    @torch.no_grad()
+    def _own_backoff_part(self) -> BackoffModel:
+        """Give each n-gram that is a feature its probability under this model, and let all others back off."""
+        chain, size = self._chains(self.depth - 1)[0], len(self.vocabulary)
+        index = chain.contexts.index.copy(self.order - 1)
+        if self.order > 1:
+            index.append(chain.keys[-1] // size, chain.keys[-1] % size)
+        probabilities, backoffs = [self._anchor.new_ones(1)], [self._anchor.new_ones(1)]
+        for n in index.orders:
+
+            def of_block(block: Block, n: int = n) -> tuple[Tensor, ...]:
+                ngrams = pad(index.ngrams(n, block.rows), (self.order - n, 0), value=-1)
+                words = ngrams[:, -1]
+                listed = (10 ** self._scores(ngrams[:, :-1], words)).masked_fill(words == BOS, 0)
+                if n == 1:
+                    return listed, backoffs[0]
+                return fit_backoff(block, listed, take(probabilities[n - 1], index.suffix(n)[block.rows]))
+
+            index.suffix(n)  # The threads of `blockwise` share it.
+            probability, backoff = index.blockwise(n, of_block)
+            probabilities.append(probability)
+            backoffs[n - 1 :] = [backoff]
+        return BackoffModel.from_probabilities(self.vocabulary, self.text, index, probabilities, backoffs)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         parts: dict[str, Tensor | StoredModel] = {

@@ -24,7 +24,7 @@ class Options:
 
 def check(inputs: Inputs, options: Options) -> None:
     if not options.arpa:
-        inputs.refuse_backoff_keys("method.arpa=false")
+        inputs.refuse_backoff_keys("method.arpa=false", ["prune"])
 
 
 def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":

@@ -16,6 +16,7 @@ from ..text.source import find_files
 if TYPE_CHECKING:
     from ..adaptation.fitting import Fitted
     from ..adaptation.workspace import Workspace
+    from ..models.base import LanguageModel
 
 
 def check(inputs: Inputs, options: Options) -> None:
@@ -24,13 +25,23 @@ def check(inputs: Inputs, options: Options) -> None:
     names = domain_names([source.name for source in inputs.corpora if source.kind == "text"], inputs.train is not None)
     require(names, "method=maxent needs some text to train on. Give domain.train.")
     if options.classes:
-        inputs.refuse_backoff_keys("a model with classes")
+        inputs.refuse_backoff_keys("a model with classes", ["prune"])
     Graph.of(names, options.parents)  # This refuses parents that form no hierarchy.
     if options.classes or options.is_interpolated:
         for source in inputs.corpora:
             source.require_text("method=maxent with classes or interpolated domains")
     if isinstance(options.classes, str):
         find_files(options.classes)
+
+
+def _with_first_pass(model: "LanguageModel") -> "LanguageModel":
+    """Let a model with classes keep its back-off part. That of interpolated models is the mix of their parts."""
+    from ..mixing.combine import combine
+    from ..models.mixed import MixedModel
+
+    if isinstance(model, MixedModel):
+        return model.with_backoff_part(combine([inner.backoff_part() for inner in model.models], model.weights))
+    return model.with_backoff_part(model.backoff_part())
 
 
 def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted":
@@ -48,7 +59,9 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
     tunes = dataset.has_tuning_text and (options.tune or options.is_interpolated or dataset.dev)
     split = workspace.counts.splits(dataset)[0] if tunes else None
     adapted = adapt_maxent(Trainer(dataset, options, workspace), split)
-    fitted = Fitted(dataset, adapted.model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)
+    with workspace.stage("estimate"):
+        model = _with_first_pass(adapted.model)
+    fitted = Fitted(dataset, model, adapted.parameters | {"estimated_bytes": need}, with_pooled=True)
     if split and adapted.tuned is not adapted.model:
         fitted.held_out_scores = adapted.tuned(split.dev)
         fitted.held_out = Perplexity.of(fitted.held_out_scores, split.dev)

@@ -1,6 +1,7 @@
 """These base classes say what every model offers."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from itertools import pairwise
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -8,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..base.errors import InputError
 from ..scale.memory import UNLIMITED
 from ..scale.threads import tensor_map, threads_for
 from ..tensors.ops import segment_sum, to_device
@@ -56,6 +58,27 @@ class LanguageModel(StoredModel):
     """A language model is a distribution over the next word. Scores are log10 probabilities, on its device."""
 
     order: int
+    kept_part: "LanguageModel | None" = None
+    """This is the back-off part that was given to the model, and is stored with it. `backoff_part` reads it."""
+
+    def backoff_part(self) -> Any:
+        """Return the `BackoffModel` that stands in for this model in a first pass. A back-off model is its own.
+
+        It has this model's vocabulary, device, text settings and speech settings.
+        """
+        part = copy((self.kept_part or self._own_backoff_part()).to(self.device))
+        part.vocabulary, part.text, part.speech = self.vocabulary, self.text, self.speech
+        return part
+
+    def with_backoff_part(self, part: "LanguageModel") -> "LanguageModel":
+        """Return this model with `part`, a back-off model over the same vocabulary, as its back-off part."""
+        model = copy(self)
+        vars(model)["kept_part"] = part  # It is no submodule, since the copy shares those with this model.
+        return model
+
+    def _own_backoff_part(self) -> "LanguageModel":
+        """Find or derive the back-off part of a model that keeps none."""
+        raise InputError("This model has no back-off part for a first pass. Search with a back-off model instead.")
 
     def forward(self, tokens: Tensor) -> Tensor:
         """Return the score [T] of each of `tokens` [T].

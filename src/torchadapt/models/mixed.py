@@ -38,6 +38,19 @@ class MixedModel(LanguageModel):
     def next_token(self, histories: Tensor) -> Tensor:
         return self.mix(model.next_token(histories[:, self.order - model.order :]) for model in self.models)
 
+    def with_backoff_part(self, part: LanguageModel) -> LanguageModel:
+        """Put `part` in the place of the first model if that is the back-off part, so that the mixture follows it."""
+        if self.models[0].kind != part.kind:
+            return super().with_backoff_part(part)
+        mixed = MixedModel([part, *self.models[1:]], self.weights)
+        mixed.vocabulary, mixed.text, mixed.speech = self.vocabulary, self.text, self.speech
+        return mixed
+
+    def _own_backoff_part(self) -> LanguageModel:
+        """Take the first model if it is a back-off model, as that of `auto` is, and else the heaviest one's part."""
+        place = 0 if self.models[0].kind == "backoff" else self.weights.index(max(self.weights))
+        return self.models[place].backoff_part()
+
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor | StoredModel]]:
         return {"weights": self.weights}, {str(place): model for place, model in enumerate(self.models)}
 

@@ -107,6 +107,12 @@ class BackoffModel(LanguageModel, LoadsBeforeChange):
         unigrams, *longer = map(self._index.size, self._index.orders)
         return [unigrams - 1 if self.vocabulary.closed else unigrams, *longer]
 
+    def backoff_part(self) -> "BackoffModel":
+        return self
+
+    def with_backoff_part(self, part: LanguageModel) -> LanguageModel:
+        return part
+
     def loaded(self) -> "BackoffModel":
         """Return the same model with all its columns in memory."""
         log_probs, backoffs = (list(map(loaded, by_order)) for by_order in (self.log_probs, self.backoffs))
