@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..base.errors import InputError, require
 from ..ngram.arpa_read import Listing
 from ..text.fixed import for_model
+from ..text.hub import is_pretrained
 from ..text.settings import TextSettings
 from ..text.source import STORED_MODEL, Source
 from ..text.stock import stock_language
@@ -33,14 +34,14 @@ Loader = Callable[[str | os.PathLike[str], Any, Settings, TextSettings | None], 
 
 def find_model(path: str | os.PathLike[str], given: Settings) -> Source:
     """Return the source of a model file or of a finished run."""
-    if Path(path).is_dir() and not (Path(path) / STORED_MODEL).exists():
+    if Path(path).is_dir() and not (Path(path) / STORED_MODEL).exists() and not is_pretrained(os.fspath(path)):
         raise InputError.at(path, None, f"has no {STORED_MODEL}. Give a finished run's folder, or a model file.")
     return Source(path, given.files)
 
 
 def listing_unless_stored(source: Source) -> Listing | None:
-    """Read a model's entries, or return None for our stored format, which is read straight onto a device."""
-    return None if source.kind == "stored" else read_listing(source)
+    """Read a model's entries, or return None for a stored or a causal model, which goes straight onto a device."""
+    return None if source.kind in ("stored", "causal") else read_listing(source)
 
 
 def model_from(
@@ -50,6 +51,10 @@ def model_from(
     from ..ngram.listing import model_of
     from .store import read_background, read_stored
 
+    if source.kind == "causal":
+        from ..pretrained.causal import CausalModel
+
+        return CausalModel.open(source.name, device, given.text.language)
     file = source.files[0]
     if ngrams is None:
         stored = read_stored(file.path, device)

@@ -6,14 +6,22 @@ from ..ngram.frequencies_read import read_frequencies
 from ..ngram.sphinx_read import read_sphinx
 from ..text.source import Source
 
+NO_NGRAMS = (
+    "is a causal neural model, which scores whole sentences and has no n-grams. Give it to a reranker "
+    "(method=perceptron) in corpora.files, or to transcribe as rerank=. For general text, use stock:en."
+)
+
 
 def _stored_listing(source: Source) -> Listing:
     import torch
 
     from ..ngram.backoff import BackoffModel
+    from ..pretrained.causal import CausalModel
     from .store import read_stored
 
     model = read_stored(source.files[0].path, torch.device("cpu"))
+    if isinstance(model, CausalModel):
+        raise InputError.at(source.name, None, NO_NGRAMS)
     if not isinstance(model, BackoffModel):
         raise InputError.at(
             source.name, None, f"holds a {model.kind} model. Only back-off models can be mixed, or be vocab=."
@@ -23,6 +31,8 @@ def _stored_listing(source: Source) -> Listing:
 
 def read_listing(source: Source) -> Listing:
     """Read the entries of a back-off model, in whichever format it is."""
+    if source.kind == "causal":
+        raise InputError.at(source.name, None, NO_NGRAMS)
     if source.kind == "stored":
         return _stored_listing(source)
     if source.kind == "frequencies":

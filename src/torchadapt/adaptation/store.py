@@ -20,6 +20,8 @@ from ..text.split import contents, cut, suffixed, trimmed
 from ..text.vocabulary import MARKS, Vocabulary
 from .stored_header import BACKGROUND, BACKOFF_PART, KINDS, opened, refuse_later_keys
 
+_KINDS_OF_1 = ("backoff", "class_maxent", "reranker", "mixture")
+
 
 def _bytes_tensor(data: bytes | memoryview) -> Tensor:
     return torch.from_numpy(np.frombuffer(data, np.uint8).copy())
@@ -57,6 +59,8 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
 def _format_version(description: dict[str, Any]) -> int:
     """Return the earliest version that can hold the model, so that as many installations as possible can read it."""
     if description.get("speech", {}).keys() & {"terms", "background"} or BACKGROUND in description["models"]:
+        return 3
+    if description["kind"] not in _KINDS_OF_1:
         return 3
     has_keys_of_2 = "unknown" in description or "speech" in description
     fits_1 = not has_keys_of_2 and TextSettings.from_header(description["text"]).is_of_format_1

@@ -23,6 +23,7 @@ KINDS = {
     "backoff": ("ngram.backoff", "BackoffModel"),
     "class_maxent": ("maxent.model", "ClassModel"),
     "reranker": ("rerank.model", "Reranker"),
+    "causal": ("pretrained.causal", "CausalModel"),
     "mixture": ("models.mixed", "MixedModel"),
 }
 _DESCRIPTION_KEYS = {"kind", "text", "closed_vocabulary", "unknown", "speech", "settings", "models"}

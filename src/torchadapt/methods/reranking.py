@@ -36,7 +36,7 @@ def read(inputs: Inputs, options: RerankOptions, reader: Reader) -> Dataset | Re
             references = getattr(options, f"{name}_references")
             lists[name] = read_nbest(source, references, options.nbest_format, options.acoustic_scale)
             require_references(lists[name])
-    corpora = [source if source.kind == "stored" else reader.whole(source) for source in inputs.corpora]
+    corpora = [source if source.kind in ("stored", "causal") else reader.whole(source) for source in inputs.corpora]
     return RecogniserLists(inputs.settings, lists, corpora, [source.name for source in inputs.corpora])
 
 

@@ -29,7 +29,7 @@ class RerankOptions:
 
 @dataclass(frozen=True)
 class RecogniserLists:
-    """`lists` are kept by `train`, `dev` and `test`. Each of `corpora` gives a feature. Stored models are unread."""
+    """`lists` are kept by `train`, `dev` and `test`. Each of `corpora` gives a feature. Some models are unread."""
 
     settings: Settings
     lists: dict[str, NbestLists]

@@ -19,14 +19,14 @@ from ..adaptation.workspace import Workspace
 from ..base.errors import InputError
 from ..estimation.plain import model_of_text
 from ..metrics.error_rate import Unit
-from ..models.base import LanguageModel
 from ..ngram.arpa_read import Listing
 from ..ngram.backoff import BackoffModel
 from ..ngram.counts import count_ngrams
 from ..ngram.listing import model_of
+from ..pretrained.causal import CausalModel
 from ..rerank.evaluate import Transcription
 from ..rerank.lists import NbestLists
-from ..rerank.model import Reranker, hypothesis_errors
+from ..rerank.model import FeatureModel, Reranker, feature_names, hypothesis_errors
 from ..rerank.train import Trainer, train_again, train_reranker
 from ..tensors.ops import to_device
 from ..text.corpus import Corpus
@@ -47,14 +47,14 @@ class TrainingLists:
     """
 
     lists: dict[str, NbestLists]
-    models: list[LanguageModel] = field(default_factory=list)
+    models: list[FeatureModel] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     first_pass: BackoffModel | None = None
     by_folds: list[Tensor] | None = None
     baselines: dict[str, list[str]] = field(default_factory=dict)
 
 
-def feature_model(source: Corpus | Listing | Source, settings: Settings, device: torch.device) -> LanguageModel:
+def feature_model(source: Corpus | Listing | Source, settings: Settings, device: torch.device) -> FeatureModel:
     """Return the model of a background source, over that source's own vocabulary."""
     if isinstance(source, Corpus):
         return model_of_text(source, settings.text, settings.order, device)
@@ -62,8 +62,10 @@ def feature_model(source: Corpus | Listing | Source, settings: Settings, device:
         may_split = "characters" not in settings.given_fields
         text = text_beside(Path(source.name)) or for_model(settings.text, source.name, source.words, may_split)
         return model_of(source, text, device)
+    if source.kind == "causal":
+        return CausalModel.open(source.name, device, settings.text.language)
     model = read_stored(source.files[0].path, device)
-    if not isinstance(model, LanguageModel):
+    if not isinstance(model, FeatureModel):
         raise InputError.at(source.name, None, "holds a reranker. Give text or a language model in corpora.files.")
     return model
 
@@ -121,7 +123,9 @@ def adapt_reranker(
             metrics[name] = transcription.fields(unit, errors[name], given.baselines.get(name))
     if held_out:
         metrics["dev"]["held_out"] = True
-    names = ["base score", "length"] + [f"{name}: {kind}" for name in given.names for kind in ("score", "OOV")]
+    names = ["base score", "length"]
+    for source, feature in zip(given.names, given.models, strict=True):
+        names += [f"{source}: {kind}" for kind in feature_names(feature)]
     metrics["parameters"] = {
         "dense": dict(zip(names, model.dense.tolist(), strict=True)),
         "chosen": chosen,

@@ -26,7 +26,9 @@ _ONLY_SAFETENSORS = "Other weight files can run code, and are not read. Choose a
 
 def require_library(module: str) -> None:
     """Say how to install the extra `speech` if this module of it is missing."""
-    require(find_spec(module), f"Recognisers need the package {module}. Install it: pip install 'torchadapt[speech]'")
+    require(
+        find_spec(module), f"Pretrained models need the package {module}. Install it: pip install 'torchadapt[speech]'"
+    )
 
 
 @contextmanager
@@ -85,6 +87,8 @@ def _bar_for(observer: Observer) -> Any:
 
 
 def _hub_error(name: str, error: Exception) -> InputError:
+    if type(error).__name__ == "RevisionNotFoundError":
+        return InputError(f"{name} has no such revision on the Hugging Face Hub. Check what follows the @.")
     status = getattr(getattr(error, "response", None), "status_code", None)
     if status in (401, 403, 404):
         return InputError(
@@ -121,7 +125,7 @@ def _download(name: str, wanted: Callable[[str], bool], revision: str | None, ob
         raise _hub_error(name, error) from None
 
 
-def settings_folder(name: str, is_whole: Callable[[Path], bool]) -> Path:
+def settings_folder(name: str, is_whole: Callable[[Path], bool], revision: str | None = None) -> Path:
     """Return a folder with the model's small files. They are downloaded unless the cache's folder `is_whole`."""
     if is_folder(name):
         folder = Path(name).expanduser()
@@ -134,12 +138,14 @@ def settings_folder(name: str, is_whole: Callable[[Path], bool]) -> Path:
     from huggingface_hub import try_to_load_from_cache
 
     with suppress(ValueError):  # The Hub refuses the name below.
-        if isinstance(config := try_to_load_from_cache(name, CONFIG), str) and is_whole(Path(config).parent):
+        config = try_to_load_from_cache(name, CONFIG, revision=revision)
+        if isinstance(config, str) and is_whole(Path(config).parent):
             return Path(config).parent
-    return _download(name, lambda file: file.endswith(".json") or file == MERGES, None, Observer())
+    return _download(name, lambda file: file.endswith((".json", ".model")) or file == MERGES, revision, Observer())
 
 
-def _weight_files(folder: Path) -> set[str]:
+def weight_files(folder: Path) -> set[str]:
+    """Return the names of the files that should hold a model's weights."""
     shards = {} if (folder / _WEIGHTS).is_file() else read_json(folder / _WEIGHTS_INDEX).get("weight_map")
     return set(map(str, shards.values())) if shards and isinstance(shards, dict) else {_WEIGHTS}
 
@@ -161,7 +167,7 @@ def fetch_weights(name: str, folder: Path, observer: Observer | None = None) -> 
             f"{name} asks for kernels, adapters or weight files of its own, which may run code. "
             "Save it as a plain model with save_pretrained, and give that folder."
         )
-    files = _weight_files(folder)
+    files = weight_files(folder)
     are_safe = all(re.fullmatch(r"[^/\\]+\.safetensors", file) for file in files)
     require(are_safe, f"{name}: {_WEIGHTS_INDEX} names files that are not its own safetensors. {_ONLY_SAFETENSORS}")
     if not is_folder(name) and not all((folder / file).is_file() for file in files):

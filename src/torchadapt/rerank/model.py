@@ -13,6 +13,7 @@ from ..metrics.error_rate import Unit, distances
 from ..models.base import LanguageModel, StoredModel
 from ..ngram.backoff import BackoffModel, aligned, index_from_state, index_state
 from ..ngram.index import NgramIndex
+from ..pretrained.causal import CausalModel
 from ..tensors.ops import to_device, to_numpy
 from ..text.normalise import normalised
 from ..text.reader import corpus_of_sentences
@@ -21,6 +22,8 @@ from ..text.settings import TextSettings
 from ..text.vocabulary import Vocabulary
 from .features import Batch, make_batch, model_features
 from .lists import NbestLists
+
+FeatureModel = LanguageModel | CausalModel
 
 
 def shown(texts: Sequence[str], settings: TextSettings) -> list[str]:
@@ -42,8 +45,13 @@ def hypothesis_errors(lists: NbestLists, settings: TextSettings, unit: Unit) -> 
     return distances(hypotheses, np.repeat(np.array(references, object), lists.lengths).tolist(), unit)
 
 
+def feature_names(model: FeatureModel) -> tuple[str, ...]:
+    """Name the dense features that a model gives. A causal model can spell any word, so it has no OOV count."""
+    return ("score",) if isinstance(model, CausalModel) else ("score", "OOV")
+
+
 class Reranker(StoredModel):
-    """The score is `dense` . (base score, length, each model's score and OOV count) + `sparse` . n-gram counts.
+    """The score is `dense` . (base score, length, each model's `feature_names`) + `sparse` . n-gram counts.
 
     The n-grams are the rows of `index`, order after order. For an input method, `first_pass` makes the lists.
     """
@@ -55,14 +63,15 @@ class Reranker(StoredModel):
         vocabulary: Vocabulary,
         text: TextSettings,
         index: NgramIndex,
-        models: Sequence[LanguageModel],
+        models: Sequence[FeatureModel],
         unit: Unit,
         first_pass: BackoffModel | None = None,
     ) -> None:
         super().__init__(vocabulary, text)
         self._index, self.models, self.unit, self.first_pass = index, list(models), unit, first_pass
         self._registered = nn.ModuleList(models)
-        self.dense = nn.Parameter(torch.tensor([1.0, 0.0] + [0.0, 0.0] * len(models)), requires_grad=False)
+        model_weights = [0.0 for model in models for _ in feature_names(model)]
+        self.dense = nn.Parameter(torch.tensor([1.0, 0.0, *model_weights]), requires_grad=False)
         self.sparse = nn.Parameter(torch.zeros(sum(map(index.size, index.orders))), requires_grad=False)
 
     @property
@@ -75,12 +84,15 @@ class Reranker(StoredModel):
 
         `last` holds two columns [H] that take the place of the last model's features.
         """
-        text_settings = {self.text, *(model.text for model in self.models)}
+        text_settings = {self.text, *(model.text for model in self.models if isinstance(model, LanguageModel))}
         corpora = {text: corpus_of_sentences(lists.texts, text) for text in text_settings}
         base = (lists.scores - np.repeat(lists.scores[lists.bounds[:-1]], lists.lengths)).clip(-1e9, 1e9)
         dense = [to_device(column.astype(np.float32), self.device) for column in (base, corpora[self.text].lengths)]
         for model in self.models[:-1] if last else self.models:
-            dense += model_features(model, corpora[model.text])
+            if isinstance(model, CausalModel):
+                dense.append(model.score_lists(shown(lists.texts, self.text), lists.bounds))
+            else:
+                dense += model_features(model, corpora[model.text])
         dense += last or []
         errors = np.zeros(len(base)) if errors is None else errors
         return make_batch(self.index, corpora[self.text].tokens(self.vocabulary), lists.bounds, dense, errors)

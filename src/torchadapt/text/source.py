@@ -15,6 +15,7 @@ from .batch import Batch, record_batches
 from .corpus import Corpus, at_least_one, join_corpora
 from .folders import examples_of, sort_out
 from .formats import GRAMMAR, Format, batches, format_of, has_text_field
+from .hub import HUB_PREFIX, is_pretrained
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
@@ -25,7 +26,7 @@ from .stream import STDIN, TextFile
 STORED_MODEL = "model.safetensors"
 
 Entry = str | os.PathLike[str] | Corpus
-Kind = Literal["text", "arpa", "sphinx", "frequencies", "stored"]
+Kind = Literal["text", "arpa", "sphinx", "frequencies", "stored", "causal"]
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -43,6 +44,8 @@ def find_files(entry: str) -> list[Path]:
         return [Path(STDIN)]
     if is_stock(entry):
         return [stock_file(entry)]
+    if entry.startswith(HUB_PREFIX) and is_pretrained(entry):
+        raise InputError.at(entry, None, "names a causal model, but a file is needed here. Give a path.")
     name = os.path.expanduser(entry)
     matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
     if not matches:
@@ -84,7 +87,8 @@ class Source:
         self.settings = settings or FileSettings()
         self.corpus = entry if isinstance(entry, Corpus) else None
         self.name = entry.name if isinstance(entry, Corpus) else os.fspath(entry)
-        paths = [] if self.corpus else find_files(self.name)
+        self._is_causal = not self.corpus and is_pretrained(self.name)
+        paths = [] if self.corpus or self._is_causal else find_files(self.name)
         self.files = [TextFile(path, self.settings.encoding, bool(self.settings.plain_text)) for path in paths]
         self._is_pooled = bool(paths) and not is_stock(self.name) and paths != [Path(os.path.expanduser(self.name))]
         self._has_noted = False
@@ -96,6 +100,8 @@ class Source:
     @cached_property
     def kind(self) -> Kind:
         """This tells whether the entry is text or a model. A model among several files is refused."""
+        if self._is_causal:
+            return "causal"
         if len(self.files) == 1 and not self.files[0].raw_head:
             raise InputError.at(self.name, None, "is empty. Give text with one sentence a line, or a model.")
         models = [(file, kind) for file in self.files if (kind := kind_of(file)) != "text"]

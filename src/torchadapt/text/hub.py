@@ -1,0 +1,16 @@
+"""An entry may name a pretrained causal model of Transformers: as `hf:NAME`, or by its folder."""
+
+import os
+from pathlib import Path
+
+HUB_PREFIX = "hf:"
+
+_WEIGHTS = ("model*.safetensors", "pytorch_model*.bin", "tf_model.h5", "flax_model.msgpack")
+
+
+def is_pretrained(entry: str) -> bool:
+    """Tell whether an entry is `hf:NAME`, or a folder with the config and the weights of a model of Transformers."""
+    folder = Path(os.path.expanduser(entry))
+    if entry.startswith(HUB_PREFIX) and not os.path.exists(folder):
+        return True
+    return os.path.isfile(folder / "config.json") and any(any(folder.glob(pattern)) for pattern in _WEIGHTS)
