@@ -5,6 +5,7 @@ from ..ngram.arpa_read import Listing, read_arpa
 from ..ngram.frequencies_read import read_frequencies
 from ..ngram.sphinx_read import read_sphinx
 from ..text.source import Source
+from .stored_header import CAUSAL_KINDS, stored_kind
 
 NO_NGRAMS = (
     "is a causal neural model, which scores whole sentences and has no n-grams. Give it to a reranker "
@@ -12,16 +13,18 @@ NO_NGRAMS = (
 )
 
 
+def is_causal(source: Source) -> bool:
+    """Tell whether a source is a causal neural model: one of Transformers, or a run that holds one."""
+    return source.kind == "causal" or (source.kind == "stored" and stored_kind(source.files[0].path) in CAUSAL_KINDS)
+
+
 def _stored_listing(source: Source) -> Listing:
     import torch
 
     from ..ngram.backoff import BackoffModel
-    from ..pretrained.causal import CausalModel
     from .store import read_stored
 
     model = read_stored(source.files[0].path, torch.device("cpu"))
-    if isinstance(model, CausalModel):
-        raise InputError.at(source.name, None, NO_NGRAMS)
     if not isinstance(model, BackoffModel):
         raise InputError.at(
             source.name, None, f"holds a {model.kind} model. Only back-off models can be mixed, or be vocab=."
@@ -31,7 +34,7 @@ def _stored_listing(source: Source) -> Listing:
 
 def read_listing(source: Source) -> Listing:
     """Read the entries of a back-off model, in whichever format it is."""
-    if source.kind == "causal":
+    if is_causal(source):
         raise InputError.at(source.name, None, NO_NGRAMS)
     if source.kind == "stored":
         return _stored_listing(source)

@@ -26,6 +26,7 @@ KINDS = {
     "causal": ("pretrained.causal", "CausalModel"),
     "mixture": ("models.mixed", "MixedModel"),
 }
+CAUSAL_KINDS = {kind for kind, (module, _) in KINDS.items() if module.startswith("pretrained.")}
 _DESCRIPTION_KEYS = {"kind", "text", "closed_vocabulary", "unknown", "speech", "settings", "models"}
 _TEXT_KEYS = {setting.name for setting in fields(TextSettings)}
 _SPEECH_KEYS = {setting.name for setting in fields(SpeechSettings)}
@@ -77,6 +78,12 @@ def stored_speech_settings(path: Path) -> SpeechSettings:
         description = json.loads(metadata["model"])
         refuse_later_keys(path, description)
         return SpeechSettings.from_header(description.get("speech", {}))
+
+
+def stored_kind(path: Path) -> str:
+    """Read only which kind of model a file holds."""
+    with opened(path) as (_, metadata):
+        return metadata["kind"]
 
 
 def is_stored_closed(path: Path) -> bool:

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..adaptation.ignored import Rule, changed_keys, note_ignored, text_rules
 from ..adaptation.inputs import Inputs
+from ..adaptation.model_files import is_causal
 from ..adaptation.settings import Settings
 from . import registry
 
@@ -61,6 +62,11 @@ def _method_rules(method: str, inputs: Inputs, options: dict[str, Any], is_reran
             "there is no domain.dev or domain.test to measure on",
         ),
         ("method.characters", options.get("characters") and not is_ime, "it needs task=ime"),
+        (
+            "method.precision",
+            is_reranker and not any(map(is_causal, inputs.corpora)),
+            "corpora.files has no causal model",
+        ),
         (_LIST_KEYS, is_ime, "task=ime makes its own lists"),
         ("method.dev_references", not inputs.dev, "there is no domain.dev"),
         ("method.test_references", not inputs.test, "there is no domain.test"),

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..adaptation.dataset import Dataset
 from ..adaptation.inputs import Inputs
+from ..adaptation.model_files import is_causal
 from ..adaptation.reading import Reader
-from ..base.errors import require
+from ..base.errors import InputError, require
 from ..rerank.read import read_nbest, require_references
 from .reranking_data import RecogniserLists, RerankOptions
 
@@ -22,6 +23,9 @@ def check(inputs: Inputs, options: RerankOptions) -> None:
     if inputs.settings.task == "ime":
         require(inputs.corpora, "task=ime builds its first pass from corpora.files. Give surface/reading text there.")
         inputs.training_sources[-1].require_text("domain.train")
+        for source in filter(is_causal, inputs.corpora):
+            message = "is a causal neural model, and task=ime makes its first pass of all corpora.files. Leave it out."
+            raise InputError.at(source.name, None, message)
     else:
         require(options.first_pass == "background", "method.first_pass needs task=ime: a recogniser's is given.")
 
@@ -43,7 +47,7 @@ def read(inputs: Inputs, options: RerankOptions, reader: Reader) -> Dataset | Re
 def train(data: Dataset | RecogniserLists, options: Any, workspace: "Workspace") -> "Result":
     """Make the lists and the models whose scores are features, then train and measure the reranker."""
     from .conversion import conversion_lists
-    from .reranking_training import TrainingLists, adapt_reranker, feature_model
+    from .reranking_training import TrainingLists, adapt_reranker, feature_model, load_causal_models
 
     if isinstance(data, Dataset):
         adapted = options.first_pass == "linear"
@@ -52,5 +56,6 @@ def train(data: Dataset | RecogniserLists, options: Any, workspace: "Workspace")
     else:
         with workspace.stage("estimate"):
             models = [feature_model(source, data.settings, workspace.device) for source in data.corpora]
+        load_causal_models(models, options, workspace)
         lists = TrainingLists(data.lists, models, data.names)
     return adapt_reranker(lists, data.settings.text, options, workspace, options)

@@ -20,6 +20,7 @@ class RerankOptions:
     unit: Literal["word", "character", "letter"] | None
     first_pass: Literal["background", "linear"]
     characters: bool | None
+    precision: Literal["float32", "bfloat16"]
     nbest_format: str | None
     acoustic_scale: float | None
     train_references: str | None

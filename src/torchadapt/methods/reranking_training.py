@@ -1,7 +1,7 @@
 """A reranker is trained and measured here, once its lists have been read or made."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..adaptation.settings import Settings
 from ..adaptation.store import read_stored
 from ..adaptation.workspace import Workspace
 from ..base.errors import InputError
+from ..base.observer import Observer
 from ..estimation.plain import model_of_text
 from ..metrics.error_rate import Unit
 from ..ngram.arpa_read import Listing
@@ -68,6 +69,15 @@ def feature_model(source: Corpus | Listing | Source, settings: Settings, device:
     if not isinstance(model, FeatureModel):
         raise InputError.at(source.name, None, "holds a reranker. Give text or a language model in corpora.files.")
     return model
+
+
+def load_causal_models(models: list[FeatureModel], options: RerankOptions, workspace: Workspace) -> None:
+    """Load the networks of the causal models, so that a fault in one shows before another has scored for an hour."""
+    for model in models:
+        if isinstance(model, CausalModel):
+            with workspace.stage("load"):
+                model.observer, model.precision = workspace.observer, options.precision
+                model.load()
 
 
 def untrained_reranker(
@@ -131,6 +141,12 @@ def adapt_reranker(
         "chosen": chosen,
         "ngram_features": int((model.sparse != 0).sum()),
     }
+    causal_models = [feature for feature in given.models if isinstance(feature, CausalModel)]
+    if causal_models:
+        metrics["causal_models"] = [asdict(feature.reference) for feature in causal_models]
+    for feature in causal_models:
+        # The result outlives the run's observer, and must score as it will once it is saved and loaded.
+        feature.observer, feature.precision = Observer(), "float32"
     return Result(
         model, metrics | {"baselines": {}}, details=reranker_highlights(model, transcription, unit) | {"text": name}
     )

@@ -19,6 +19,7 @@ from ..text.vocabulary import Vocabulary
 from .causal_files import CausalInfo, CausalReference, find_again, find_causal
 from .causal_passes import Passes
 from .causal_text import as_sentence
+from .kernels import Precision, fuse_activations
 from .loading import explaining, load_network, load_part, without_chatter
 
 
@@ -41,6 +42,7 @@ class CausalModel(StoredModel):
 
     It is stored as its `reference` alone, and its network is loaded at the first use or by `load`. Of its text
     settings only the language counts. A model with changed weights overrides `load_network`, `state` and `from_state`.
+    `precision` is that of the network's matrix products. It suits a machine, so it is not stored.
     """
 
     kind = "causal"
@@ -48,6 +50,7 @@ class CausalModel(StoredModel):
     def __init__(self, reference: CausalReference, text: TextSettings | None = None) -> None:
         super().__init__(Vocabulary.union([]), text or TextSettings())
         self.reference = reference
+        self.precision: Precision = "float32"
         self.observer = Observer()
         self._info: CausalInfo | None = None
         self._loaded: _Loaded | None = None
@@ -69,6 +72,7 @@ class CausalModel(StoredModel):
         if self._loaded is None:
             info = self._info or find_again(self.reference)
             network, tokeniser = self.load_network(info), load_part("AutoTokenizer", info)
+            fuse_activations(network)
             with without_chatter(), explaining(info):
                 start = _start_token(tokeniser, network.config, network.get_input_embeddings().weight.shape[0])
                 passes = Passes(network, start)
@@ -126,7 +130,7 @@ class CausalModel(StoredModel):
 
         tokens = self.tokens(texts)
         with without_chatter():
-            log_probs = self.load().passes.log_probs(tokens, list(bounds), progress)
+            log_probs = self.load().passes.log_probs(tokens, list(bounds), self.precision, progress)
         return to_device((log_probs / math.log(10)).astype(np.float32), self.device)
 
     def score(self, sentences: Sequence[str]) -> Tensor:

@@ -1,14 +1,15 @@
 """A causal network of Transformers is run here over trees of prefixes, as far as its architecture allows."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ..tensors.ops import to_device, to_numpy
+from .kernels import Precision, centred_in_bfloat16, quick_products
 from .prefix_tree import Passage, Tree, batches_of, padded, passages_of, trees_of
 
 # Attention costs the square of a tree's nodes, so a larger list is cheaper as several trees.
@@ -70,14 +71,14 @@ class Passes:
 
     def _gives(self, trees: Sequence[Tree], expected: Tensor) -> bool:
         try:
-            return _agree(self._logits(self._states(trees)), expected)
+            return _agree(self._head("float32")(self._states(trees)), expected)
         except (MemoryError, torch.OutOfMemoryError):
             raise
         except Exception:  # An architecture may refuse the inputs with an error of any kind.
             return False
 
     def _states(self, trees: Sequence[Tree]) -> Tensor:
-        """Return what `_logits` takes, for the nodes [B * N] of the padded trees."""
+        """Return what the head takes, for the nodes [B * N] of the padded trees."""
         inputs = {"input_ids": to_device(padded([tree.tokens for tree in trees]), self._device)}
         if any(tree.branches for tree in trees):
             ends = to_device(padded([tree.ends for tree in trees]), self._device)
@@ -90,11 +91,12 @@ class Passes:
         states: Tensor = part(**inputs, use_cache=False)[0]
         return states.flatten(0, 1)
 
-    def _logits(self, states: Tensor) -> Tensor:
-        logits: Tensor = self.network.get_output_embeddings()(states) if self.has_plain_head else states
-        return logits
+    def _head(self, precision: Precision) -> Callable[[Tensor], Tensor]:
+        """Return what turns states into logits."""
+        layer = self.network.get_output_embeddings() if self.has_plain_head else nn.Identity()
+        return centred_in_bfloat16(layer) if precision == "bfloat16" and type(layer) is nn.Linear else layer
 
-    def _predictions(self, trees: Sequence[Tree]) -> np.ndarray:
+    def _predictions(self, trees: Sequence[Tree], head: Callable[[Tensor], Tensor]) -> np.ndarray:
         """Return the natural-log probabilities of the trees' predictions, tree after tree."""
         states, width = self._states(trees), max(map(len, trees))
         sources = np.concatenate([tree.sources + row * width for row, tree in enumerate(trees)])
@@ -104,7 +106,7 @@ class Passes:
         chunks = -(-len(nodes) * self._outputs // _LOGITS_AT_ONCE)
         for chunk in np.array_split(np.arange(len(nodes)), min(chunks, len(nodes))):
             within = order[slice(*np.searchsorted(node_of[order], [chunk[0], chunk[-1] + 1]))]
-            log_probs = self._logits(states[to_device(nodes[chunk], self._device)]).log_softmax(1)
+            log_probs = head(states[to_device(nodes[chunk], self._device)]).float().log_softmax(1)
             places = (node_of[within] - chunk[0]) * self._outputs + targets[within]
             values.append(log_probs.flatten()[to_device(places, self._device)])
         return to_numpy(torch.cat(values))[np.argsort(order)]
@@ -117,7 +119,11 @@ class Passes:
 
     @torch.no_grad()
     def log_probs(
-        self, tokens: Sequence[list[int]], bounds: Sequence[int], progress: Callable[[float], None]
+        self,
+        tokens: Sequence[list[int]],
+        bounds: Sequence[int],
+        precision: Precision,
+        progress: Callable[[float], None],
     ) -> np.ndarray:
         """Return the natural-log probability [H] of each sequence of `tokens`, given its first.
 
@@ -127,11 +133,13 @@ class Passes:
         if not self.has_plain_head:
             budget = min(budget, 4 * _LOGITS_AT_ONCE // self._outputs)
         trees, totals, done = list(self._trees(tokens, bounds)), np.zeros(len(tokens)), 0
-        nodes = sum(map(len, trees))
+        nodes, head = sum(map(len, trees)), self._head(precision)
         # A chain may be longer than a sliding window, which the network applies only where it makes the mask itself.
-        for group in ([t for t in trees if len(t) > self.width], [t for t in trees if len(t) <= self.width]):
-            for batch in batches_of(group, budget):
-                np.add.at(totals, np.concatenate([tree.texts for tree in batch]), self._predictions(batch))
+        batches = batches_of([tree for tree in trees if len(tree) > self.width], budget)
+        batches = chain(batches, batches_of([tree for tree in trees if len(tree) <= self.width], budget))
+        with quick_products(self._device, precision):
+            for batch in batches:
+                np.add.at(totals, np.concatenate([tree.texts for tree in batch]), self._predictions(batch, head))
                 done += sum(map(len, batch))
                 progress(done / nodes)
         return totals
