@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..base.errors import InputError, require
 from ..models.base import LanguageModel
-from ..ngram.backoff import BackoffModel
+from ..rerank.rescoring import in_place_of
 from ..text.spelling import language_of
 from ..text.terms import Terms, read_terms
 from .beam import MAX_UTTERANCES, BeamSearch
@@ -20,7 +20,7 @@ from .ctc_terms import SpeltTerms, UnitsWithTerms
 from .frames import Frames
 from .hypotheses import Hypothesis, lists_of, respelt
 from .labels import Labels
-from .options import MAX_COUNT, TERM_BONUS_ALONE, SearchOptions, given_keys
+from .options import MAX_COUNT, RESCORED_COUNT, TERM_BONUS_ALONE, SearchOptions, given_keys
 
 _BATCH_SCORES = 1 << 24  # A batch has at most so many frames times labels,
 _BATCH_HYPOTHESES = 1 << 25  # and so many frames times hypotheses that may be kept.
@@ -64,10 +64,11 @@ def _with_keys(options: SearchOptions, search: Mapping[str, Any]) -> SearchOptio
 
 
 class CTCDecoder:
-    """A decoder searches a CTC recogniser's outputs for the best transcripts under a back-off model.
+    """A decoder searches a CTC recogniser's outputs for the best transcripts under a language model.
 
     `labels` are the recogniser's, by id: characters or pieces, of which `|`, a space or a leading `▁` starts a word.
     `blank` is the blank's id. The model may be of words, or of those same pieces; with None, the recogniser is alone.
+    One with classes rescores the lists that the search finds under its back-off part.
     `terms` are a file or a list of names and phrases to favour, by default the model's own. They are read in the
     `language`, by default the model's or else English, and come out as they were given unless `written` is false.
     `search` are the keys `search.*`, such as `weight` and `beam`. The search runs on the model's device.
@@ -75,7 +76,7 @@ class CTCDecoder:
 
     def __init__(
         self,
-        model: BackoffModel | None,
+        model: LanguageModel | None,
         labels: Sequence[str] | Mapping[str, int],
         blank: int = 0,
         terms: Terms = None,
@@ -84,13 +85,10 @@ class CTCDecoder:
         written: bool = True,
         **search: Any,
     ) -> None:
-        if isinstance(model, LanguageModel) and not isinstance(model, BackoffModel):
-            raise InputError(
-                "The search needs a back-off model, and this one has no ARPA form. Train one without method.classes "
-                "and method.arpa=false. This one can still rescore lists: transcribe count=30, then evaluate nbest=."
-            )
-        if model is not None and not isinstance(model, BackoffModel):
-            raise InputError("CTCDecoder needs a back-off model. Give what torchadapt.load returns for a run.")
+        if model is not None and not isinstance(model, LanguageModel):
+            raise InputError("CTCDecoder needs a language model. Give what torchadapt.load returns for a run.")
+        self._part: Any = model.backoff_part() if model else None
+        self._rescoring = model if model and model.kind != "backoff" else None
         self.options = _with_keys(SearchOptions() if model else SearchOptions(term_bonus=TERM_BONUS_ALONE), search)
         self._labels, self._has_model = Labels.of(labels, blank), model is not None
         self._device = model.device if model else torch.device("cpu")
@@ -101,7 +99,7 @@ class CTCDecoder:
         term_words = self._terms.words if self._terms else ()
         with torch.no_grad():
             self._binding = (
-                bind(model, self._labels, term_words) if model else without_model(self._labels, self._device)
+                bind(self._part, self._labels, term_words) if model else without_model(self._labels, self._device)
             )
 
     def _batches(self, utterances: list[Tensor], hypotheses: int) -> Iterator[list[int]]:
@@ -133,12 +131,16 @@ class CTCDecoder:
             units = UnitsWithTerms(units, self._terms, options)
         if not self._has_model and count == 1:  # Only a term can outweigh the best label of a frame.
             options = replace(options, label_beam=min(options.label_beam, _LABEL_BEAM_ALONE * most_bonus))
+        rescorer = in_place_of(self._rescoring, self._part, options.weight) if self._rescoring else None
+        depth = max(count, RESCORED_COUNT) if rescorer else count
         lists: dict[int, list[Hypothesis]] = {}
-        for batch in self._batches(utterances, options.max_hypotheses + count):
+        for batch in self._batches(utterances, options.max_hypotheses + depth):
             outputs = torch.cat([utterances[place].float().to(self._device) for place in batch])
             frames = Frames(outputs, np.array([len(utterances[place]) for place in batch]), self._labels, options)
-            endings = BeamSearch(frames, units, self._labels, self._binding.hashes, options, count).run()
-            lists |= zip(batch, lists_of(endings, frames, self._binding.writer, count), strict=True)
+            endings = BeamSearch(frames, units, self._labels, self._binding.hashes, options, depth).run()
+            found = lists_of(endings, frames, self._binding.writer, depth)
+            for place, hypotheses in zip(batch, rescorer.reordered(found) if rescorer else found, strict=True):
+                lists[place] = hypotheses[:count]
         if self._respeller:
             lists = {place: respelt(hypotheses, self._respeller) for place, hypotheses in lists.items()}
         return [lists[place] for place in range(len(utterances))]

@@ -9,6 +9,8 @@ from ..base.errors import require
 from ..base.options import checked
 
 MAX_COUNT = 1000
+RESCORED_COUNT = 30
+"""A second pass chooses among so many transcripts of a CTC search, unless more are asked for."""
 TERM_BONUS_ALONE = 12.0
 """This is the default of `term_bonus` without a model, where nothing else speaks for a term."""
 

@@ -1,4 +1,4 @@
-"""Every second pass is a rescorer: it adds gains to the scores of those hypotheses that still have a chance."""
+"""Every second pass is a rescorer: it gives new scores to those hypotheses that still have a chance."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,13 +25,13 @@ Scored = TypeVar("Scored", bound=Any)
 
 @dataclass(frozen=True)
 class Rescorer:
-    """`gains` gives what each hypothesis [H] of some lists adds to its score.
+    """`score` gives each hypothesis [H] of some lists a new score, of which only the differences within a list count.
 
     It sees only the first `count` hypotheses of a list that are within `margin` of the best, and no list that has only
     one of those.
     """
 
-    gains: Callable[[NbestLists], np.ndarray]
+    score: Callable[[NbestLists], np.ndarray]
     count: float = math.inf
     margin: float = math.inf
 
@@ -42,12 +42,12 @@ class Rescorer:
         is_seen = (np.arange(len(first)) - first < self.count) & (lists.scores >= lists.scores[first] - self.margin)
         seen_counts = np.add.reduceat(is_seen, starts, dtype=np.int64)
         is_open = seen_counts > 1
-        is_scored, gains = is_seen & np.repeat(is_open, lengths), np.zeros(len(first))
+        is_scored, fresh = is_seen & np.repeat(is_open, lengths), np.zeros(len(first))
         if is_open.any():
             texts, bounds = list(compress(lists.texts, is_scored)), np.append(0, seen_counts[is_open].cumsum())
             shortlists = replace(lists.select(is_open), texts=texts, scores=lists.scores[is_scored], bounds=bounds)
-            gains[is_scored] = self.gains(shortlists)
-        scores = np.where(is_scored, lists.scores + (gains - gains[first]), lists.scores)
+            fresh[is_scored] = self.score(shortlists)
+        scores = np.where(is_scored, lists.scores[first] + (fresh - fresh[first]), lists.scores)
         lowest_seen = np.minimum.reduceat(np.where(is_seen, scores, np.inf), starts)
         return np.where(is_seen, scores, np.minimum(scores, np.repeat(lowest_seen, lengths)))
 
@@ -69,10 +69,10 @@ class Rescorer:
 
 
 @torch.no_grad()
-def reranker_gains(reranker: Reranker, lists: NbestLists) -> np.ndarray:
-    """Return what a trained reranker adds [H]. Its own scores hold those of the first pass, so these are taken off."""
+def reranker_scores(reranker: Reranker, lists: NbestLists) -> np.ndarray:
+    """Return the scores [H] under a trained reranker."""
     batch = reranker.batch(lists)
-    return to_numpy(reranker(batch)[batch.present]) - lists.scores
+    return to_numpy(reranker(batch)[batch.present])
 
 
 def model_log_probs(model: LanguageModel, lists: NbestLists, unknown_cost: float) -> np.ndarray:
@@ -81,18 +81,19 @@ def model_log_probs(model: LanguageModel, lists: NbestLists, unknown_cost: float
     return math.log(10) * known.astype(np.float64) - unknown_cost * unknown
 
 
-def weighted_gains(
+def weighted_scores(
     log_probs: Callable[[NbestLists], np.ndarray], weight: float, word_bonus: float, lists: NbestLists
 ) -> np.ndarray:
-    """Return what a bare model adds [H]: its weighted `log_probs`, and a bonus for each word."""
-    return weight * log_probs(lists) + word_bonus * np.array([len(text.split()) for text in lists.texts])
+    """Return the scores [H] with a bare model's weighted `log_probs` added, and a bonus for each word."""
+    words = np.array([len(text.split()) for text in lists.texts])
+    return lists.scores + weight * log_probs(lists) + word_bonus * words
 
 
-def _exchange_gains(
+def _exchanged_scores(
     model: LanguageModel, part: LanguageModel, weight: float, text: TextSettings | None, lists: NbestLists
 ) -> np.ndarray:
     lists = replace(lists, texts=normalised(lists.texts, text)) if text else lists
-    return weight * (model_log_probs(model, lists, 0.0) - model_log_probs(part, lists, 0.0))
+    return lists.scores + weight * (model_log_probs(model, lists, 0.0) - model_log_probs(part, lists, 0.0))
 
 
 def in_place_of(model: LanguageModel, part: LanguageModel, weight: float, text: TextSettings | None = None) -> Rescorer:
@@ -101,4 +102,4 @@ def in_place_of(model: LanguageModel, part: LanguageModel, weight: float, text: 
     Both have one vocabulary, so an unknown word keeps the cost that the search gave it. If the search read its
     hypotheses under the settings `text`, the two models do so too.
     """
-    return Rescorer(partial(_exchange_gains, model, part, weight, text))
+    return Rescorer(partial(_exchanged_scores, model, part, weight, text))

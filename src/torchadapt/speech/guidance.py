@@ -33,11 +33,10 @@ class Guidance:
     terms: tuple[Term, ...] = ()
 
 
-def _require_backoff(model: Any, key: str) -> None:
-    require(
-        model.kind == "backoff" and not model.text.readings,
-        f"Fusion with Whisper needs a back-off model of text as {key}=. Give a run that has model.arpa, or that file.",
-    )
+def _is_of_text(model: Any) -> bool:
+    from ..models.base import LanguageModel
+
+    return isinstance(model, LanguageModel) and not model.text.readings
 
 
 def _unfit_units(model: Any) -> str | None:
@@ -70,8 +69,8 @@ def _background(model: Any, named: Any, given: Settings, load: Loader) -> Any:
     else:
         require(hasattr(named, "kind"), "background must be a loaded model, a path or None.")
         background = model_for_speech(named, Settings(), load).to(model.device)
-    _require_backoff(background, "background")
-    return background
+    require(_is_of_text(background), "background= needs an n-gram model of text. Give a run or an ARPA file.")
+    return background.backoff_part()
 
 
 def guidance_for(
@@ -86,10 +85,11 @@ def guidance_for(
 
     Without `info`, the recogniser is a Whisper that the caller runs.
     """
-    from ..models.base import LanguageModel
-
-    is_of_text = model is None or (isinstance(model, LanguageModel) and not model.text.readings)
-    require(is_of_text, "Speech needs a model of text, not a reranker or one of task=ime. Give another run.")
+    require(
+        model is None or _is_of_text(model),
+        "Speech needs a model of text with n-grams as model=, and none of task=ime. A reranker or a neural model goes "
+        "into rerank=.",
+    )
     terms = merged_terms(model.speech.terms if model else (), terms)
     language = model.text.language if model else given.text.language
     is_ctc = info is not None and info.kind == "ctc"
@@ -105,7 +105,6 @@ def guidance_for(
         info.whisper_language(language)
     if model is None:
         return Guidance(language, terms=terms)
-    _require_backoff(model, "model")
     if fault := _unfit_units(model):
         log.warning(f"Only terms guide Whisper: the model {fault}.")
         return Guidance(language, terms=terms)

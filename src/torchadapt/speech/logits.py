@@ -5,7 +5,7 @@ from typing import Any
 
 from ..adaptation.loading import Loader, model_for_speech
 from ..adaptation.settings import Settings
-from ..base.errors import require, unknown_key
+from ..base.errors import log, require, unknown_key
 from ..decode.fusion.options import FUSION_STEPS
 from ..decode.fusion.processor import FusionProcessor
 from ..decode.fusion.scorer import Fusion
@@ -26,7 +26,13 @@ def processor_for(
     model = model_for_speech(model, given, load)
     guidance = guidance_for(model, None, given, load, read_terms(terms, given.files), background)
     tokens = Tokens(tokenizer, guidance.language, model.device if model else choose_device(given.device))
-    fusion = Fusion(tokens, guidance.model, guidance.background, guidance.terms, guidance.language)
+    if guidance.model and guidance.model.kind != "backoff":
+        log.warning(
+            "generate makes no second pass, so only the model's back-off part is fused. transcribe uses all of it."
+        )
+    fusion = Fusion(
+        tokens, guidance.model and guidance.model.backoff_part(), guidance.background, guidance.terms, guidance.language
+    )
     # Only a run for Whisper keeps a background. The weights of any other are for a CTC search.
     stored = model.speech.search if model and model.speech.background is not None else {}
     stored = {key: value for key, value in stored.items() if key in FUSION_STEPS}

@@ -8,8 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...models.base import LanguageModel
 from ...ngram.backoff import BackoffModel
 from ...pretrained.whisper_steps import PrefixTree, bytes_per_window
+from ...rerank.rescoring import in_place_of
 from ...tensors.ops import to_device
 from ...text.terms import Term
 from .beam import FusedSearch, PlainSearch, run
@@ -46,13 +48,14 @@ class WhisperDecoder:
     """A decoder searches what Whisper's encoder has given for windows of sound.
 
     It fuses the ratio of `model` to `background` if it has both, and the `terms`. With neither it is plain Whisper.
+    A model with classes rescores the lists that the search finds under its back-off part.
     `prompt` is a text that Whisper takes to have come before. `search` are the keys `search.*`.
     """
 
     def __init__(
         self,
         recogniser: "WhisperRecogniser",
-        model: BackoffModel | None = None,
+        model: LanguageModel | None = None,
         background: BackoffModel | None = None,
         terms: Sequence[Term] = (),
         language: str = "en",
@@ -60,7 +63,9 @@ class WhisperDecoder:
         **search: Any,
     ) -> None:
         self.recogniser, self.tokens = recogniser, Tokens(recogniser.tokenizer, language, recogniser.device)
-        self.fusion = Fusion(self.tokens, model, background, terms, language)
+        self._part: Any = model.backoff_part() if model else None
+        self._rescoring = model if model and background and model.kind != "backoff" else None
+        self.fusion = Fusion(self.tokens, self._part, background, terms, language)
         self.options = self.fusion.defaults.with_keys(search)
         self.near_misses, self.task, self.prefix = NearMisses(self.fusion), recogniser.prompt(language), []
         if prompt:
@@ -71,6 +76,23 @@ class WhisperDecoder:
     def decode(self, encoded: Sequence[Tensor], count: int = 1, **search: Any) -> list[list[Decoded]]:
         """Return, for each window, up to `count` different transcripts, the best first."""
         return decode_together(encoded, [(self, search, count)])[0]
+
+    def depth(self, options: FusionOptions, count: int) -> int:
+        """Return how many transcripts the search must find, so that `count` can be chosen among them."""
+        return max(count, options.beams) if self._rescoring else count
+
+    def rescored(self, lists: list[list[Decoded]], options: FusionOptions) -> list[list[Decoded]]:
+        """Put a model with classes in the place of its back-off part.
+
+        A list whose first two have one score stays as it is. There the search has put the plain transcript ahead of
+        better ones, since the model does not fit the speech.
+        """
+        if not self._rescoring:
+            return lists
+        rescorer = in_place_of(self._rescoring, self._part, options.weight or 0.0, self.fusion.text)
+        places = [place for place, found in enumerate(lists) if len(found) > 1 and found[0].score > found[1].score]
+        changed = dict(zip(places, rescorer.reordered([lists[place] for place in places]), strict=True))
+        return [changed.get(place, found) for place, found in enumerate(lists)]
 
 
 Request = tuple[WhisperDecoder, Mapping[str, Any], int]
@@ -134,14 +156,16 @@ def decode_together(encoded: Sequence[Tensor], requests: Sequence[Request]) -> l
     """Return what `decode` would for each request. Their decoders have one recogniser, whose work they share."""
     results: list[list[list[Decoded]]] = [[] for _ in requests]
     first = requests[0][0]
-    widest = max(decoder.options.with_keys(keys).beams_for(count) for decoder, keys, count in requests)
+    asked = [(decoder, decoder.options.with_keys(keys), count) for decoder, keys, count in requests]
+    widest = max(options.beams_for(count) for _, options, count in asked)
     size = max(min(_BATCH_BYTES // bytes_per_window(first.recogniser.network), _BATCH_BEAMS // widest), 1)
     for start in range(0, len(encoded), size):
         batch = _Batch(first, encoded[start : start + size])
         searches = [
-            batch.search_for(decoder, decoder.options.with_keys(keys), count) for decoder, keys, count in requests
+            batch.search_for(decoder, options, decoder.depth(options, count)) for decoder, options, count in asked
         ]
         batch.run()
-        for lists, search, (decoder, _, count) in zip(results, searches, requests, strict=True):
-            lists += _lists(batch, search, decoder, count)
+        for lists, search, (decoder, options, count) in zip(results, searches, asked, strict=True):
+            found = list(_lists(batch, search, decoder, decoder.depth(options, count)))
+            lists += [texts[:count] for texts in decoder.rescored(found, options)]
     return results
