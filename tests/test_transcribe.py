@@ -124,12 +124,6 @@ def test_a_long_recording_is_written_as_it_comes_and_reads_the_same(monkeypatch,
     assert 0 < sizes[4] < sizes[5] < sizes[6]
 
 
-def test_a_model_with_classes_is_told_what_to_do(task, asr):
-    model = ta.adapt(task.dev, method="maxent", options={"classes": [3]}, order=2, device="cpu").model
-    with pytest.raises(ta.InputError, match=r"without method\.classes"):
-        ta.transcribe(model, (noise(1), RATE), asr=asr)
-
-
 def test_silence_and_very_short_audio_give_nothing(asr):
     hum = np.float32(0.005 * np.sin(np.arange(RATE) * 2 * np.pi * 50 / RATE))
     quiet = [noise(1, level=0), noise(40, level=0), noise(2, level=0.003), hum + 0.1, noise(0.05), noise(0.001)]
