@@ -24,12 +24,12 @@ from torchadapt.decode.fusion.decoder import WhisperDecoder
 from torchadapt.pretrained.description import describe
 from torchadapt.speech.guidance import guidance_for
 from torchadapt.speech.manifests import find_utterances
-from torchadapt.speech.recognition import recogniser_and_keys, respeller_of_search
+from torchadapt.speech.recognition import recogniser_and_keys
 from torchadapt.speech.searches import Search, load_recogniser, search_for
 from torchadapt.speech.segments import Segment, acoustic_outputs
 from torchadapt.speech.transcription import side_by_side
 from torchadapt.speech.utterance import Utterance
-from torchadapt.speech.written import as_written
+from torchadapt.speech.written import as_written, respeller_of_search
 from torchadapt.text.terms import read_terms
 from torchadapt.text.written.forms import Respeller
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -13,6 +14,7 @@ from .adaptation.dataset import Dataset
 from .adaptation.ignored import note_keys_beyond
 from .adaptation.inputs import Inputs
 from .adaptation.lexicon import find_dictionary, in_case_of, with_lexicon
+from .adaptation.list_origin import first_pass_of, for_lists_of
 from .adaptation.loading import (
     LOADING_KEYS,
     MODEL_KEYS,
@@ -104,6 +106,8 @@ def adapt(
     given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
     trains_on_lists = getattr(method_options, "trains_on_lists", False)
     inputs = with_run_settings(Inputs.of(entries, (train, dev, test), given), trains_on_lists)
+    first_pass = first_pass_of(inputs.train) if trains_on_lists else None
+    inputs = replace(inputs, settings=for_lists_of(first_pass, inputs.settings))
     if not trains_on_lists:
         inputs = with_terms_as_text(with_recogniser(with_terms(inputs), getattr(method_options, "takes_models", True)))
     inputs.require_sources()
@@ -147,6 +151,8 @@ def adapt(
             result.metrics |= wording.metrics | ({"asr": inputs.settings.asr} if inputs.settings.asr else {})
             result.files |= wording.files
             result.details |= wording.details
+        if first_pass:
+            result.model.speech = SpeechSettings(first_pass=first_pass)
         if dictionary:
             result = with_lexicon(result, dictionary, workspace)
         if speech_sets:
@@ -222,11 +228,12 @@ def evaluate(
 
         return audio_figures(model, audio, compare, _load, **settings)
     from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
-    from .adaptation.evaluation_keys import note_evaluate_keys, rival_of, write_output
+    from .adaptation.evaluation_keys import for_lists, model_of_keys, note_evaluate_keys, rival_of, write_output
     from .models.base import LanguageModel
     from .rerank.read import read_nbest
 
     check_output(settings | {"model": model, "text": text, "nbest": nbest, "compare": compare})
+    model = model_of_keys(model, settings.pop("rerank", None), nbest is not None)
     if settings.pop("background", None) is not None:
         log.warning("background= has no effect: it serves the fusion with Whisper, for audio=.")
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
@@ -236,8 +243,10 @@ def evaluate(
     require(model is not None or nbest is not None, "Give a model to evaluate on a text.")
     model = _load(model, given.device, given) if isinstance(model, str | os.PathLike) else with_keys(model, given)
     source = Source(entry, given.files)
+    if nbest is not None:
+        model, given = for_lists(source, model, given)
     other = with_keys(rival_of(compare, model, given, _load, of_lists=nbest is not None), given)
-    note_evaluate_keys(model, given, options, nbest is not None)
+    note_evaluate_keys(model, other, given, options, nbest is not None)
     fields: dict[str, Any] = {}
     if nbest is None:
         source.require_text("evaluate")
@@ -253,7 +262,7 @@ def evaluate(
         else read_nbest(source, options.references, options.nbest_format, options.acoustic_scale)
     )
     compared_as = text_for_errors(model.text if model else TextSettings(), given)
-    errors, transcription = error_figures(model, lists, other, options.unit, compared_as)
+    errors, transcription = error_figures(model, lists, other, options, compared_as)
     write_output(transcription, options)
     return fields | errors
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..ngram.backoff import BackoffModel
 from ..rerank.evaluate import Transcription
 from ..rerank.lists import NbestLists
 from ..rerank.model import Reranker, compared
+from ..rerank.options import RescoreOptions
 from ..rerank.read import require_references
 from ..tensors.ops import to_numpy
 from ..text.corpus import Corpus
@@ -26,6 +27,7 @@ from ..text.settings import TextSettings
 from ..text.source import Source
 from ..text.split import places
 from .checks import check_error_unit, check_text
+from .second_pass import rescorer_of
 
 FIRST_PASS = "first_pass"
 
@@ -40,6 +42,7 @@ class ListOptions:
     unit: Unit | None = None
     output: str | os.PathLike | None = None
     output_format: Literal["kaldi", "trn"] | None = None
+    rescore: RescoreOptions = field(default_factory=RescoreOptions)
 
 
 def with_warnings(fields: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
@@ -47,7 +50,7 @@ def with_warnings(fields: dict[str, Any], warnings: list[str]) -> dict[str, Any]
     return {"warnings": warnings} | fields if warnings else fields
 
 
-def transcribe(model: Any, given: NbestLists | Source) -> Transcription:
+def transcribe(model: Any, given: NbestLists | Source, rescore: RescoreOptions) -> Transcription:
     """Rerank lists, or convert the readings of a text. Without a model, the first pass stands."""
     if isinstance(given, Source):
         from ..ime.convert import InputMethod
@@ -55,11 +58,7 @@ def transcribe(model: Any, given: NbestLists | Source) -> Transcription:
         return InputMethod(model).transcribe(given.read(model.text))
     if model is None:
         return Transcription(given, given.bounds[:-1], TextSettings())
-    if not isinstance(model, Reranker):
-        raise InputError(
-            "A language model needs a weight to rerank with. Train method=perceptron with it in corpora.files."
-        )
-    return Transcription(given, model.choose(given), model.text)
+    return Transcription(given, rescorer_of(model, rescore).choose(given), model.text)
 
 
 def transcripts_of(ids: Sequence[str], by_id: Mapping[str, str]) -> list[str]:
@@ -72,21 +71,20 @@ def transcripts_of(ids: Sequence[str], by_id: Mapping[str, str]) -> list[str]:
 
 
 def error_figures(
-    model: Any, given: NbestLists | Source, other: Any, unit: Unit | None, text: TextSettings
+    model: Any, given: NbestLists | Source, other: Any, options: ListOptions, text: TextSettings
 ) -> tuple[dict[str, Any], Transcription]:
     """Count the model's errors, and compare it with `other`: a model, `FIRST_PASS`, transcripts by id, or None.
 
     References, hypotheses and the other's transcripts all go through the settings `text`.
     """
-    transcription = replace(transcribe(model, given), text=text)
-    unit = unit or (
+    with collected_alarms() as warnings:
+        transcription = replace(transcribe(model, given, options.rescore), text=text)
+    unit = options.unit or (
         model.unit if isinstance(model, Reranker) else "character" if transcription.text.readings else "word"
     )
     if other is None and all(reference is None for reference in transcription.lists.references):
-        return {
-            "utterances": len(transcription.lists),
-            "changed": int((transcription.chosen != transcription.lists.bounds[:-1]).sum()),
-        }, transcription
+        changed = int((transcription.chosen != transcription.lists.bounds[:-1]).sum())
+        return with_warnings({"utterances": len(transcription.lists), "changed": changed}, warnings), transcription
     require_references(transcription.lists)
     fields = transcription.fields(unit)
     if other is not None:
@@ -95,11 +93,11 @@ def error_figures(
         elif other == FIRST_PASS:
             theirs = transcription.first_pass
         else:
-            theirs = compared(transcribe(other, given).written, text)
+            theirs = compared(transcribe(other, given, options.rescore).written, text)
         fields["comparison"] = error_comparison(transcription.best, theirs, transcription.references, unit)
-    with collected_alarms() as warnings:
+    with collected_alarms() as on_units:
         check_error_unit(transcription.references, unit)
-    return with_warnings(fields, warnings), transcription
+    return with_warnings(fields, warnings + on_units), transcription
 
 
 def _checked_fields(model: LanguageModel, corpus: Corpus) -> dict[str, Any]:

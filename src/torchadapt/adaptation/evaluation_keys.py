@@ -4,14 +4,39 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import require
 from ..base.files import write_whole
 from ..rerank.evaluate import Transcription
+from ..rerank.model import Reranker
 from ..rerank.transcripts import read_transcripts, write_transcripts
 from ..text.source import Source
 from .evaluation import FIRST_PASS, ListOptions
 from .ignored import changed_keys, note_ignored, note_keys_beyond
-from .loading import MODEL_KEYS, Loader, as_applied
+from .list_origin import first_pass_of, for_lists_of, note_other_first_pass
+from .loading import MODEL_KEYS, Loader, as_applied, with_keys
+from .second_pass import note_rescore_keys
 from .settings import FILE_KEYS, Settings
+
+
+def model_of_keys(model: Any, rerank: Any, of_lists: bool) -> Any:
+    """Return the model to evaluate on a text or on lists. Lists have had their first pass, so `rerank` may name it."""
+    if rerank is None:
+        return model
+    require(of_lists, "rerank= reorders hypotheses, and a text has none. Give audio= or nbest=.")
+    require(
+        model is None, "N-best lists have had their first pass. Give only what rescores them, as model= or rerank=."
+    )
+    return rerank
+
+
+def for_lists(lists: Source, model: Any, given: Settings) -> tuple[Any, Settings]:
+    """Return the model and the keys as they suit these lists. A reranker reads them as it did in training."""
+    first_pass = first_pass_of(lists)
+    if isinstance(model, Reranker):
+        note_other_first_pass(model.speech.first_pass, first_pass)
+        return model, given
+    given = for_lists_of(first_pass, given)
+    return with_keys(model, given), given
 
 
 def rival_of(compare: Any, model: Any, settings: Settings, load: Loader, of_lists: bool) -> Any:
@@ -23,7 +48,7 @@ def rival_of(compare: Any, model: Any, settings: Settings, load: Loader, of_list
     return load(compare, model.device if model else "cpu", settings, model.text.in_words if model else None)
 
 
-def note_evaluate_keys(model: Any, given: Settings, options: ListOptions, of_lists: bool) -> None:
+def note_evaluate_keys(model: Any, other: Any, given: Settings, options: ListOptions, of_lists: bool) -> None:
     """Write a note for each key that `evaluate` would ignore, with this model, on lists or on a text."""
     counts_errors = of_lists or model.text.readings
     option_rules = [
@@ -32,6 +57,7 @@ def note_evaluate_keys(model: Any, given: Settings, options: ListOptions, of_lis
         ("output_format", not options.output, "there is no output="),
     ]
     note_ignored(changed_keys(options, type(options)()), option_rules)
+    note_rescore_keys(options.rescore, *([model, other] if of_lists else []))
     is_elsewhere = model is not None and not str(model.device).startswith(str(given.device))
     rules = [
         ("text_field", of_lists, "N-best lists have fields of their own"),

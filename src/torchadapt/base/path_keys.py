@@ -7,7 +7,7 @@ from pathlib import Path
 
 _PATH_KEYS = re.compile(
     r"corpora\.files|domain\.(train|dev|test)|asr|vocab|lexicon|terms|cache|out|subwords\.model|method\.classes"
-    r"|model|background|text|audio|nbest|output|compare|(method\.\w+_)?references|speech\.(dev|test)"
+    r"|model|rerank|background|text|audio|nbest|output|compare|(method\.\w+_)?references|speech\.(dev|test)"
 )
 
 

@@ -63,6 +63,8 @@ torchadapt transcribe model=run audio=call.mp3
   output_format  text, kaldi, jsonl, srt, vtt, ctm (default: by output's name)
   overwrite      true: replace output
   count          transcripts for each utterance, as N-best lists in jsonl (1)
+  rerank         a second pass: hf:NAME of a causal model, its folder, or the
+                 run of finetune or of a reranker; rescore.weight is its weight
   written        false: write ur quan as it is said, not as the text's Ur-Quan
   search.weight  the model's weight; search.term_bonus is that of the terms
   search.beams   trades errors for time with Whisper (5), search.beam with CTC
@@ -77,10 +79,11 @@ torchadapt evaluate model=run text=heldout.txt
 
   model     a run folder, a model.safetensors or anybody's ARPA file
   text      text or JSON Lines: a file, folder or glob; - is standard input
-  nbest     N-best lists for a reranker, in place of text; with references=,
+  nbest     N-best lists, in place of text, for a reranker, hf:NAME, or an
+            n-gram model at rescore.weight=; with references=,
             nbest_format=, unit= and output=FILE for the best hypotheses
   audio     speech with references, in place of text: counts word errors; with
-            asr=, terms=, background=, search.* and output= as for
+            asr=, terms=, background=, rerank=, search.* and output= as for
             transcribe, and model= optional
   compare   another model, transcripts or first_pass: adds significance tests
   json      true: print only one JSON object

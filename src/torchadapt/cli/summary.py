@@ -19,7 +19,7 @@ from ..run.speech_figures import (
 from .terminal import plain, print_table
 
 _WORDS_SHOWN = 6
-_SHOWN_APART = ("warnings", "unreadable", "comparison", "baseline_comparison", "terms")
+_SHOWN_APART = ("warnings", "unreadable", "comparison", "baseline_comparison", "first_pass_comparison", "terms")
 
 
 def _shown(key: str, value: Any) -> str:
@@ -106,7 +106,11 @@ def print_figures(figures: dict[str, Any]) -> None:
     model_figures = {key: value for key, value in figures.items() if key not in _SHOWN_APART}
     if "oov" in figures:
         model_figures["OOV rate"] = f"{oov_rate(figures):.2%}"
-    comparisons = {"against the recogniser alone": "baseline_comparison", "comparison": "comparison"}
+    comparisons = {
+        "against the recogniser alone": "baseline_comparison",
+        "against the first pass": "first_pass_comparison",
+        "comparison": "comparison",
+    }
     for title, fields in [
         ("figure", model_figures),
         *((title, figures.get(key)) for title, key in comparisons.items()),

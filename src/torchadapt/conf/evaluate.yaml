@@ -16,6 +16,13 @@ search:               # as for transcribe
   label_beam: null
   max_labels: null
   max_hypotheses: null
+rerank: null          # as for transcribe
+rescore:              # for rerank, or for the model of nbest; null: by the kind of model
+  weight: null
+  word_bonus: null
+  unknown_cost: null
+  count: null         # the hypotheses of a list that are scored,
+  margin: null        # if they are this close to its best
 references: null      # for lists that do not hold them
 nbest_format: null    # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null

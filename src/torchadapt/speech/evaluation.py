@@ -21,8 +21,9 @@ from ..tensors.device import choose_device
 from ..text.settings import TextSettings
 from ..text.terms import Term
 from .guidance import Guidance, guidance_for
-from .recognition import ErrorOptions, TranscribeOptions, recogniser_and_keys, respeller_of_search
+from .recognition import ErrorOptions, TranscribeOptions, recogniser_and_keys
 from .references import references_of, text_for_speech
+from .reranking import reranking_for, second_model
 from .searches import Search, load_recogniser, search_for
 from .segments import acoustic_outputs
 from .term_errors import TermJudge
@@ -31,7 +32,7 @@ from .transcript_writer import choose_format
 from .transcription import side_by_side
 from .utterance import Utterance
 from .word_errors import Judged
-from .written import as_written
+from .written import as_written, respeller_of_search
 
 ORACLE_COUNT = 10
 """The oracle chooses among so many transcripts."""
@@ -40,13 +41,17 @@ _NAMED_FILES = 3
 
 
 def searches_beside(search: Search, language: str, recogniser: Any) -> dict[str, Search]:
-    """Return the searches that `error_figures` needs: the model's, its lists for the oracle, and the plain one."""
+    """Return the searches that `error_figures` needs: the model's, its lists for the oracle, and the plain one.
+
+    A search with a second pass also has its first pass alone beside it.
+    """
+    first_pass = replace(search, is_timed=False, reranking=None)
     same_beams = {key: value for key, value in search.keys.items() if key == "beams"}
     return {
         "model": search,
-        "oracle": replace(search, count=ORACLE_COUNT, is_timed=False),
+        "oracle": replace(first_pass, count=ORACLE_COUNT),
         "baseline": search_for(Guidance(language), recogniser, same_beams),
-    }
+    } | ({FIRST_PASS: first_pass} if search.reranking else {})
 
 
 def error_figures(
@@ -79,6 +84,9 @@ def error_figures(
         "baseline_comparison": judged.comparison("model", "baseline"),
         **judge.fields(judged),
     }
+    if FIRST_PASS in judged.systems:
+        fields["first_pass_error_rate"] = judged.error_rate(FIRST_PASS)
+        fields["first_pass_comparison"] = judged.comparison("model", FIRST_PASS)
     if damaged:
         fields["unreadable"] = [transcript.id for transcript in damaged]
     return fields, judged
@@ -138,8 +146,10 @@ def evaluate_audio(
             guidance, theirs = guidance_for(model, info, given, load, terms, options.background), []
             if isinstance(other, dict):
                 theirs = transcripts_of([_one_word(utterance.id) for utterance in utterances], other)
+            second = second_model(options.rerank, guidance.language, given, load, stage.observer)
+            reranking = reranking_for(second, options.rescore, model, guidance, info, keys)
             recogniser = load_recogniser(info, choose_device(given.device), stage.observer)
-            search = replace(search_for(guidance, recogniser, keys), is_timed=bool(options.output))
+            search = replace(search_for(guidance, recogniser, keys), is_timed=bool(options.output), reranking=reranking)
             searches = searches_beside(search, guidance.language, recogniser)
             if not isinstance(other, dict) and other not in (None, FIRST_PASS):
                 rival = guidance_for(other, info, given, load, background=options.background)
@@ -159,7 +169,8 @@ def evaluate_audio(
         fields, judged = error_figures(rows, "audio", TermJudge(guidance.terms, text), unit)
         check_error_unit(judged.references, judged.unit)
     if other is not None:
-        fields["comparison"] = judged.comparison("model", "baseline" if other == FIRST_PASS else "other")
+        first_pass = FIRST_PASS if reranking else "baseline"
+        fields["comparison"] = judged.comparison("model", first_pass if other == FIRST_PASS else "other")
     if model is None and not terms:
         del fields["baseline_comparison"]
     return with_warnings(fields, warnings)

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-from ..adaptation.loading import Loader, model_for_speech
+from ..adaptation.loading import Loader, find_model, model_for_speech
 from ..adaptation.search_keys import search_keys
 from ..adaptation.settings import Settings
 from ..base.errors import log, require
@@ -17,18 +17,16 @@ from ..metrics.error_rate import Unit
 from ..models.speech_settings import SpeechSettings
 from ..pretrained.description import RecogniserInfo, describe
 from ..pretrained.files import is_folder, require_library
-from ..text.settings import TextSettings
+from ..rerank.options import RescoreOptions
 from ..text.terms import read_terms
-from ..text.written.forms import Respeller
-from .guidance import Guidance, guidance_for
-from .references import text_for_speech
+from .guidance import guidance_for
 from .searches import load_recogniser, search_for
 from .segments import acoustic_outputs
 from .transcript import Transcript
 from .transcript_writer import TranscriptWriter
 from .transcription import search_segments
 from .utterance import Utterance
-from .written import as_written, respeller_for
+from .written import as_written, respeller_of_search
 
 NO_RECOGNISER = "Give a recogniser, such as asr=openai/whisper-base, or a run that was trained with asr=."
 
@@ -46,6 +44,8 @@ class TranscribeOptions:
     overwrite: bool = False
     search: dict[str, Any] | None = None
     written: bool = True
+    rerank: Any = None
+    rescore: RescoreOptions = field(default_factory=RescoreOptions)
 
     def __post_init__(self) -> None:
         require(1 <= self.count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
@@ -90,16 +90,6 @@ def recogniser_and_keys(
     return info, search_keys({**keys, **search_keys(search, info)}, info)
 
 
-def respeller_of_search(model: Any, guidance: Guidance, info: RecogniserInfo, wanted: bool) -> Respeller:
-    """Return what respells this recogniser's transcripts. Whisper's own spelling stays, but for the terms."""
-    is_whisper = info.kind == "whisper"
-    if model is None or is_whisper:
-        text = text_for_speech(TextSettings(language=guidance.language), Settings(), info)
-    else:
-        text = model.text
-    return respeller_for(model, wanted, guidance.terms, text, only_terms=is_whisper)
-
-
 def _import_libraries() -> None:
     for module in ("torch", "transformers.modeling_utils", "transformers.models.auto.feature_extraction_auto"):
         import_module(module)
@@ -117,6 +107,8 @@ def recognise(
     """Write and yield the transcripts as they are ready, under a model, its path or None."""
     require_library("transformers")
     terms = read_terms(options.terms, given.files)
+    if isinstance(options.rerank, str):
+        find_model(options.rerank, given)
     if options.asr:
         search_keys(options.search, describe(options.asr))  # A wrong name is refused before anything slow starts.
     with stage("load"):
@@ -126,9 +118,17 @@ def recognise(
         guidance = guidance_for(model, info, given, load, terms, options.background)
         importing.result()
         from ..tensors.device import choose_device
+        from .first_pass import described
+        from .reranking import reranking_for, second_model
 
+        second = second_model(options.rerank, guidance.language, given, load, stage.observer)
+        reranking = reranking_for(second, options.rescore, model, guidance, info, keys)
+        if writer and options.count > 1:
+            writer.first_pass = described(info, guidance, keys, options.count, options.written, options.rerank)
         recogniser = load_recogniser(info, choose_device(given.device), stage.observer)
-        search = replace(search_for(guidance, recogniser, keys), count=options.count, is_timed=True)
+        search = replace(
+            search_for(guidance, recogniser, keys), count=options.count, is_timed=True, reranking=reranking
+        )
     with stage("transcribe"):
         segments = acoustic_outputs(utterances, recogniser, stage.observer)
         respeller = respeller_of_search(model, guidance, info, options.written)

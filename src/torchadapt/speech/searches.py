@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import torch
 
     from ..decode.hypotheses import Hypothesis
+    from .reranking import Reranking
     from .whisper_words import WordTimer
 
 
@@ -22,6 +23,7 @@ class Search:
     """A search is a decoder with its keys `search.*`, and gives `count` texts for an utterance.
 
     The best text's words get times if it `is_timed`. For Whisper that takes a pass of its own, which the `timer` makes.
+    A `reranking` is a second pass over each segment's list.
     """
 
     decoder: Any
@@ -29,6 +31,12 @@ class Search:
     count: int = 1
     is_timed: bool = True
     timer: "WordTimer | None" = None
+    reranking: "Reranking | None" = None
+
+    @property
+    def depth(self) -> int:
+        """This is how many texts the decoder is asked for."""
+        return max(self.count, self.reranking.depth) if self.reranking else self.count
 
 
 def load_recogniser(info: RecogniserInfo, device: "torch.device", observer: Observer | None = None) -> Any:
@@ -67,7 +75,7 @@ def _whisper_lists(batch: Sequence[Segment], searches: Sequence[Search]) -> "lis
     encoded = [torch.from_numpy(batch[place].outputs).to(device) for place in heard]
     lists = [[[Hypothesis("", 0.0, list)] for _ in batch] for _ in searches]
     if heard:
-        found = decode_together(encoded, [(search.decoder, dict(search.keys), search.count) for search in searches])
+        found = decode_together(encoded, [(search.decoder, dict(search.keys), search.depth) for search in searches])
         for timer, by_segment, decoded in zip(timers, lists, found, strict=True):
             for place, frames, texts in zip(heard, encoded, decoded, strict=True):
                 words_of = partial(timer.words, frames, batch[place].levels)
@@ -78,6 +86,11 @@ def _whisper_lists(batch: Sequence[Segment], searches: Sequence[Search]) -> "lis
 def lists_of(batch: Sequence[Segment], searches: Sequence[Search]) -> "list[list[list[Hypothesis]]]":
     """Return the N-best lists by search and by segment. All searches are for one recogniser."""
     if searches[0].timer:
-        return _whisper_lists(batch, searches)
-    outputs = [segment.outputs for segment in batch]
-    return [search.decoder.decode(outputs, count=search.count, **search.keys) for search in searches]
+        found = _whisper_lists(batch, searches)
+    else:
+        outputs = [segment.outputs for segment in batch]
+        found = [search.decoder.decode(outputs, count=search.depth, **search.keys) for search in searches]
+    return [
+        [texts[: search.count] for texts in search.reranking.reordered(lists)] if search.reranking else lists
+        for search, lists in zip(searches, found, strict=True)
+    ]

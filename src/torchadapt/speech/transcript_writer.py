@@ -15,6 +15,7 @@ from typing import IO, Any, Self
 
 from ..base.errors import InputError, log, quote
 from ..base.escape import escape_controls
+from ..models.first_pass import FirstPass
 from ..text.written.forms import MOST_WORDS
 from .subtitles import PAUSE_SECONDS, Cue, cues_of, gap_before, srt_cue, vtt_cue
 from .transcript import Alternative, AttachedWord, TimedWord, Transcript, joined
@@ -75,8 +76,13 @@ def _timed_words(transcript: Transcript) -> list[TimedWord]:
     return [word._replace(text=text) for word in transcript.words if (text := _one_line(word.text))]
 
 
-def _json_line(transcript: Transcript, utterance: Utterance, key: str, is_list: bool) -> str:
-    record: dict[str, Any] = {"id": key, "text": transcript.text}
+def _json_line(
+    transcript: Transcript, utterance: Utterance, key: str, is_list: bool, first_pass: FirstPass | None
+) -> str:
+    record: dict[str, Any] = {"id": key}
+    if is_list and first_pass:
+        record["first_pass"] = first_pass.header()
+    record["text"] = transcript.text
     if transcript.reference is not None:
         record["ref"] = transcript.reference
     if is_list:
@@ -131,7 +137,8 @@ class TranscriptWriter:
     """This context manager writes the transcripts of `utterances` to `output`, or to standard output if that is None.
 
     Making it checks the output, so that a fault is found before the work. No file is touched until it gets a
-    transcript. Subtitles of several recordings go into the folder `output`, a file for each.
+    transcript. Subtitles of several recordings go into the folder `output`, a file for each. N-best lists name
+    the `first_pass`, once that has been set.
     """
 
     def __init__(
@@ -158,6 +165,7 @@ class TranscriptWriter:
         for path in dict.fromkeys(self._paths.values()):
             self._check(path, overwrite)
         self._overwrite = overwrite
+        self.first_pass: FirstPass | None = None
         self._begun: set[Path | None] = set()
         self._open: tuple[Path, IO[str]] | None = None
         self._words_written = 0  # These are of the utterance that is under way.
@@ -213,7 +221,7 @@ class TranscriptWriter:
             return self._line_part(transcript, utterance) + "\n"
         if self.format == "jsonl":
             key = self._keys[transcript.id] if self._is_list else transcript.id
-            return _json_line(transcript, utterance, key, self._is_list)
+            return _json_line(transcript, utterance, key, self._is_list, self.first_pass)
         source = f"{self._keys[_recording(utterance)]} {(utterance.channel or 0) + 1}"
         return "".join(
             f"{source} {start:.3f} {end - start:.3f} {_one_word(text)} {confidence:.3f}\n"

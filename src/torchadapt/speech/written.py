@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..adaptation.settings import Settings
+from ..pretrained.description import RecogniserInfo
 from ..text.settings import TextSettings
 from ..text.spelling import Spelling
 from ..text.terms import Term, ways_to_say
 from ..text.written.forms import Respeller, WrittenForm
 from ..text.written.mentions import TermFinder
 from ..text.written.timed import respelt_words
+from .guidance import Guidance
+from .references import text_for_speech
 from .transcript import Alternative, Transcript, joined
 
 
@@ -42,6 +46,24 @@ def respeller_for(
     forms = () if model is None else model.speech.written
     finder = _finder(terms, forms, text) if terms else None
     return Respeller(() if only_terms else forms, text.language, finder, cased=only_terms)
+
+
+def _text_of_search(model: Any, guidance: Guidance, info: RecogniserInfo) -> TextSettings:
+    if model is None or info.kind == "whisper":
+        return text_for_speech(TextSettings(language=guidance.language), Settings(), info)
+    return model.text
+
+
+def respeller_of_search(model: Any, guidance: Guidance, info: RecogniserInfo, wanted: bool) -> Respeller:
+    """Return what respells this recogniser's transcripts. Whisper's own spelling stays, but for the terms."""
+    text = _text_of_search(model, guidance, info)
+    return respeller_for(model, wanted, guidance.terms, text, only_terms=info.kind == "whisper")
+
+
+def finder_of_given_terms(model: Any, guidance: Guidance, info: RecogniserInfo) -> TermFinder | None:
+    """Return what finds the terms that the user wants favoured in this recogniser's transcripts, if there are any."""
+    terms = [term for term in guidance.terms if term.weight and not term.found]
+    return _finder(terms, (), _text_of_search(model, guidance, info)) if terms else None
 
 
 def as_written(transcript: Transcript, respeller: Respeller) -> Transcript:

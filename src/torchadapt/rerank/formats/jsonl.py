@@ -96,6 +96,11 @@ def _hypotheses(record: Any, file: TextFile, line: int) -> list[tuple[str, Any]]
     ]
 
 
+def _is_cut_short(record: dict[str, Any]) -> bool:
+    """Tell whether `transcribe` wrote this list for only a part of the audio that its reference is for."""
+    return {"first_pass", "error", "ref"} <= record.keys()
+
+
 def read_jsonl(source: Source) -> Iterator[Utterance]:
     """Read records that each hold a list of hypotheses, and perhaps an id and a reference.
 
@@ -107,6 +112,13 @@ def read_jsonl(source: Source) -> Iterator[Utterance]:
         for line, record in json_values(file)
         if not (isinstance(record, dict) and "partial" in record)  # Vosk prints these while it listens.
     ]
+    whole = [row for row in rows if not _is_cut_short(row[2])]
+    if whole and (left_out := len(rows) - len(whole)):
+        log.warning(
+            f"{source.name}: {left_out:,} of {len(rows):,} lists are left out. Their audio could not be read in full, "
+            "so they do not match their references."
+        )
+        rows = whole
     ids = [_first_of(record, _ID_FIELDS) for _, _, record, _ in rows]
     if all(key is None for key in ids):
         has_several_files = len(source.files) > 1
