@@ -6,15 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from causal_networks import use_hub_cache
 
 import torchadapt as ta
 from torchadapt.adaptation.stored_header import KINDS
+from torchadapt.pretrained.causal import CausalModel
 from torchadapt.rerank.lists import NbestLists
 from torchadapt.text.terms import Term, read_terms
 
 FILES = sorted(Path(__file__).parent.glob("fixtures/*/*.safetensors"))
 FIRST = Path(__file__).parent / "fixtures" / "format-1"
 SECOND, THIRD = FIRST.with_name("format-2"), FIRST.with_name("format-3")
+CAUSAL = FIRST.with_name("format-3-causal")
 PROSE = [
     "Dr. Işık sent the e-mail about PostgreSQL to the Ur-Quan on 3 May 1998.",
     "The café asked $4.50, or 12% more, at 5:30 pm.",
@@ -25,6 +28,8 @@ SENTENCES = ["w0 w1 w2", "W3 unheard w1 w1", "w0/あん w1/い", "w2/う w0/あ�
 
 
 def outputs(model):
+    if isinstance(model, CausalModel):
+        return model.score(SENTENCES).tolist()
     if isinstance(model, ta.LanguageModel):
         return model.score(SENTENCES).tolist() + model.next_word(["w0 w1"])[0].tolist()
     lists = NbestLists("", ["u"], SENTENCES, -np.arange(5.0), np.array([0, 5]), [None])
@@ -36,7 +41,10 @@ def prose_scores(model):
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_the_same_scores(path):
+def test_the_same_scores(path, monkeypatch):
+    if path.parent == CAUSAL:
+        pytest.importorskip("transformers", reason="the extra speech is not installed")
+        use_hub_cache(monkeypatch, CAUSAL / "hub")
     expected = json.loads(path.with_name("outputs.json").read_text())[path.stem]
     assert outputs(ta.load(path, "cpu")) == pytest.approx(expected, abs=1e-4)
 

@@ -4,13 +4,9 @@ from ..base.errors import InputError
 from ..ngram.arpa_read import Listing, read_arpa
 from ..ngram.frequencies_read import read_frequencies
 from ..ngram.sphinx_read import read_sphinx
+from ..text.hub import NO_NGRAMS
 from ..text.source import Source
 from .stored_header import CAUSAL_KINDS, stored_kind
-
-NO_NGRAMS = (
-    "is a causal neural model, which scores whole sentences and has no n-grams. Give it to a reranker "
-    "(method=perceptron) in corpora.files, or to transcribe as rerank=. For general text, use stock:en."
-)
 
 
 def is_causal(source: Source) -> bool:

@@ -77,7 +77,8 @@ def read_nbest(
     ):
         raise InputError(f"acoustic_scale={acoustic_scale!r} cannot be used. Give a number of 0 or more, such as 0.1.")
     if not source.files:
-        raise InputError.at(source.name, None, "is a corpus, which has no hypotheses. Give a file of N-best lists.")
+        what = "a corpus" if source.corpus else "a causal model"
+        raise InputError.at(source.name, None, f"is {what}, which has no hypotheses. Give a file of N-best lists.")
     format = format or detect_format(source)
     utterances: dict[str, Utterance] = {}
     for utterance in _parse(source, format, references, acoustic_scale):

@@ -15,7 +15,7 @@ from .batch import Batch, record_batches
 from .corpus import Corpus, at_least_one, join_corpora
 from .folders import examples_of, sort_out
 from .formats import GRAMMAR, Format, batches, format_of, has_text_field
-from .hub import HUB_PREFIX, is_pretrained
+from .hub import HUB_PREFIX, NO_NGRAMS, is_pretrained
 from .pieces import Text
 from .reader import Chunk, read_chunks
 from .settings import FileSettings, TextSettings
@@ -147,6 +147,8 @@ class Source:
 
     def require_text(self, purpose: str) -> None:
         """Refuse a model, saying that `purpose` needs text."""
+        if self.kind == "causal":
+            raise InputError.at(self.name, None, NO_NGRAMS)
         if self.kind != "text":
             raise InputError.at(self.name, None, f"is a model, but {purpose} needs text. Give a text file.")
 
