@@ -24,6 +24,7 @@ KINDS = {
     "class_maxent": ("maxent.model", "ClassModel"),
     "reranker": ("rerank.model", "Reranker"),
     "causal": ("pretrained.causal", "CausalModel"),
+    "finetuned": ("pretrained.finetuned", "FinetunedModel"),
     "mixture": ("models.mixed", "MixedModel"),
 }
 CAUSAL_KINDS = {kind for kind, (module, _) in KINDS.items() if module.startswith("pretrained.")}
@@ -90,3 +91,9 @@ def is_stored_closed(path: Path) -> bool:
     """Read only whether a stored model's vocabulary is closed."""
     with opened(path) as (_, metadata):
         return bool(json.loads(metadata["model"])["closed_vocabulary"])
+
+
+def stored_kind(path: Path) -> str:
+    """Read only the kind of a stored model."""
+    with opened(path) as (_, metadata):
+        return metadata["kind"]

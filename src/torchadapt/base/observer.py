@@ -19,6 +19,8 @@ _REMEDIES = {
     "features": "fewer or shorter lists, or method.ngrams=1",
     "load": "a model pruned with prune.size=",
     "transcribe": "a smaller model as asr=",
+    "download and load": "a smaller causal model",
+    "finetune": "a smaller method.batch_tokens, or a smaller causal model",
     "pronounce": "a smaller dictionary as lexicon=",
     "decode": "fewer sentences in domain.train",
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
-from ..run.figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
+from ..run.figures import error_rates, fair_baselines, finetuning_remark, general_remarks, oov_rate, perplexity_title, shared_word_rows
 from ..run.speech_figures import (
     TERM_LISTS,
     fairest_terms,
@@ -141,6 +141,8 @@ def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = 
     for remark in general_remarks(metrics):
         print(remark)
     parameters = metrics["parameters"]
+    if "finetuning" in parameters:
+        print(finetuning_remark(parameters["finetuning"]))
     if candidates := parameters.get("candidates"):
         rows = [
             [candidate["name"], f"{candidate['perplexity']:.2f}", "chosen" if candidate["chosen"] else ""]

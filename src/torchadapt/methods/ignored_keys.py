@@ -23,6 +23,11 @@ def _shared_rules(method: str, inputs: Inputs, options: dict[str, Any], is_reran
     general = "general" if settings.general else ""  # Without a mixture, 0 is what holds.
     return [
         ("vocab closed_vocab cutoffs cache cluster memory", on_lists, "a reranker takes its lists and models whole"),
+        (
+            "order vocab closed_vocab cutoffs cache cluster memory general terms characters",
+            method == "finetune",
+            "method=finetune counts no n-grams. Give the key to the run for the first pass",
+        ),
         ("asr terms", on_lists, "a reranker takes the lists that a recogniser has made"),
         ("order", on_lists and not has_text, "corpora.files has no text. method.ngrams sets the features' length"),
         ("cutoffs method.discounts method.tune_discounts", not has_text, "no source is text, so nothing is counted"),

@@ -56,3 +56,16 @@ def general_remarks(metrics: Mapping[str, Any]) -> list[str]:
     elif cost > 0.5:
         remarks.append("If your users also say other things, give their share of the speech, such as general=0.3.")
     return remarks
+
+
+def finetuning_remark(fields: Mapping[str, Any]) -> str:
+    """Say how far a fine-tuning went, what ended it, and which of its weights the run keeps."""
+    cause = {
+        "epochs": "as method.epochs asks",
+        "budget": "until method.budget ran out",
+        "patience": "until the dev text gained no more",
+        "divergence": "until it diverged",
+    }[fields["ended_by"]]
+    kept = f"The weights of step {fields['best_step']:,}" if fields["best_step"] else "The unchanged weights"
+    epochs = fields["trained_tokens"] / fields["training_tokens"]
+    return f"Trained for {fields['steps']:,} steps ({epochs:.2f} epochs), {cause}. {kept} did best."

@@ -8,7 +8,7 @@ from ..base.alarms import alarm
 from .corpus import Corpus
 from .split import offsets, places
 
-_LONG_SENTENCE = 6  # Shorter sentences recur in any text.
+LONG_SENTENCE = 6  # Shorter sentences recur in any text.
 _MANY_SENTENCES = 10  # So many short sentences do not all recur by chance.
 _NEARLY_ALL = 0.8
 _SIEVE_SIZE = 1 << 20
@@ -50,7 +50,7 @@ class Overlap:
         """Raise an alarm for each held-out text of which too much was seen, and tell whether `dev` is training text."""
         ends, dev_is_counted = np.cumsum([text.num_sentences for text in self._texts], dtype=int), False
         for text, seen in zip(self._texts, np.split(self.seen, ends), strict=False):
-            long = text.lengths >= _LONG_SENTENCE
+            long = text.lengths >= LONG_SENTENCE
             finding = f"{text.name}: {seen.mean():.0%} of its sentences are also in the training text"
             if text is dev and seen.all() and (long.any() or len(seen) >= _MANY_SENTENCES):
                 dev_is_counted = True
@@ -83,5 +83,5 @@ def made_of_sentences(held_out: Corpus, training: Iterable[Corpus]) -> np.ndarra
         positions = np.arange(len(spans))
         return np.diff(offsets(np.maximum.accumulate(positions + spans) > positions).take(held_out.bounds))
 
-    by_any, by_long = covered(longest), covered(np.where(longest >= _LONG_SENTENCE, longest, 0))
+    by_any, by_long = covered(longest), covered(np.where(longest >= LONG_SENTENCE, longest, 0))
     return (by_any >= _NEARLY_ALL * held_out.lengths) & (2 * by_long >= held_out.lengths) & (by_long > 0)

@@ -8,6 +8,7 @@ import jinja2
 from .blocks import Section
 from .command import command_section
 from .costs import sizes_section, time_section
+from .finetuning import finetuning_section
 from .finished_run import FinishedRun
 from .lexicon import lexicon_section
 from .prepared import prepared_section
@@ -23,6 +24,7 @@ SECTIONS: dict[str, Callable[[FinishedRun], Section]] = {
     "Words mended and broken": mended_section,
     "Transcripts side by side": transcripts_section,
     "Result": result_section,
+    "Fine-tuning": finetuning_section,
     "Candidates": candidates_section,
     "Selection": selection_section,
     "What each source contributed": sources_section,

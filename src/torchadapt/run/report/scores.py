@@ -9,6 +9,7 @@ _MEANINGS = {
     "background": "the background sources alone",
     "linear": "all sources, mixed at tuned weights",
     "pooled": "one model of all the text",
+    "unchanged": "the causal model before fine-tuning",
     "random": "as much text, chosen at random",
 }
 

@@ -12,6 +12,7 @@ _CURVE_LABELS = {
     "dev/perplexity": "dev perplexity",
     "dev_perplexity": "dev perplexity",
     "dev/errors": "dev errors",
+    "train/loss": "training loss",
     "objective": "training objective",
 }
 
