@@ -105,6 +105,7 @@ def adapt(
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
     given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())
     trains_on_lists = getattr(method_options, "trains_on_lists", False)
+    makes_ngrams = not trains_on_lists and not getattr(method_options, "tunes_causal_model", False)
     inputs = with_run_settings(Inputs.of(entries, (train, dev, test), given), trains_on_lists)
     first_pass = first_pass_of(inputs.train) if trains_on_lists else None
     inputs = replace(inputs, settings=for_lists_of(first_pass, inputs.settings))
@@ -133,16 +134,16 @@ def adapt(
             checkpoint_folder = None if checkpoints is None else Path(checkpoints)
             workspace = Workspace.of(reader, stage, device, connections, checkpoint_folder)
             data = reading.result()
-        if not trains_on_lists:  # The words of a model among the sources may have changed the units.
+        if makes_ngrams:  # The words of a model among the sources may have changed the units.
             require_fusable(data.settings)
         if speech_sets:
             from .speech.trial import recogniser_of_run, with_word_errors
 
             recogniser = recogniser_of_run(str(inputs.settings.asr), workspace)
         trained = driver.train(data, method_options, workspace)
-        # A reranker measures itself, on the lists that it has made.
-        result: Result = trained if trains_on_lists else measured(finished(trained, workspace), workspace)
-        if not trains_on_lists:
+        # A reranker measures itself, on the lists that it has made, and so does a causal model, on its own tokens.
+        result: Result = measured(finished(trained, workspace), workspace) if makes_ngrams else trained
+        if makes_ngrams:
             dataset = data if isinstance(data, Dataset) else trained.dataset
             wording = wording_of(inputs, dataset)
             background = background_to_keep(inputs, dataset, workspace)
@@ -227,9 +228,11 @@ def evaluate(
         from .speech.evaluation_keys import audio_figures
 
         return audio_figures(model, audio, compare, _load, **settings)
+    from .adaptation.causal_perplexity import causal_figures
     from .adaptation.evaluation import ListOptions, error_figures, perplexity_figures
     from .adaptation.evaluation_keys import for_lists, model_of_keys, note_evaluate_keys, rival_of, write_output
     from .models.base import LanguageModel
+    from .pretrained.causal import CausalModel
     from .rerank.read import read_nbest
 
     check_output(settings | {"model": model, "text": text, "nbest": nbest, "compare": compare})
@@ -251,6 +254,8 @@ def evaluate(
     if nbest is None:
         source.require_text("evaluate")
         require_text_field([source])
+        if isinstance(model, CausalModel):
+            return causal_figures(model, source, other)
         if isinstance(model, LanguageModel):
             fields = perplexity_figures(model, source, None if model.text.readings else other)
         if not model.text.readings:

@@ -55,7 +55,7 @@ def causal_figures(model: CausalModel, source: Source, other: Any) -> dict[str, 
     corpus = source.read(model.text)
     require(
         other is None or isinstance(other, CausalModel),
-        "compare: on a text, a causal model can be held only against another. Compare their errors on nbest= or audio=.",
+        "compare: on a text, a causal model is compared only with another. Compare their errors on nbest= or audio=.",
     )
     ours = _Scored.of(model, corpus)
     if other is None:

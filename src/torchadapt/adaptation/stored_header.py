@@ -91,9 +91,3 @@ def is_stored_closed(path: Path) -> bool:
     """Read only whether a stored model's vocabulary is closed."""
     with opened(path) as (_, metadata):
         return bool(json.loads(metadata["model"])["closed_vocabulary"])
-
-
-def stored_kind(path: Path) -> str:
-    """Read only the kind of a stored model."""
-    with opened(path) as (_, metadata):
-        return metadata["kind"]

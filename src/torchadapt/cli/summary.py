@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
-from ..run.figures import error_rates, fair_baselines, finetuning_remark, general_remarks, oov_rate, perplexity_title, shared_word_rows
+from ..run.figures import (
+    error_rates,
+    fair_baselines,
+    finetuning_remark,
+    general_remarks,
+    oov_rate,
+    perplexity_title,
+    shared_word_rows,
+)
 from ..run.speech_figures import (
     TERM_LISTS,
     fairest_terms,

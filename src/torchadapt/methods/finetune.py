@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..adaptation.inputs import Inputs
+from ..adaptation.model_files import is_causal
 from ..adaptation.reading import Reader
-from ..adaptation.stored_header import stored_kind
 from ..base.errors import InputError, require
 from ..pretrained.finetuning_options import FinetuningOptions
 from .finetune_text import FinetuningTexts, read_texts
@@ -33,7 +33,7 @@ def check(inputs: Inputs, options: Options) -> None:
     """Refuse anything but one causal model, and text to tune it on."""
     require(len(inputs.corpora) == 1, f"method=finetune starts from one causal model. Give {_EXAMPLE}, or another.")
     base, settings = inputs.corpora[0], inputs.settings
-    if (stored_kind(base.files[0].path) if base.kind == "stored" else base.kind) not in ("causal", "finetuned"):
+    if not is_causal(base):
         raise InputError.at(base.name, None, f"is no causal model, and method=finetune needs one. Give {_EXAMPLE}.")
     require(inputs.train, "method=finetune needs the domain's text. Give it as domain.train.")
     for name in ("train", "dev", "test"):

@@ -13,6 +13,7 @@ from ..adaptation.result import Result
 from ..adaptation.settings import Settings
 from ..adaptation.workspace import Workspace
 from ..base.alarms import alarm
+from ..base.observer import Observer
 from ..pretrained.finetuned import FinetunedModel
 from ..pretrained.finetuning import Course, Finetuning
 from ..pretrained.finetuning_options import FinetuningOptions
@@ -99,4 +100,5 @@ def finetuned(texts: FinetuningTexts, options: FinetuningOptions, workspace: Wor
         "changed_weights": sum(values.numel() for values in model.changes.values()),
     }
     metrics = after | {"baselines": {"unchanged": before}, "parameters": {"finetuning": parameters}}
+    model.observer = Observer()  # The result outlives the run's observer.
     return Result(model, metrics, details={"trained_on": _examples(model, texts.train)})

@@ -5,7 +5,7 @@ The module has these parts, which `api.adapt` uses in this order:
 - `Options` is a frozen dataclass that checks its own values. Its defaults are in the YAML file.
 - `check(inputs, options)` refuses inputs that the method cannot use, before any file is read.
 - `read(inputs, options, reader)` is only there if the method needs something other than the usual `Dataset`.
-- `train(data, options, workspace)` returns a `Fitted` model or, for a reranker, the whole `Result`.
+- `train(data, options, workspace)` returns a `Fitted` model or, for a reranker or a causal model, the whole `Result`.
 
 Only `train` may import torch, so that options are checked at once and files are read while torch loads.
 """

@@ -58,7 +58,13 @@ class Finetuning:
     """
 
     def __init__(
-        self, network: Any, train: TokenTexts, dev: TokenTexts, options: FinetuningOptions, seed: int, observer: Observer
+        self,
+        network: Any,
+        train: TokenTexts,
+        dev: TokenTexts,
+        options: FinetuningOptions,
+        seed: int,
+        observer: Observer,
     ) -> None:
         self._network, self._train, self._dev = network.requires_grad_(False), train, dev
         self._options, self._seed, self._observer = options, seed, observer
@@ -232,7 +238,8 @@ class Finetuning:
         There are no changes if the unchanged network did best. Dev text that `is_held_out` is trained on at the end,
         which takes about as long as three checks.
         """
-        with self._low_rank.attached(), torch.enable_grad(), quick_products(self._network.device), without_chatter():
+        products = quick_products(self._network.device, "float32")
+        with self._low_rank.attached(), torch.enable_grad(), products, without_chatter():
             _ = self._candidates  # They must be drawn up before a checkpoint changes the network.
             course = self._resumed(checkpoints) or self._begun()
             ending = self._follow_schedule(course, checkpoints, 4 if is_held_out else 1)

@@ -21,7 +21,7 @@ class TokenTexts:
 
     @classmethod
     def of(cls, texts: Sequence[Sequence[int]], longest: int) -> "TokenTexts":
-        """Cut each text into parts of at most `longest` targets. A part starts with the last token of the one before."""
+        """Cut each text into parts of at most `longest` targets. Neighbouring parts share one token."""
         bounds = offsets(np.array([len(text) for text in texts], np.int64))
         ids = np.fromiter(chain.from_iterable(texts), np.int64, bounds[-1])
         parts = -(-np.maximum(np.diff(bounds) - 1, 0) // longest)
