@@ -17,7 +17,6 @@ from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import torch
@@ -26,8 +25,10 @@ from speech_sets import BLANK, LABELS, Speech, trained
 
 import torchadapt as ta
 from torchadapt.adaptation.second_pass import CAUSAL_DEFAULTS, rescorer_of
+from torchadapt.cli.patches.attributes import replaced
 from torchadapt.decode.hypotheses import Hypothesis, respelt
 from torchadapt.decode.options import RESCORED_COUNT
+from torchadapt.methods import reranking_training
 from torchadapt.metrics.error_rate import distances
 from torchadapt.metrics.significance import compare_transcripts
 from torchadapt.rerank.options import RescoreOptions
@@ -136,7 +137,7 @@ def trained_reranker(model: Any, lists: Lists, references: list[str], features: 
         for number, (found, reference) in enumerate(zip(lists, references, strict=True)):
             hyps = [{"text": one.text, "score": one.score} for one in found]
             print(json.dumps({"id": str(number), "first_pass": first_pass, "ref": reference, "hyps": hyps}), file=file)
-    with mock.patch("torchadapt.methods.reranking_training.feature_model", lambda source, *_: features[source.name]):
+    with replaced(reranking_training, "feature_model", lambda source, *_: features[source.name]):
         result = ta.adapt(list(features), path, method="perceptron", device="cpu")
     print(f"\nThe reranker: {result.metrics['parameters']}")
     return result.model

@@ -76,7 +76,7 @@ def test_only_the_shortlists_are_scored_and_the_rest_stays_behind(count, margin)
 
 def test_a_model_with_classes_takes_the_place_of_its_backoff_part_in_a_ctc_search():
     model = model_of(TRAIN + BACKGROUND, method="maxent", options={"classes": [3]})
-    part, outputs = model.backoff_part(), [outputs_for("you see the cat and a cat", 1.0)]
+    part, outputs = model.backoff_part(), [outputs_for("now cat we cat again cat and a cat", 1.0)]
     (before,), (after,) = (ta.CTCDecoder(one, LABELS, weight=0.7).decode(outputs, count=30) for one in (part, model))
 
     def gain_of(text):

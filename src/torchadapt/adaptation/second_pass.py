@@ -21,7 +21,7 @@ from ..text.vocabulary import UNK
 from .checks import check_text
 from .ignored import note_ignored
 
-CAUSAL_DEFAULTS = {"weight": 0.3, "word_bonus": 1.0, "margin": 6.0}
+CAUSAL_DEFAULTS = {"weight": 0.5, "word_bonus": 1.0, "margin": 4.0}
 """These were chosen on dev speech, for scores that are natural logarithms. `benchmarks/second_pass.py` shows how."""
 
 _NGRAM_DEFAULTS = {"word_bonus": 0.0, "unknown_cost": 20.0, "margin": math.inf}
