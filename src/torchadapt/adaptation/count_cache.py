@@ -130,14 +130,18 @@ class CountCache:
                 )
                 for view in self.dev_views(derived.source)
             ]
+        return [
+            View.of(self.split_tables(dataset, split), dataset.vocabulary, split.dev) for split in self.splits(dataset)
+        ]
 
-        def view_of(split: Split) -> View:
-            *others, last = self.component_tables(dataset)
-            if not dataset.dev:
-                last = self.table(dataset, split.texts[-1], dataset.features.get(dataset.components[-1], ()))
-            return View.of([*others, last], dataset.vocabulary, split.dev)
-
-        return list(map(view_of, self.splits(dataset)))
+    def split_tables(self, dataset: Dataset, split: Split) -> list[NgramTable]:
+        """Return what `component_tables` does, but without the split's tuning text."""
+        if derived := dataset.derived:
+            return [*self.split_tables(derived.source, split), table_of(derived.tuned, derived.name)]
+        *others, last = self.component_tables(dataset)
+        if not dataset.dev:
+            last = self.table(dataset, split.texts[-1], dataset.features.get(dataset.components[-1], ()))
+        return [*others, last]
 
     def view(self, dataset: Dataset, text: Corpus) -> View:
         """Return a view of a text under the dataset's components."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
 from ..run.figures import (
+    distillation_remarks,
     error_rates,
     fair_baselines,
     finetuning_remark,
@@ -161,6 +162,8 @@ def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = 
         weights = zip(sources["names"], sources["weights"], strict=True)
         title = "weight" if sources["of"] == "model" else "weight in a linear mix"
         print_table(["source", title], [[name, f"{weight:.3f}"] for name, weight in weights])
+    for remark in distillation_remarks(parameters):
+        print(remark)
     for reason in parameters.get("skipped", []):
         print(f"Left out {reason}")
     if "selected_words" in parameters:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..ngram.cutoffs import survives
 from ..ngram.index import NgramIndex, distinct_keys, search
-from ..tensors.ops import take, true_rows, unique_consecutive
+from ..tensors.ops import changes, spans, take, true_rows, unique_consecutive
 from .tree import Tier
 
 
@@ -61,6 +61,25 @@ class Chain:
             unmatched = true_rows(feature < 0)
             pending, has_group = take(pending, unmatched), take(has_group | (group >= 0), unmatched)
         return features, groups
+
+    def longest(self, keys: Sequence[Tensor], values: Tensor, histories: Tensor) -> Tensor:
+        """Return, after `histories` [B, order - 1], the value of each outcome's longest feature, as [B, K].
+
+        `keys` are the chain's `keys`, and `values` has an entry for each through all orders. With the chain's
+        `group_keys`, the result is the value of each parent's longest group, as [B, P].
+        """
+        by_order, width = values.split([len(of_order) for of_order in keys]), len(keys[0])
+        result, place_of = by_order[0][None], torch.zeros(len(histories), dtype=torch.long, device=histories.device)
+        for n in range(2, len(keys) + 1):
+            is_new = changes(*histories[:, 1 - n :].T)  # Neighbours with the same context share the work.
+            heads = true_rows(is_new)
+            result, place_of = take(result, take(place_of, heads)), is_new.cumsum(0) - 1
+            least_key = self.contexts.rows(take(histories[:, 1 - n :], heads)).long() * width
+            first = torch.searchsorted(keys[n - 1], least_key)
+            rows, owner = spans(first, torch.searchsorted(keys[n - 1], least_key + width) - first)
+            shift = torch.arange(len(heads), device=heads.device) * width - least_key
+            result.view(-1).index_copy_(0, take(keys[n - 1], rows) + take(shift, owner), take(by_order[n - 1], rows))
+        return result if len(keys) > 1 and len(result) == len(histories) else take(result, place_of)
 
 
 def _distinct(keys: Tensor) -> tuple[Tensor, Tensor]:

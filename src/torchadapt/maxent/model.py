@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch.nn.functional import one_hot, pad
 
 from ..models.base import LanguageModel, StoredModel
 from ..ngram.arpa_read import LOG_ZERO
 from ..ngram.backoff import LOG_UNKNOWN, BackoffModel, aligned, index_from_state, index_state
 from ..ngram.index import Block, NgramIndex
 from ..ngram.normalise import fit_backoff
-from ..tensors.ops import changes, narrow, spans, take
+from ..tensors.ops import changes, narrow, take
 from ..text.settings import TextSettings
 from ..text.vocabulary import BOS, UNK, Vocabulary
 from .events import windows
@@ -121,14 +121,7 @@ class ClassModel(LanguageModel):
         """Return log P [B, outcomes] of each outcome of `level` within its parent, after `histories` [B, order - 1]."""
         parents, total = self._buffer("parent", level).long(), self._anchor.new_zeros(1)
         for chain_number, chain in enumerate(self._chains(level)):
-            by_order = self._buffer("score", level, chain_number).split([len(keys) for keys in chain.keys])
-            scores = by_order[0].repeat(len(histories), 1)
-            for n in range(2, self.order + 1):
-                keys, least_key = chain.keys[n - 1], chain.contexts.rows(histories[:, 1 - n :]).long() * len(parents)
-                first = torch.searchsorted(keys, least_key)
-                rows, history = spans(first, torch.searchsorted(keys, least_key + len(parents)) - first)
-                scores[history, take(keys, rows) % len(parents)] = take(by_order[n - 1], rows)
-            total = total + scores
+            total = total + chain.longest(chain.keys, self._buffer("score", level, chain_number), histories)
         sums = total.new_zeros(len(histories), self._num_parents[level]).index_add_(1, parents, total.exp())
         return total - sums.log().index_select(1, parents)
 
@@ -165,6 +158,36 @@ class ClassModel(LanguageModel):
         if self.vocabulary.closed:
             scores[:, UNK] = LOG_UNKNOWN
         return scores
+
+    @property
+    def word_classes(self) -> Tensor:
+        """This is the finest class [V] of each word."""
+        return self._buffer("parent", self.depth - 1)
+
+    def class_factors(self, histories: Tensor) -> Tensor:
+        """Return P(c|h) / Z(h, c) [B, finest classes] after `histories` [B, order - 1].
+
+        P(w|h) is this factor of the word's class, times exp of the score of its longest feature in `word_features`.
+        """
+        probabilities = self._anchor.new_ones(len(histories), 1)
+        for level in range(self.depth - 1):
+            scores = [
+                chain.longest(chain.keys, self._buffer("score", level, chain_number), histories)
+                for chain_number, chain in enumerate(self._chains(level))
+            ]
+            strengths = sum(scores[1:], scores[0]).exp_()
+            # With a few dozen parents, products with this matrix are faster than sums and gathers by column.
+            membership = one_hot(self._buffer("parent", level).long(), self._num_parents[level]).float()
+            probabilities = strengths.mul_(probabilities / (strengths @ membership) @ membership.T)
+        chain = self._chains(self.depth - 1)[0]
+        normalisers = chain.longest(chain.group_keys, self._buffer("normaliser", self.depth - 1), histories)
+        return probabilities.div_(normalisers.exp_())
+
+    def word_features(self, n: int) -> tuple[NgramIndex, Tensor, Tensor]:
+        """Return the index of histories, and the sorted keys and the scores of the features of words of order n."""
+        chain = self._chains(self.depth - 1)[0]
+        scores = self._buffer("score", self.depth - 1, 0).split([len(keys) for keys in chain.keys])
+        return chain.contexts.index, chain.keys[n - 1], scores[n - 1]
 
     @torch.no_grad()
     def _own_backoff_part(self) -> BackoffModel:

@@ -17,9 +17,15 @@ if TYPE_CHECKING:
 class Options:
     arpa: bool
     budget: float | None
+    distil: bool = False
 
     def __post_init__(self) -> None:
         require(self.budget is None or self.budget > 0, "method.budget must be a number of seconds above 0.")
+        require(
+            self.arpa or not self.distil,
+            "method.distil=true makes an ARPA file of the class models, and method.arpa=false keeps them as they are. "
+            "Leave one of them out.",
+        )
 
 
 def check(inputs: Inputs, options: Options) -> None:
@@ -43,4 +49,4 @@ def train(dataset: Dataset, options: Options, workspace: "Workspace") -> "Fitted
         fitted = fit(dataset, Recipe(), workspace)
         skipped = ["all but linear mixing: there is no in-domain text to tune on"]
         return replace(fitted, parameters=fitted.parameters | {"skipped": skipped}, is_linear=True)
-    return Search(dataset, workspace, options.budget).run(with_classes=not options.arpa)
+    return Search(dataset, workspace, options.budget).run(with_classes=not options.arpa, distil=options.distil)

@@ -28,6 +28,7 @@ from ..scale.memory import shown
 from ..tensors.ops import wide
 from ..text.vocabulary import BOS, UNK
 from . import registry
+from .auto_distil import with_distillation
 from .auto_leaning import Leaning, choose_leaning, leaning_fields
 from .maxent_domains import Adapted, adapt_maxent
 from .maxent_memory import bytes_needed
@@ -41,7 +42,7 @@ CLASS_MODELS: dict[str, dict[str, Any]] = {
     "model M, two levels": {"classes": [40, 500], "class_history": True},
 }
 # Each step takes about these multiples of the time that counting took.
-_COST = {"gli": 3, "ngram_weighting": 5, "maxent": 20, "classes": 30}
+_COST = {"gli": 3, "ngram_weighting": 5, "maxent": 20, "classes": 30, "distil": 25}
 
 
 def _checked_parts(views: list[View]) -> list[list[Tensor]]:
@@ -181,20 +182,36 @@ class Search:
         self.skipped.append(f"{best.name}: its lead over linear mixing could be chance")
         return linear
 
+    def _class_models(self) -> dict[str, Adapted]:
+        """Train those class-factored models that the text, the memory and the time allow."""
+        dataset, largest = self.dataset, list(CLASS_MODELS.values())[-1]
+        if obstacle := self._maxent_obstacle(**largest) or ("they need text" if dataset.models else None):
+            self.skipped.append(f"class models: {obstacle}")
+            return {}
+        return {
+            label: self._maxent(label, **overrides)
+            for label, overrides in CLASS_MODELS.items()
+            if self._has_time("classes", label)
+        }
+
+    def _distilled(self, fitted: Fitted, best: Candidate, mixture: Mixture) -> Fitted:
+        """Train class models while that leaves time to distil them, and distil them into the chosen back-off model."""
+        if self.dataset.settings.order == 1:
+            self.skipped.append("distillation: order=1 has no n-grams to add")
+            return fitted
+        if self.deadline is not None:  # Where text is held out, there are two students.
+            self.deadline -= _COST["distil"] * self.counting_seconds * (1 if self.dataset.dev else 2)
+        if not (trained := self._class_models()):
+            self.skipped.append("distillation: there is no class model to learn from")
+            return fitted
+        return with_distillation(fitted, best.name, best.dataset, mixture, best.general, trained, self.workspace)
+
     def _with_class_models(self, fitted: Fitted, name: str, tokens: Tensor, scores: Tensor) -> Fitted:
         """Mix class-factored models in, word by word. One weight for each is too little to overfit.
 
         `scores` [T] are those that the back-off model, whose `name` is given, has for the tuning text's `tokens` [T].
         """
-        dataset, largest = self.dataset, list(CLASS_MODELS.values())[-1]
-        if obstacle := self._maxent_obstacle(**largest) or ("they need text" if dataset.models else None):
-            self.skipped.append(f"class models: {obstacle}")
-            return fitted
-        trained = {
-            label: self._maxent(label, **overrides)
-            for label, overrides in CLASS_MODELS.items()
-            if self._has_time("classes", label)
-        }
+        dataset, trained = self.dataset, self._class_models()
         if not trained:
             return fitted
         all_scores = torch.stack([scores, *(adapted.tuned(tokens) for adapted in trained.values())])
@@ -207,8 +224,8 @@ class Search:
         held_out = Perplexity.of(mixed, tokens, dataset.vocabulary.closed)
         return Fitted(dataset, model, parameters, held_out, held_out_scores=mixed)
 
-    def run(self, with_classes: bool) -> Fitted:
-        """Choose a back-off model and tune it on all tuning text. Then add class models, if they are wanted."""
+    def run(self, with_classes: bool, distil: bool = False) -> Fitted:
+        """Choose a back-off model and tune it on all tuning text. Then add or distil class models, if wanted."""
         candidates = self._candidates()
         best = self._best(candidates)
         mixture = best.mixture if best.general else build(best.dataset, best.recipe, self.workspace)
@@ -227,10 +244,12 @@ class Search:
                 tune(free, views, Observer())
             fitted.general = leaning_fields(mixture, free, views, best.general)
             fitted.linear_weights = candidates[0].mixture.describe()["weights"]
-        if not with_classes:
+        if not with_classes and not distil:
             return fitted
-        if self.dataset.settings.general or self.leaning.cost_limit < math.inf:
+        if (self.dataset.settings.general and not distil) or self.leaning.cost_limit < math.inf:
             self.skipped.append("class models: their weights cannot lean on the background. general=0 lets them in")
             return fitted
         with torch.no_grad():
+            if distil:
+                return self._distilled(fitted, best, mixture)
             return self._with_class_models(fitted, best.name, views[0].tokens, mixture.score(views[0]))

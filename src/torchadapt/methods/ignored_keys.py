@@ -51,7 +51,7 @@ def _method_rules(method: str, inputs: Inputs, options: dict[str, Any], is_reran
     is_dlms = str(options.get("criterion")).startswith("dlms")
     return [
         (
-            "method.arpa method.budget method.search_rounds",
+            "method.arpa method.distil method.budget method.search_rounds",
             not can_tune,
             "there is no text to tune on. Give domain.dev, or text as domain.train",
         ),

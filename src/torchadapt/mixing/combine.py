@@ -19,16 +19,16 @@ from .weights import Interpolation
 _EM_STEPS = 60
 
 
-def weights_from_scores(scores: Tensor) -> list[float]:
+def weights_from_scores(scores: Tensor, token_weights: Tensor | None = None) -> list[float]:
     """Find by EM the mixing weights that make log10 `scores` [models, tokens] likeliest.
 
-    As a prior, each model is given one more token.
+    Each token counts once, or as its entry of `token_weights` [tokens]. As a prior, each model is given one more token.
     """
-    probabilities = 10 ** wide(scores)
+    probabilities, times = 10 ** wide(scores), 1 if token_weights is None else wide(token_weights)
     weights = probabilities.new_full((len(scores), 1), 1 / len(scores))
     for _ in range(_EM_STEPS):
         shares = weights * probabilities
-        counts = (shares / shares.sum(0)).sum(1, keepdim=True) + 1
+        counts = (shares / shares.sum(0) * times).sum(1, keepdim=True) + 1
         weights = counts / counts.sum()
     return weights.flatten().tolist()
 

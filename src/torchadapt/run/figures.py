@@ -41,6 +41,22 @@ def perplexity_title(metrics: Mapping[str, Any]) -> str:
     return "perplexity on the model's words" if "shared_words" in metrics else "perplexity"
 
 
+def distillation_remarks(parameters: Mapping[str, Any]) -> list[str]:
+    """Say what `method.distil=true` gained, or that the plain model was kept."""
+    if not (distillation := parameters.get("distillation")):
+        return []
+    plain, teacher = distillation["plain_perplexity"], distillation["teacher_perplexity"]
+    if not distillation["chosen"]:
+        return [
+            f"The distilled model did not beat the plain one's {plain:.2f} on the tuning text, so that one is kept."
+        ]
+    remark = f"Distillation took the tuning text's perplexity from {plain:.2f} to {distillation['perplexity']:.2f}"
+    if "pruned_from" in parameters:
+        return [f"{remark}, both after pruning."]
+    ngrams = sum(distillation["plain_ngrams"])
+    return [f"{remark}. The class models reach {teacher:.2f}, and the plain model had {ngrams:,} n-grams."]
+
+
 def general_remarks(metrics: Mapping[str, Any]) -> list[str]:
     """Say what the model costs on general text, and what leaning on the background cost in the domain."""
     if not (general := metrics.get("general")):

@@ -1,6 +1,14 @@
 """The headline and these sections say how good the model is, beside its baselines and the other candidates."""
 
-from ..figures import error_rates, fair_baselines, general_remarks, oov_rate, perplexity_title, shared_word_rows
+from ..figures import (
+    distillation_remarks,
+    error_rates,
+    fair_baselines,
+    general_remarks,
+    oov_rate,
+    perplexity_title,
+    shared_word_rows,
+)
 from ..speech_figures import speech_splits
 from .blocks import Row, Section, Table, format_number, format_percent
 from .finished_run import FinishedRun
@@ -126,4 +134,5 @@ def candidates_section(run: FinishedRun) -> Section:
     if rows:
         yield Table(["model", "perplexity"], rows)
         yield "Compared on in-domain text that they were not tuned on."
+    yield from distillation_remarks(run.parameters)
     yield from (f"Skipped: {reason}" for reason in run.parameters.get("skipped", ()))
