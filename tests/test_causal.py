@@ -88,6 +88,7 @@ def test_a_tree_has_each_prefix_once():
 )
 def test_lists_score_as_single_sentences_do(tmp_path, monkeypatch, architecture, width):
     monkeypatch.setattr("torchadapt.pretrained.causal_passes._LOGITS_AT_ONCE", 500)
+    monkeypatch.setattr("torchadapt.pretrained.causal._TEXTS_AT_ONCE", 12)
     model, (texts, bounds) = ta.load(write_causal(tmp_path, architecture), "cpu"), random_lists(8, 14)
     expected = plain_scores(tmp_path, model.tokens(texts))
     assert model.score_lists(texts, bounds).tolist() == pytest.approx(expected, abs=1e-4)

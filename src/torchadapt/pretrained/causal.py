@@ -4,6 +4,8 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +23,8 @@ from .causal_passes import Passes
 from .causal_text import as_sentence
 from .kernels import Precision, fuse_activations
 from .loading import explaining, load_network, load_part, without_chatter
+
+_TEXTS_AT_ONCE = 20_000  # So many fill batches well, and their tokens take little memory.
 
 
 @dataclass(frozen=True)
@@ -125,12 +129,18 @@ class CausalModel(StoredModel):
         Give many lists at a time, so that they fill batches.
         """
 
-        def progress(share: float) -> None:
-            self.observer.progress(f"{self.reference.name}, {share:.0%} of {len(texts):,} texts")
+        def progress(first: int, end: int, share: float) -> None:
+            done = first + round(share * (end - first))
+            self.observer.progress(f"{self.reference.name}, {done:,} of {len(texts):,} hypotheses")
 
-        tokens = self.tokens(texts)
-        with without_chatter():
-            log_probs = self.load().passes.log_probs(tokens, list(bounds), self.precision, progress)
+        bounds, log_probs = np.asarray(bounds), np.zeros(len(texts))
+        cuts = bounds[np.searchsorted(bounds, np.arange(0, len(texts), _TEXTS_AT_ONCE))]
+        for first, end in pairwise(np.unique(np.append(cuts, len(texts))).tolist()):
+            tokens, within = self.tokens(texts[first:end]), bounds[(first <= bounds) & (bounds <= end)] - first
+            with without_chatter():
+                log_probs[first:end] = self.load().passes.log_probs(
+                    tokens, within.tolist(), self.precision, partial(progress, first, end)
+                )
         return to_device((log_probs / math.log(10)).astype(np.float32), self.device)
 
     def score(self, sentences: Sequence[str]) -> Tensor:
