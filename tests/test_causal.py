@@ -151,6 +151,16 @@ def test_a_reranker_learns_to_follow_the_model_and_scores_each_list_once(folder,
         assert [name for name in file.keys() if name.startswith("model0/")] == ["model0/vocabulary"]  # noqa: SIM118
 
 
+def test_a_model_that_gains_nothing_is_noted_and_not_needed_again(folder, lists, tmp_path, caplog):
+    (tmp_path / "few.jsonl").write_text("".join(lists.read_text().splitlines(keepends=True)[:2]))
+    copy = shutil.copytree(folder, tmp_path / "lm")
+    ta.save(ta.adapt(copy, tmp_path / "few.jsonl", method="msr", language="de").model, tmp_path / "run.safetensors")
+    assert "has the weight 0" in caplog.text
+    assert "has no effect" not in caplog.text
+    shutil.rmtree(copy)
+    assert ta.load(tmp_path / "run.safetensors").rerank([[("w1", 0.0), ("w2", 1.0)]]) == [["w2", "w1"]]
+
+
 def test_a_run_keeps_to_its_revision(tmp_path, monkeypatch):
     use_hub_cache(monkeypatch, tmp_path)
     first = write_cached(tmp_path)

@@ -7,6 +7,7 @@ from typing import Any
 from ..base.errors import log
 from ..text.settings import TextSettings
 from ..text.source import Source
+from .model_files import is_causal
 from .settings import Settings
 
 Rule = tuple[str, object, str]
@@ -50,6 +51,7 @@ def text_rules(settings: Settings, sources: Sequence[Source] = ()) -> list[Rule]
     texts = [source for source in sources if source.kind == "text"] if has_idle_language or settings.lines else []
     formats = [format for source in texts for format in source.formats.values()]
     has_idle_language &= not any(format.is_document for format in formats)
+    has_idle_language = has_idle_language and not any(map(is_causal, sources))
     has_fixed_lines = texts and not any(format.may_wrap for format in formats)
     return [
         ("language", has_idle_language, "no step depends on it. It serves lowercase=, uppercase= and spoken="),

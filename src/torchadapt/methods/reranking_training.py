@@ -16,7 +16,7 @@ from ..adaptation.run_settings import text_beside
 from ..adaptation.settings import Settings
 from ..adaptation.store import read_stored
 from ..adaptation.workspace import Workspace
-from ..base.errors import InputError
+from ..base.errors import InputError, log
 from ..base.observer import Observer
 from ..estimation.plain import model_of_text
 from ..metrics.error_rate import Unit
@@ -37,6 +37,11 @@ from ..text.settings import TextSettings
 from ..text.source import Source
 from ..text.vocabulary import Vocabulary
 from .reranking_data import RerankOptions
+
+_NO_GAIN = (
+    "has the weight 0, since these lists show no sure gain from it. Train on a few hundred lists or more, "
+    "or give the model itself as rerank=, which has a default weight."
+)
 
 
 @dataclass
@@ -141,12 +146,13 @@ def adapt_reranker(
         "chosen": chosen,
         "ngram_features": int((model.sparse != 0).sum()),
     }
-    causal_models = [feature for feature in given.models if isinstance(feature, CausalModel)]
-    if causal_models:
-        metrics["causal_models"] = [asdict(feature.reference) for feature in causal_models]
-    for feature in causal_models:
-        # The result outlives the run's observer, and must score as it will once it is saved and loaded.
-        feature.observer, feature.precision = Observer(), "float32"
+    for source, feature in zip(given.names, given.models, strict=True):
+        if isinstance(feature, CausalModel):
+            metrics.setdefault("causal_models", []).append(asdict(feature.reference))
+            # The result outlives the run's observer, and must score as it will once it is saved and loaded.
+            feature.observer, feature.precision = Observer(), "float32"
+            if not metrics["parameters"]["dense"][f"{source}: score"]:
+                log.warning(f"{source} {_NO_GAIN}")
     return Result(
         model, metrics | {"baselines": {}}, details=reranker_highlights(model, transcription, unit) | {"text": name}
     )

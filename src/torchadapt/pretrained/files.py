@@ -86,10 +86,10 @@ def _bar_for(observer: Observer) -> Any:
     return Bar
 
 
-def _hub_error(name: str, error: Exception) -> InputError:
-    if type(error).__name__ == "RevisionNotFoundError":
-        return InputError(f"{name} has no such revision on the Hugging Face Hub. Check what follows the @.")
+def _hub_error(name: str, revision: str | None, error: Exception) -> InputError:
     status = getattr(getattr(error, "response", None), "status_code", None)
+    if status == 404 and revision:
+        return InputError(f"{name}@{revision} is not on the Hugging Face Hub. Check the name and the revision.")
     if status in (401, 403, 404):
         return InputError(
             f"{name} is no folder here, and no model that you may read on the Hugging Face Hub. Check the name. "
@@ -122,7 +122,7 @@ def _download(name: str, wanted: Callable[[str], bool], revision: str | None, ob
     except InputError:
         raise
     except Exception as error:  # The Hub's client passes on the errors of its HTTP library, which have no common base.
-        raise _hub_error(name, error) from None
+        raise _hub_error(name, revision, error) from None
 
 
 def settings_folder(name: str, is_whole: Callable[[Path], bool], revision: str | None = None) -> Path:

@@ -82,17 +82,20 @@ class Reranker(StoredModel):
     def batch(self, lists: NbestLists, errors: np.ndarray | None = None, last: list[Tensor] | None = None) -> Batch:
         """Compute the features of `lists`, whose hypotheses have the `errors` [H] if those are known.
 
-        `last` holds two columns [H] that take the place of the last model's features.
+        `last` holds two columns [H] that take the place of the last model's features. Without `errors` nothing is
+        being trained, so a causal model of weight 0 is spared its work.
         """
         text_settings = {self.text, *(model.text for model in self.models if isinstance(model, LanguageModel))}
         corpora = {text: corpus_of_sentences(lists.texts, text) for text in text_settings}
         base = (lists.scores - np.repeat(lists.scores[lists.bounds[:-1]], lists.lengths)).clip(-1e9, 1e9)
         dense = [to_device(column.astype(np.float32), self.device) for column in (base, corpora[self.text].lengths)]
         for model in self.models[:-1] if last else self.models:
-            if isinstance(model, CausalModel):
-                dense.append(model.score_lists(shown(lists.texts, self.text), lists.bounds))
-            else:
+            if isinstance(model, LanguageModel):
                 dense += model_features(model, corpora[model.text])
+            elif errors is None and not self.dense[len(dense)]:
+                dense.append(torch.zeros_like(dense[0]))
+            else:
+                dense.append(model.score_lists(shown(lists.texts, self.text), lists.bounds))
         dense += last or []
         errors = np.zeros(len(base)) if errors is None else errors
         return make_batch(self.index, corpora[self.text].tokens(self.vocabulary), lists.bounds, dense, errors)
