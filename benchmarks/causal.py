@@ -1,7 +1,7 @@
 """A causal model as a reranker's feature on LibriSpeech's lists, and the time that trees of prefixes save.
 
     python benchmarks/causal.py [parts=errors,trees] [model=hf:openai-community/gpt2] [precision=float32] [train=dev]
-                                [lists=20] [out=runs/causal] [data=FOLDER] [device=cpu]
+                                [sets=clean,other] [lists=10] [out=runs/causal] [data=FOLDER] [device=cpu]
 
 `errors` trains the perceptron on the lists that `train` names: `dev` for the 600 dev lists alone, or `train` for the
 training lists too. The model's scores are kept in `out`, so a second run costs seconds. `trees` scores so many `lists`
@@ -36,8 +36,6 @@ from torchadapt.rerank.read import read_nbest
 from torchadapt.tensors.device import choose_device
 from torchadapt.text.source import Source
 
-SETS = ("clean", "other")
-
 
 def lists_of(options: dict[str, str], name: str, part: str) -> NbestLists:
     return read_nbest(Source(f"{options['data']}/nbest/librispeech-{name}-{part}.jsonl.gz"))
@@ -69,13 +67,14 @@ def errors(options: dict[str, str]) -> Iterator[list[str]]:
     device, defaults, settings = choose_device(options["device"]), registry.options("perceptron"), Settings()
     causal = KeptScores.open(options["model"], device)
     causal.options = options
-    with scratch() as folder:
-        write_plain(pool(options["data"]), folder / "pool.txt")
-        train(["method=kn", f"corpora.files={folder}/pool.txt", f"device={options['device']}"], folder / "pool")
-        trigram = ta.load(folder / "pool", device)
+    if not (run := Path(options["out"], "pool")).exists():
+        with scratch() as folder:
+            write_plain(pool(options["data"]), folder / "pool.txt")
+            train(["method=kn", f"corpora.files={folder}/pool.txt", f"device={options['device']}"], run)
+    trigram = ta.load(run, device)
     workspace = Workspace.of(Reader.of(settings, Observer()), Stages(Observer()), device, ExitStack())
     features = {"pool": [trigram], "causal": [causal], "pool and causal": [trigram, causal]}
-    for name in SETS:
+    for name in options["sets"].split(","):
         parts = {"train": options["train"], "test": "test"} | ({"dev": "dev"} if options["train"] == "train" else {})
         lists = {role: lists_of(options, name, part) for role, part in parts.items()}
         for label, models in features.items():
@@ -102,7 +101,7 @@ def trees(options: dict[str, str]) -> Iterator[list[str]]:
     model = CausalModel.open(options["model"], choose_device(options["device"]))
     peer = AutoModelForCausalLM.from_pretrained(model.network.name_or_path, dtype=torch.float32).to(model.device)
     texts, lengths = [], []
-    for name in SETS:
+    for name in options["sets"].split(","):
         lists = lists_of(options, name, "dev")
         spaced = np.linspace(0, len(lists) - 1, int(options["lists"])).astype(int)
         lists = lists.select(np.isin(np.arange(len(lists)), spaced))
@@ -139,8 +138,10 @@ def trees(options: dict[str, str]) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    defaults = {"model": "hf:openai-community/gpt2", "precision": "float32", "train": "dev", "lists": "20"}
-    options, _ = parse_args(__doc__, parts="errors,trees", out="runs/causal", device="cpu", **defaults)
+    defaults = {"model": "hf:openai-community/gpt2", "precision": "float32", "train": "dev", "lists": "10"}
+    options, _ = parse_args(
+        __doc__, parts="errors,trees", sets="clean,other", out="runs/causal", device="cpu", **defaults
+    )
     if "errors" in options["parts"]:
         header = ["Set", "Features", "Weights", "First pass", "Reranked", "Oracle", "p", "Seconds to score the test"]
         print_table(header, errors(options), labels=3)
