@@ -1,5 +1,7 @@
 """One small run of every method and main variant, for the tests that all of them must pass."""
 
+from causal_networks import write_causal
+
 import torchadapt as ta
 
 SHORT = {"search_rounds": 2, "iterations": 6}
@@ -26,6 +28,7 @@ CASES = {
     "msr": {"method": "msr", "lists": True, "dev": None, "options": {"rounds": 10, "limits": [1]}},
     "ime": {"method": "perceptron", "task": "ime", "order": 2, "options": {"epochs": 1, "characters": True}},
     "auto": {"method": "auto", "order": 2, "prune": {"size": 900}},
+    "finetune": {"method": "finetune", "causal": True, "dev": None, "options": {"epochs": 0.5}},
     "subwords": {"method": "linear", "subwords": {"size": 40}, "lowercase": True},
     "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
     "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
@@ -46,6 +49,12 @@ def stock_model(task):
     return path
 
 
+def causal_model(task):
+    """A tiny causal model in the task's folder."""
+    path = task.other.with_name("causal")
+    return path if path.exists() else write_causal(path)
+
+
 def files_of(name, task):
     return task.nbest if CASES[name].get("lists") else task.ime if CASES[name].get("task") == "ime" else task
 
@@ -63,6 +72,8 @@ def run_case(name, task, **changes):
         arguments["corpora"] = [task.background]
     if arguments.pop("arpa", False):
         arguments["corpora"] = [*arguments["corpora"], stock_model(task)]
+    if arguments.pop("causal", False):
+        arguments["corpora"] = [causal_model(task)]
     if arguments.pop("both", False):
         arguments["corpora"] = [task.background, task.train]
     return ta.adapt(**arguments | changes)
