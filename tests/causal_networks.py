@@ -52,7 +52,7 @@ def use_hub_cache(monkeypatch, folder):
     def offline(*arguments, **keys):
         raise ConnectionError
 
-    monkeypatch.setattr(hub.constants, "HF_HUB_CACHE", str(folder))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(folder))
     monkeypatch.setattr(hub, "model_info", offline)
 
 

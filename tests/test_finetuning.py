@@ -227,8 +227,8 @@ def test_a_run_serves_wherever_its_base_does_and_a_reranker_outlives_it(cli, fil
     write_cached(tmp_path / "hub", "f" * 40, seed=1)  # The run stays with its revision.
     figures = ta.evaluate("tuned", files.test, compare=f"hf:example/tiny@{COMMIT}")
     other = figures.pop("comparison")["other_perplexity"]
-    assert figures == pytest.approx(read_metrics("tuned")["test"], rel=1e-4)
-    assert other == pytest.approx(read_metrics("tuned")["baselines"]["unchanged"]["test"]["perplexity"], rel=1e-4)
+    assert figures == pytest.approx(read_metrics(Path("tuned"))["test"], rel=1e-4)
+    assert other == pytest.approx(read_metrics(Path("tuned"))["baselines"]["unchanged"]["test"]["perplexity"], rel=1e-4)
 
     with open("lists.jsonl", "w") as file:
         for number in range(60):

@@ -36,6 +36,13 @@ def outputs(model):
     return model(model.batch(lists))[0].tolist() + (outputs(model.first_pass) if model.first_pass else [])
 
 
+def finetuned(checkpoints):
+    """Fine-tune the model in the Hub's cache of `CAUSAL`."""
+    train, dev = (ta.Corpus.from_documents([text]) for text in ("w0 w1 w2\nW3, w1 w1\n" * 20, "w0 w1 w1"))
+    keys = {"options": {"rank": 2, "learning_rate": 0.03}, "spoken": True, "checkpoints": checkpoints, "device": "cpu"}
+    return ta.adapt("hf:example/tiny", train, dev, method="finetune", **keys).model
+
+
 def prose_scores(model):
     return [scores.tolist() for scores in model.word_scores(PROSE)]
 
@@ -86,6 +93,14 @@ def test_a_checkpoint_is_resumed(tmp_path, caplog):
     folder = shutil.copytree(FIRST / "checkpoints", tmp_path / "checkpoints")
     ta.adapt(FIRST / "text.txt", method="maxent", options={"tolerance": 1e-12}, checkpoints=folder, memory="8G")
     assert "Resuming" in caplog.text
+
+
+def test_a_checkpoint_of_fine_tuning_is_resumed(tmp_path, caplog, monkeypatch):
+    pytest.importorskip("transformers", reason="the extra speech is not installed")
+    use_hub_cache(monkeypatch, CAUSAL / "hub")
+    model = finetuned(shutil.copytree(CAUSAL / "checkpoints", tmp_path / "checkpoints"))
+    assert "Resuming" in caplog.text
+    assert outputs(model) == pytest.approx(outputs(ta.load(CAUSAL / "finetuned.safetensors", "cpu")), abs=1e-4)
 
 
 def test_a_cache_is_used(tmp_path, caplog):

@@ -27,7 +27,8 @@ torchadapt train 'corpora.files=[news.txt,stock.arpa]' domain.train=mine.txt out
   domain.test    text to report on
   speech.dev     audio with references, to tune on; speech.test to report on
   method         auto (default), kn, linear, count_merging, gli, map, fuzzy_map,
-                 ngram_weighting, maxent, selection; perceptron, boosting, msr
+                 ngram_weighting, maxent, selection; perceptron, boosting, msr;
+                 finetune
   task           ime: kana-kanji conversion, from surface/reading text
   order          3
   vocab          a file of words, or a number of words (default: all)
