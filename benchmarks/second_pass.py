@@ -24,7 +24,7 @@ from common import parse_args, print_table
 from speech_sets import BLANK, LABELS, Speech, trained
 
 import torchadapt as ta
-from torchadapt.adaptation.second_pass import CAUSAL_DEFAULTS, rescorer_of
+from torchadapt.adaptation.second_pass import rescorer_of
 from torchadapt.cli.patches.attributes import replaced
 from torchadapt.decode.hypotheses import Hypothesis, respelt
 from torchadapt.decode.options import RESCORED_COUNT
@@ -205,7 +205,8 @@ def main() -> None:
     if "reranker" in wanted:
         features = {entries[label]: second for label, second in causal.items()}
         reranker = trained_reranker(best, lists, dev.references, features, models / f"{name}-dev.jsonl")
-        steps.append(reranked("trained reranker", last, best, reranker, kept, margin=CAUSAL_DEFAULTS["margin"]))
+        margin = RescoreOptions().for_causal_model["margin"]
+        steps.append(reranked("trained reranker", last, best, reranker, kept, margin=margin))
     print_steps([*steps, oracle(last, test.references)], test.references)
 
 

@@ -108,6 +108,12 @@ def test_whisper_takes_classes_and_a_causal_model_and_keeps_its_times(tmp_path, 
         lambda text: 5 * LN_10 * float(scorer.score([text])) + 0.5 * len(text.split()),
     )
     assert joined(last.words) == last.text != after.text
+    (by_default,) = ta.transcribe(model, audio, rerank=causal, rescore={"margin": 1000.0}, **keys)
+    assert_rescored(
+        by_default.alternatives,
+        after.alternatives,
+        lambda text: 0.2 * LN_10 * float(scorer.score([text])) + 0.5 * len(text.split()),
+    )
 
 
 def test_a_long_recording_is_reranked_segment_by_segment():

@@ -247,7 +247,7 @@ def evaluate(
     model = _load(model, given.device, given) if isinstance(model, str | os.PathLike) else with_keys(model, given)
     source = Source(entry, given.files)
     if nbest is not None:
-        model, given = for_lists(source, model, given)
+        model, given, options = for_lists(source, model, given, options)
     other = with_keys(rival_of(compare, model, given, _load, of_lists=nbest is not None), given)
     note_evaluate_keys(model, other, given, options, nbest is not None)
     fields: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """The keys of `evaluate` are followed here: what it compares with, where it writes, and what it ignores."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,14 +30,16 @@ def model_of_keys(model: Any, rerank: Any, of_lists: bool) -> Any:
     return rerank
 
 
-def for_lists(lists: Source, model: Any, given: Settings) -> tuple[Any, Settings]:
+def for_lists(lists: Source, model: Any, given: Settings, options: ListOptions) -> tuple[Any, Settings, ListOptions]:
     """Return the model and the keys as they suit these lists. A reranker reads them as it did in training."""
     first_pass = first_pass_of(lists)
+    if first_pass:
+        options = replace(options, rescore=options.rescore.after(first_pass.kind))
     if isinstance(model, Reranker):
         note_other_first_pass(model.speech.first_pass, first_pass)
-        return model, given
+        return model, given, options
     given = for_lists_of(first_pass, given)
-    return with_keys(model, given), given
+    return with_keys(model, given), given, options
 
 
 def rival_of(compare: Any, model: Any, settings: Settings, load: Loader, of_lists: bool) -> Any:

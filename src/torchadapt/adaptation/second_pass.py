@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, require
+from ..base.errors import InputError
 from ..models.base import LanguageModel
 from ..pretrained.causal import CausalModel
 from ..rerank.lists import NbestLists
@@ -20,15 +20,6 @@ from ..text.reader import corpus_of_sentences
 from ..text.vocabulary import UNK
 from .checks import check_text
 from .ignored import note_ignored
-
-CAUSAL_DEFAULTS = {"weight": 0.5, "word_bonus": 1.0, "margin": 4.0}
-"""These were chosen on dev speech, for scores that are natural logarithms. `benchmarks/second_pass.py` shows how."""
-
-_NGRAM_DEFAULTS = {"word_bonus": 0.0, "unknown_cost": 20.0, "margin": math.inf}
-_NO_WEIGHT = (
-    "A language model needs a weight to rerank with. Give one, such as rescore.weight=0.5, or have it found: train "
-    "method=perceptron with the model in corpora.files."
-)
 
 
 class _NgramLogProbs:
@@ -72,11 +63,10 @@ def rescorer_of(model: Any, options: RescoreOptions) -> Rescorer:
         return Rescorer(partial(reranker_scores, model), count, options.given.get("margin", math.inf))
     log_probs: Callable[[NbestLists], np.ndarray]
     if isinstance(model, CausalModel):
-        keys, log_probs = CAUSAL_DEFAULTS | options.given, partial(_causal_log_probs, model)
+        keys, log_probs = options.for_causal_model, partial(_causal_log_probs, model)
         model.load()
     elif isinstance(model, LanguageModel):
-        require(options.weight is not None, _NO_WEIGHT)
-        keys = _NGRAM_DEFAULTS | options.given
+        keys = options.for_ngram_model
         log_probs = _NgramLogProbs(model, keys["unknown_cost"])
     else:
         raise InputError("Rescoring needs a path, hf:NAME, or what torchadapt.load returns for one of them.")

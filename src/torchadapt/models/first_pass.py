@@ -19,7 +19,8 @@ class FirstPass:
     """The recogniser `asr` was searched in `language` for `count` transcripts, with the keys that `search` spells out.
 
     `model` and `terms` are digests, and `rerank` names a second pass that the lists have had already. Each is empty if
-    there was none. The transcripts have their written forms if `written` is true.
+    there was none. The transcripts have their written forms if `written` is true. `kind` is the recogniser's, `ctc`
+    or `whisper`.
     """
 
     asr: str
@@ -30,6 +31,7 @@ class FirstPass:
     terms: str = ""
     search: str = ""
     rerank: str = ""
+    kind: str = ""
 
     def header(self) -> dict[str, Any]:
         """Return the fields as JSON values, without the empty ones."""

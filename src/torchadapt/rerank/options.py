@@ -1,8 +1,16 @@
 """These are the keys `rescore.*`. The module imports no torch, so that they are checked at once."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 from ..base.errors import require
+
+# These were chosen on dev speech; docs/second_pass_results.md has the figures. Whisper has a neural model of its own,
+# so a second one gets less weight.
+_CAUSAL_DEFAULTS = {"weight": 0.5, "word_bonus": 1.0, "margin": 4.0}
+_CAUSAL_DEFAULTS_AFTER_WHISPER = {"weight": 0.2, "word_bonus": 0.5}
+_NGRAM_DEFAULTS = {"word_bonus": 0.0, "unknown_cost": 20.0, "margin": math.inf}
 
 
 @dataclass(frozen=True)
@@ -18,6 +26,7 @@ class RescoreOptions:
     unknown_cost: float | None = None
     count: int | None = None
     margin: float | None = None
+    _after_whisper: bool = False
 
     def __post_init__(self) -> None:
         is_valid = 0 <= (self.weight or 0) <= 1000
@@ -30,4 +39,23 @@ class RescoreOptions:
     @property
     def given(self) -> dict[str, float]:
         """These are the keys that are not None."""
-        return {key: value for key, value in vars(self).items() if value is not None}
+        return {key: value for key, value in vars(self).items() if value is not None and not key.startswith("_")}
+
+    def after(self, recogniser_kind: str) -> Self:
+        """Return these keys for the lists of a recogniser of this kind, on which the defaults depend."""
+        return replace(self, _after_whisper=recogniser_kind == "whisper")
+
+    @property
+    def for_causal_model(self) -> dict[str, float]:
+        """These are the keys for a causal model, with the defaults for those that were left out."""
+        return _CAUSAL_DEFAULTS | (_CAUSAL_DEFAULTS_AFTER_WHISPER if self._after_whisper else {}) | self.given
+
+    @property
+    def for_ngram_model(self) -> dict[str, float]:
+        """These are the keys for an n-gram model, which has no default weight."""
+        require(
+            self.weight is not None,
+            "A language model needs a weight to rerank with. Give one, such as rescore.weight=0.5, or have it found: "
+            "train method=perceptron with the model in corpora.files.",
+        )
+        return _NGRAM_DEFAULTS | self.given

@@ -39,4 +39,5 @@ def described(
         terms=_digest(terms) if terms else "",
         search=" ".join(f"{key}={value:g}" for key, value in sorted(keys.items())),
         rerank="" if rerank is None else getattr(rerank, "kind", None) or str(rerank),
+        kind=info.kind,
     )

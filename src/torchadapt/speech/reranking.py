@@ -90,7 +90,7 @@ def reranking_for(
     note_rescore_keys(options, second)
     if second is None:
         return None
-    rescorer = rescorer_of(second, options)
+    rescorer = rescorer_of(second, options.after(info.kind))
     require(not second.text.readings, "rerank= is a run of task=ime, which is not for speech. Give another.")
     require((options.count or 1) <= MAX_COUNT, f"rescore.count must be from 1 to {MAX_COUNT}.")
     depth = RESCORED_COUNT if info.kind == "ctc" else FusionOptions().with_keys(keys).beams
