@@ -49,22 +49,11 @@ def quote(text: str, limit: int = 60) -> str:
     return repr(text if len(text) <= limit else text[:limit] + "...")
 
 
-_NOT_YET = {
-    "rerank": "Write lists with transcribe count=30, and rescore them with evaluate nbest=.",
-}
-
-
-def not_yet(key: str) -> InputError:
-    """Make the error for a key that is planned. It says what serves in the meantime."""
-    return InputError(f"{key} is not available yet. {_NOT_YET[key]}")
-
-
 def unknown_key(key: str, known: Sequence[str], noun: str = "key") -> InputError:
     """Make the error for an unknown key. It suggests the closest known key, or lists them all."""
-    if noun == "key" and key in _NOT_YET:
-        return not_yet(key)
-    close = get_close_matches(key, known, 1) or [name for name in known if name.endswith("." + key)]
-    remedy = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(known) or 'none'}."
+    in_groups = [name for name in known if name.endswith("." + key)]
+    close = in_groups if len(in_groups) > 1 else get_close_matches(key, known, 1) or in_groups
+    remedy = f"Did you mean {' or '.join(close)}?" if close else f"Known: {', '.join(known) or 'none'}."
     return InputError(f"Unknown {noun} {key}. {remedy}")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-from ..adaptation.loading import Loader, find_model, model_for_speech
+from ..adaptation.loading import Loader, model_for_speech
 from ..adaptation.search_keys import search_keys
 from ..adaptation.settings import Settings
 from ..base.errors import log, require
@@ -18,6 +18,8 @@ from ..models.speech_settings import SpeechSettings
 from ..pretrained.description import RecogniserInfo, describe
 from ..pretrained.files import is_folder, require_library
 from ..rerank.options import RescoreOptions
+from ..text.hub import is_pretrained
+from ..text.stock import is_stock
 from ..text.terms import read_terms
 from .guidance import guidance_for
 from .searches import load_recogniser, search_for
@@ -50,6 +52,12 @@ class TranscribeOptions:
     def __post_init__(self) -> None:
         require(1 <= self.count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
         search_keys(self.search)
+        if isinstance(self.rerank, str) and not (is_pretrained(self.rerank) or is_stock(self.rerank)):
+            require(
+                os.path.exists(os.path.expanduser(self.rerank)),
+                f"rerank={self.rerank}: no such file or folder. Check the path, or for a model of the Hugging Face Hub "
+                f"give rerank=hf:{self.rerank}.",
+            )
 
     def writer(self, utterances: Sequence[Utterance]) -> TranscriptWriter | None:
         """Check the output, and return its writer if there is one. `-` is standard output."""
@@ -107,8 +115,6 @@ def recognise(
     """Write and yield the transcripts as they are ready, under a model, its path or None."""
     require_library("transformers")
     terms = read_terms(options.terms, given.files)
-    if isinstance(options.rerank, str):
-        find_model(options.rerank, given)
     if options.asr:
         search_keys(options.search, describe(options.asr))  # A wrong name is refused before anything slow starts.
     with stage("load"):
