@@ -134,7 +134,10 @@ class JointModel(nn.Module):
             loss, expected = sample.loss_and_expected(self.weights(offsets, sample.mean, links, loadings))
             total += loss
             # Where far less is expected than observed, the expected count alone would ask for a huge step.
-            self._curvatures.append(torch.maximum(expected, sample.observed * 0.2))
+            curvature = torch.maximum(expected, sample.observed * 0.2)
+            # Each chain's step would mend the whole error by itself. Together they would overshoot, and every swing
+            # lifts all scores of a history, which the likelihood cannot see. So each chain takes only its share.
+            self._curvatures.append(curvature.mul_(len(self.level.chains)))
             self.spread_(gradient, sample.tree.collect_(expected.sub_(sample.observed)), links, loadings)
         return total.item(), gradient
 
