@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import torch
@@ -17,6 +17,7 @@ from ..adaptation.workspace import Workspace
 from ..base.observer import Observer
 from ..estimation.components import View
 from ..estimation.mixture import Mixture
+from ..maxent.background import Background
 from ..metrics.perplexity import Perplexity, counted
 from ..mixing.combine import weights_from_scores
 from ..mixing.general import GeneralText
@@ -32,7 +33,7 @@ from .auto_distil import with_distillation
 from .auto_leaning import Leaning, choose_leaning, leaning_fields
 from .maxent_domains import Adapted, adapt_maxent
 from .maxent_memory import bytes_needed
-from .maxent_training import Trainer
+from .maxent_training import Trainer, finished_models
 
 ONE_CHECK_TOKENS = 6000  # With less tuning text than this, each half of it is checked in turn.
 MAXENT_TOKENS = 1500  # With less tuning text than this, no max-ent model is tried.
@@ -40,6 +41,11 @@ EVIDENCE = 2.0  # A candidate must beat linear mixing by so many standard errors
 CLASS_MODELS: dict[str, dict[str, Any]] = {
     "model M": {"classes": [150], "class_history": True},
     "model M, two levels": {"classes": [40, 500], "class_history": True},
+}
+# Over a finished model, finer classes gain less, and each level would hold all of its n-grams once more.
+CLASS_MODELS_OVER_MODEL: dict[str, dict[str, Any]] = {
+    "model M of the text alone": {"classes": [150], "class_history": True, "text_alone": True},
+    "model M": {"classes": [40], "class_history": True},
 }
 # Each step takes about these multiples of the time that counting took.
 _COST = {"gli": 3, "ngram_weighting": 5, "maxent": 20, "classes": 30, "distil": 25}
@@ -93,6 +99,11 @@ class Search:
         self.skipped: list[str] = []
         self.leaning = Leaning()
 
+    @cached_property
+    def _background(self) -> Background | None:
+        """All max-ent models share this, so that its text is sampled once."""
+        return finished_models(self.dataset, self.workspace)
+
     def _has_time(self, step: str, name: str | None = None) -> bool:
         if self.deadline is None or time.monotonic() + (_COST[step] + 4) * self.counting_seconds <= self.deadline:
             return True
@@ -109,14 +120,15 @@ class Search:
         need = bytes_needed(dataset, registry.options("maxent", overrides), self.counts)
         return f"it would need about {shown(need)}" if need > self.workspace.budget.limit else None
 
-    def _maxent(self, label: str, **overrides: Any) -> Adapted:
+    def _maxent(self, label: str, text_alone: bool = False, **overrides: Any) -> Adapted:
         """Train a max-ent model. Its prior is searched only on text that no candidate is judged by."""
         dataset = self.dataset
         checks, split = _checked_parts(self.counts.dev_views(dataset)), self.counts.splits(dataset)[0]
         if len(checks) == 1:
             split = replace(split, dev=_hidden(split.dev, checks[0][0]))
         overrides = {"tune": len(checks) == 1, "search_rounds": 4, "tolerance": 5e-4} | overrides
-        return adapt_maxent(Trainer(dataset, registry.options("maxent", overrides), self.workspace, label), split)
+        options = registry.options("maxent", overrides)
+        return adapt_maxent(Trainer(dataset, options, self.workspace, label, self._background, text_alone), split)
 
     def _general(self, dataset: Dataset) -> GeneralText | None:
         return general_text(dataset, self.workspace, self.leaning.share, self.leaning.cost_limit)
@@ -184,13 +196,13 @@ class Search:
 
     def _class_models(self) -> dict[str, Adapted]:
         """Train those class-factored models that the text, the memory and the time allow."""
-        dataset, largest = self.dataset, list(CLASS_MODELS.values())[-1]
-        if obstacle := self._maxent_obstacle(**largest) or ("they need text" if dataset.models else None):
+        class_models = CLASS_MODELS_OVER_MODEL if self.dataset.models else CLASS_MODELS
+        if obstacle := self._maxent_obstacle(**list(class_models.values())[-1]):
             self.skipped.append(f"class models: {obstacle}")
             return {}
         return {
             label: self._maxent(label, **overrides)
-            for label, overrides in CLASS_MODELS.items()
+            for label, overrides in class_models.items()
             if self._has_time("classes", label)
         }
 
@@ -218,9 +230,13 @@ class Search:
         weights = weights_from_scores(all_scores.index_select(1, counted(tokens).nonzero()[:, 0]))
         model = MixedModel([fitted.model, *(adapted.model for adapted in trained.values())], weights)
         parameters = fitted.parameters | {"components": [name, *trained], "weights": weights}
+        mixed = model.mix(all_scores)
+        # Over a finished model they may gain nothing, and would still make the file several times as large.
+        if dataset.models and Perplexity.of(mixed, tokens).value >= Perplexity.of(scores, tokens).value:
+            self.skipped.append("class models: they do not lower the perplexity of the tuning text")
+            return fitted
         if dataset.dev:
             return Fitted(dataset, model, parameters)
-        mixed = model.mix(all_scores)
         held_out = Perplexity.of(mixed, tokens, dataset.vocabulary.closed)
         return Fitted(dataset, model, parameters, held_out, held_out_scores=mixed)
 

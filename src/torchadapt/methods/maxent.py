@@ -27,9 +27,9 @@ def check(inputs: Inputs, options: Options) -> None:
     if options.classes:
         inputs.refuse_backoff_keys("a model with classes", ["prune"])
     Graph.of(names, options.parents)  # This refuses parents that form no hierarchy.
-    if options.classes or options.is_interpolated:
+    if options.is_interpolated:
         for source in inputs.corpora:
-            source.require_text("method=maxent with classes or interpolated domains")
+            source.require_text("method=maxent with interpolated domains")
     if isinstance(options.classes, str):
         find_files(options.classes)
 

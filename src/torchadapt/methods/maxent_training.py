@@ -11,6 +11,7 @@ from ..adaptation.dataset import Dataset
 from ..adaptation.fitting import fit
 from ..adaptation.workspace import Workspace
 from ..estimation.components import Components
+from ..maxent.background import Background
 from ..maxent.classes import read_classes
 from ..maxent.events import Events
 from ..maxent.fit import fit_level
@@ -41,28 +42,45 @@ class Trained:
     parameters: dict[str, Any]
 
 
-def _prior_mean(dataset: Dataset, workspace: Workspace) -> BackoffModel:
+def finished_models(dataset: Dataset, workspace: Workspace) -> Background | None:
     """Mix the dataset's finished models: at tuned weights if there is a dev text, and else at equal ones."""
-    models = dataset.models
+    if not (models := dataset.models):
+        return None
     weights = None if dataset.dev and len(models) > 1 else [1.0] * len(models)
     model = fit(replace(dataset, components=models, background_size=0), Recipe(weights=weights), workspace).model
     assert isinstance(model, BackoffModel)
-    return model
+    return Background(model, dataset.settings.seed)
 
 
 class Trainer:
-    """The mixture of any finished models in the dataset is the prior's mean. `name` labels curves and checkpoints."""
+    """`name` labels a trainer's curves and checkpoints.
 
-    def __init__(self, dataset: Dataset, options: MaxentOptions, workspace: Workspace, name: str = "maxent") -> None:
+    The dataset's `finished_models`, which may be given as `background`, help to find the classes. They are also the
+    prior's mean, unless the model is to learn from the `text_alone`.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        options: MaxentOptions,
+        workspace: Workspace,
+        name: str = "maxent",
+        background: Background | None = None,
+        text_alone: bool = False,
+    ) -> None:
         self.dataset, self.options, self.workspace, self.name = dataset, options, workspace, name
-        self.background = _prior_mean(dataset, workspace) if dataset.models else None
+        self.background = background or finished_models(dataset, workspace)
+        self.mean = self.background.model if self.background and not text_alone else None
         self.checkpoints = checkpoints_of(dataset, options, workspace.checkpoint_folder)
 
     def _tokens(self, texts: Sequence[Text]) -> Tensor:
         return torch.cat([self.workspace.counts.tokens(self.dataset, text) for text in texts])
 
     def classes(self, texts: Sequence[Text]) -> list[Tensor]:
-        """Return each word's class [V] at each level. They are read from the user's file, or clustered on `texts`."""
+        """Return each word's class [V] at each level. They are read from the user's file, or clustered on `texts`.
+
+        Text that is sampled from the background is clustered with them.
+        """
         vocabulary, options, workspace = self.dataset.vocabulary, self.options, self.workspace
         if isinstance(options.classes, str):
             by_level = read_classes(options.classes, vocabulary, self.dataset.settings.files)
@@ -73,11 +91,14 @@ class Trainer:
 
         with workspace.stage("cluster"):
             progress = workspace.observer.progress
-            return nested_classes(self._tokens(texts), len(vocabulary), options.class_sizes, progress=progress)
+            tokens = self._tokens(texts)
+            if self.background:
+                tokens = torch.cat([tokens, self.background.tokens])
+            return nested_classes(tokens, len(vocabulary), options.class_sizes, progress=progress)
 
     def levels(self, texts: Sequence[Text], classes: Sequence[Tensor]) -> tuple[list[Level], list[Events]]:
         """Return the features of each level of the class hierarchy, and the events of each text."""
-        dataset, background, order = self.dataset, self.background, self.dataset.settings.order
+        dataset, background, order = self.dataset, self.mean, self.dataset.settings.order
         with self.workspace.stage("count"):
             counts = [self.workspace.counts.text_counts(dataset, text).loaded() for text in texts]
             class_counts = None
@@ -109,11 +130,12 @@ class Trainer:
         weights, priors, descriptions = [], [], []
         for place, level in enumerate(levels):
             with workspace.stage("train"):
-                prior = (
-                    like.priors[place] if like else starting_prior(graph, options, settings.order, len(level.chains))
-                )
+                if like:
+                    prior = like.priors[place]
+                else:
+                    prior = starting_prior(graph, options, settings.order, len(level.chains), bool(self.mean))
                 joint = JointModel(level, graph, [Sample(level, events) for events in events_by_text], prior)
-                if not self.background:
+                if not self.mean:
                     joint.start_from_counts()
                 name = "/".join(filter(None, [self.name, label, f"level{place + 1}" if classes else ""]))
                 solver = Solver(name, joint, options, workspace.observer, self.checkpoints)
