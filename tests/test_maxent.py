@@ -259,6 +259,30 @@ def test_the_loss_is_that_of_the_model_even_where_scores_would_overflow(tmp_path
     )
 
 
+def test_word_and_class_histories_do_not_overshoot_together(tmp_path):
+    """Where words are their own classes, both chains have the same features, and a Newton step each is twice too long.
+
+    Frequent histories then swing, and their scores drift up to the cap.
+    """
+    classes = str(write(tmp_path / "classes.txt", "".join(f"{word} {word}\n" for word in WORDS)))
+    options = registry.options("maxent", {"classes": classes, "class_history": True})
+    dataset, workspace = open_dataset([as_corpus(TEXTS[0] * 200)])
+    trainer = Trainer(dataset, options, workspace)
+    (level, _), (events,) = trainer.levels(dataset.texts, trainer.classes(dataset.texts))
+    prior = torch.tensor([6.0, 0.0])[:, None, None].expand(2, 1, len(level.tree.tiers))
+    joint = JointModel(level, Graph.of(["text"]), [Sample(level, events)], prior)
+    joint.start_from_counts()
+    joint.objective(joint.offsets.detach())
+    newton_step = joint.preconditioner()
+    (gradient,) = torch.autograd.grad(joint(), joint.offsets)
+    error = torch.randn(len(gradient), generator=torch.Generator().manual_seed(0))
+    for _ in range(20):  # Power iteration finds the error that a step overshoots most.
+        error = error / error.abs().max() * 0.01
+        step = newton_step(joint.objective(joint.offsets.detach() + error)[1] - gradient)
+        overshoot, error = step.norm() / error.norm(), step
+    assert 0.8 < overshoot < 1.2
+
+
 def test_a_tiny_domain_variance_gives_the_pooled_model():
     texts = {"a": TEXTS[0], "domain": TEXTS[1]}
     joint = maxent(texts, variance={"global": 2, "a": 1e-6, "domain": 1e-6}, l1=0)
