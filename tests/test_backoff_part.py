@@ -1,10 +1,13 @@
 """A model with classes has a back-off part, which a first pass searches with."""
 
+import json
 from pathlib import Path
 
 import pytest
 import torch
 from helpers import read_sentences, write
+from test_stored_fixtures import THIRD, outputs
+from test_train_terms import whisper
 
 import torchadapt as ta
 
@@ -45,4 +48,19 @@ def test_the_stored_part_has_the_terms_and_the_search_keys(task, tmp_path, domai
     part = ta.load(tmp_path / "model.safetensors", "cpu").backoff_part()
     assert part.speech.search == {"weight": 0.7} and part.speech.terms[0].written == "zoq fot pik"
     assert part.word_scores(["zoq fot pik"])[0][2] > -1
+    assert model.score(["zoq fot pik"]).item() > part.score(["zoq fot pik"]).item() - 2.1  # The second pass keeps it.
     assert torch.equal(part.next_word(HISTORIES), model.backoff_part().next_word(HISTORIES).cpu())
+
+
+def test_a_stored_part_is_read_and_not_derived():
+    expected = json.loads((THIRD / "outputs.json").read_text())["its_backoff_part"]
+    model = ta.load(THIRD / "backoff_part.safetensors", "cpu")
+    assert model.kept_part and outputs(model.backoff_part()) == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_part_has_the_background_for_whisper(task, tmp_path):
+    options, asr = MODEL_M | {"iterations": 3}, whisper(tmp_path / "whisper")
+    model = ta.adapt(task.other, task.train, method="maxent", options=options, asr=asr, spoken=False).model
+    ta.save(model, tmp_path / "model.safetensors")
+    part = ta.load(tmp_path / "model.safetensors", "cpu").backoff_part()
+    assert part.speech.asr == asr and isinstance(part.speech.background, ta.BackoffModel)

@@ -58,10 +58,10 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
 
 def _format_version(description: dict[str, Any]) -> int:
     """Return the earliest version that can hold the model, so that as many installations as possible can read it."""
-    if (
-        description.get("speech", {}).keys() & {"terms", "background", "first_pass"}
-        or BACKGROUND in description["models"]
-    ):
+    if description.get("speech", {}).keys() & {"terms", "background", "first_pass"} or description["models"].keys() & {
+        BACKGROUND,
+        BACKOFF_PART,
+    }:
         return 3
     if description["kind"] not in _KINDS_OF_1:
         return 3

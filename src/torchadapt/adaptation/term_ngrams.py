@@ -1,10 +1,13 @@
 """The given terms enter a finished back-off model here, whatever its method, so that other decoders gain from them."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.errors import log, quote
+from ..models.base import LanguageModel
+from ..models.mixed import MixedModel
 from ..ngram.phrases import with_phrases
 from ..tensors.ops import to_device
 from ..text.split import split
@@ -16,6 +19,7 @@ from .workspace import Workspace
 
 _SHARE = 1e-4  # A term of weight 1 is about as common as the thousandth word of a language.
 _MOST_SHARE = 0.05  # The words of all terms together take no more of the text than this.
+_PART_WEIGHT = 0.3  # Beside a model with classes, the back-off part with the terms has this weight.
 _BYTES_PER_NGRAM = 60
 
 
@@ -58,6 +62,18 @@ def _is_known(dataset: Dataset) -> np.ndarray:
     return is_known
 
 
+def _following(model: LanguageModel, part: LanguageModel) -> LanguageModel:
+    """Return the model with its new back-off part, and with scores that follow that part.
+
+    A part that is only kept beside the model is mixed in, or the second pass would take the terms out again.
+    """
+    if not model.kept_part:
+        return model.with_backoff_part(part)
+    alone = copy(model)
+    alone.kept_part = None
+    return MixedModel([part, alone], [_PART_WEIGHT, 1 - _PART_WEIGHT])
+
+
 def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> Fitted:
     """Raise the phrases in the fitted model's back-off part."""
     if not len(phrases.lengths):
@@ -71,4 +87,4 @@ def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> 
         arrays = tokens, shares.astype(np.float32), _is_known(fitted.dataset)
         model = with_phrases(part, *(to_device(array, workspace.device) for array in arrays))
     # A held-out figure would be that of the model without the terms.
-    return replace(fitted, model=fitted.model.with_backoff_part(model), held_out=None, is_linear=False)
+    return replace(fitted, model=_following(fitted.model, model), held_out=None, is_linear=False)
