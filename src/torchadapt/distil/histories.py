@@ -40,6 +40,6 @@ class Histories:
         """
         tokens = sample_tokens(model, -(-size // _ATTEMPTS), _ATTEMPTS, seed)
         is_word = (tokens != BOS) & (tokens != EOS)
-        lacking = oov_rate - np.count_nonzero(tokens == UNK) / max(np.count_nonzero(is_word), 1)
+        lacking = oov_rate - int((tokens == UNK).sum()) / max(int(is_word.sum()), 1)
         tokens[is_word & (np.random.default_rng([seed, 1]).random(len(tokens)) < lacking)] = UNK
         return cls.of(to_device(tokens, model.device), model.order)
