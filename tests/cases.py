@@ -33,6 +33,12 @@ CASES = {
     "maxent": {"method": "maxent", "arpa": True, "cutoffs": [0, 1], "options": SHORT},
     "maxent-mixed-target": {"method": "maxent", "train": None, "both": True, "closed_vocab": True, "options": SHORT},
     "maxent-model-m": {"method": "maxent", "dev": None, "options": SHORT | {"classes": [8], "class_history": True}},
+    "maxent-model-m-arpa": {
+        "method": "maxent",
+        "arpa": True,
+        "order": 2,
+        "options": {"tune": False, "iterations": 6, "classes": [6], "class_history": True},
+    },
     "maxent-interpolated": {
         "method": "maxent",
         "order": 2,
