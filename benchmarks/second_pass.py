@@ -96,7 +96,7 @@ def guidance_of(model: Any) -> Guidance:
 def reranked(name: str, before: Step, model: Any, second: Any, kept: Sequence[KeptScores], **keys: float) -> Step:
     """Rerank the lists that `model` gave with the model `second`, as `transcribe` does."""
     reranking = reranking_for(second, RescoreOptions(**keys), model, guidance_of(model), ASR, {})
-    start = time.process_time() - sum(scores.saved_seconds for scores in kept)
+    start = time.process_time() + sum(scores.saved_seconds for scores in kept)
     lists = reranking.reordered(before.lists)
     seconds = time.process_time() + sum(scores.saved_seconds for scores in kept) - start
     return Step(name, lists, before.seconds + seconds, before)

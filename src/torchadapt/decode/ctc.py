@@ -99,7 +99,7 @@ class CTCDecoder:
         term_words = self._terms.words if self._terms else ()
         with torch.no_grad():
             self._binding = (
-                bind(self._part, self._labels, term_words) if model else without_model(self._labels, self._device)
+                bind(self._part, self._labels, term_words) if self._part else without_model(self._labels, self._device)
             )
 
     def _batches(self, utterances: list[Tensor], hypotheses: int) -> Iterator[list[int]]:
