@@ -115,14 +115,21 @@ def dev_lists(model: Any, dev: Speech) -> tuple[Lists, list[dict[str, int]]]:
 
 
 def print_weights(name: str, second: Any, lists: Lists, errors: list[dict[str, int]]) -> None:
-    """Print the dev errors by weight: for some bonuses at the widest margin, and for shortlists at the usual bonus."""
+    """Print the dev errors by weight: for some bonuses at the widest margin, and for shortlists at the usual bonus.
+
+    The last column has no limit on the cost of a list's best hypothesis.
+    """
+    max_cost = RescoreOptions().for_causal_model["max_cost"]
 
     def errors_at(**keys: float) -> str:
-        best = rescorer_of(second, RescoreOptions(**{"margin": DEV_MARGIN} | keys)).reordered(lists)
+        best = rescorer_of(second, RescoreOptions(**{"margin": DEV_MARGIN, "max_cost": max_cost} | keys)).reordered(
+            lists
+        )
         return str(sum(by_text[found[0].text] for by_text, found in zip(errors, best, strict=True)))
 
     columns = [{"word_bonus": bonus} for bonus in (0.0, 1.0, 2.0)]
     columns += [{"count": count, "margin": margin} for count, margin in product((10, 30), (2.0, 4.0, 6.0))]
+    columns.append({"margin": 4.0, "max_cost": 1000.0})
     header = [" ".join(f"{key}={value:g}" for key, value in keys.items()) for keys in columns]
     weights = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
     rows = [[f"{weight:g}", *(errors_at(weight=weight, **keys) for keys in columns)] for weight in weights]

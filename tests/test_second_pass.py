@@ -108,12 +108,27 @@ def test_whisper_takes_classes_and_a_causal_model_and_keeps_its_times(tmp_path, 
         lambda text: 5 * LN_10 * float(scorer.score([text])) + 0.5 * len(text.split()),
     )
     assert joined(last.words) == last.text != after.text
-    (by_default,) = ta.transcribe(model, audio, rerank=causal, rescore={"margin": 1000.0}, **keys)
+    (by_default,) = ta.transcribe(model, audio, rerank=causal, rescore={"margin": 1000.0, "max_cost": 99}, **keys)
     assert_rescored(
         by_default.alternatives,
         after.alternatives,
         lambda text: 0.2 * LN_10 * float(scorer.score([text])) + 0.5 * len(text.split()),
     )
+
+
+def test_a_causal_model_leaves_alone_what_it_finds_too_unlikely(tmp_path, causal):
+    model, texts = ta.load(causal, "cpu"), ["we fed the cat and the dog", "we"]
+    scores = LN_10 * model.score(texts)
+    cost = -float(scores[0]) / (len(texts[0]) + 4)
+    assert scores[1] > scores[0] + 5
+    records = [json.dumps({"id": f"u{number}", "hyps": [[texts[0], 0], [texts[1], -1]]}) for number in range(10)]
+    (tmp_path / "lists.jsonl").write_text("\n".join(records))
+    used, unused = (
+        ta.evaluate(model, nbest=tmp_path / "lists.jsonl", rescore={"word_bonus": 0, "max_cost": share * cost})
+        for share in (1.01, 0.99)
+    )
+    assert (used["changed"], unused["changed"]) == (10, 0)
+    assert "10 of 10" in unused["warnings"][0] and "warnings" not in used
 
 
 def test_a_long_recording_is_reranked_segment_by_segment():

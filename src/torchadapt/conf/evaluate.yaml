@@ -23,6 +23,7 @@ rescore:              # for rerank, or for the model of nbest; null: by the kind
   unknown_cost: null
   count: null         # the hypotheses of a list that are scored,
   margin: null        # if they are this close to its best
+  max_cost: null      # a causal model leaves a list alone if its best costs more nats a byte
 references: null      # for lists that do not hold them
 nbest_format: null    # jsonl, kaldi, espnet, nemo, mlm, moses or srilm; null: recognised
 acoustic_scale: null

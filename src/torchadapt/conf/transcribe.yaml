@@ -29,3 +29,4 @@ rescore:              # null: by the kind of model
   unknown_cost: null
   count: null         # the hypotheses of a list that are scored,
   margin: null        # if they are this close to its best
+  max_cost: null      # a causal model leaves a list alone if its best costs more nats a byte

@@ -8,7 +8,7 @@ from ..base.errors import require
 
 # These were chosen on dev speech; docs/second_pass_results.md has the figures. Whisper has a neural model of its own,
 # so a second one gets less weight.
-_CAUSAL_DEFAULTS = {"weight": 0.5, "word_bonus": 1.0, "margin": 4.0}
+_CAUSAL_DEFAULTS = {"weight": 0.5, "word_bonus": 1.0, "margin": 4.0, "max_cost": 1.6}
 _CAUSAL_DEFAULTS_AFTER_WHISPER = {"weight": 0.2, "word_bonus": 0.5}
 _NGRAM_DEFAULTS = {"word_bonus": 0.0, "unknown_cost": 20.0, "margin": math.inf}
 
@@ -18,7 +18,8 @@ class RescoreOptions:
     """A bare model adds `weight` times its natural log probability to a score, and `word_bonus` for each word.
 
     A word that it lacks has the log probability -`unknown_cost`. Only the first `count` hypotheses of a list are
-    scored, and only those within `margin` of its best. None leaves a key to the kind of model.
+    scored, and only those within `margin` of its best. A causal model leaves a list alone if its best costs more than
+    `max_cost` nats a byte. None leaves a key to the kind of model.
     """
 
     weight: float | None = None
@@ -26,6 +27,7 @@ class RescoreOptions:
     unknown_cost: float | None = None
     count: int | None = None
     margin: float | None = None
+    max_cost: float | None = None
     _after_whisper: bool = False
 
     def __post_init__(self) -> None:
@@ -35,6 +37,7 @@ class RescoreOptions:
             require(abs(getattr(self, key) or 0) <= 1000, f"rescore.{key} must be from -1000 to 1000.")
         require(self.count is None or self.count >= 1, "rescore.count must be 1 or more.")
         require((self.margin or 0) >= 0, "rescore.margin must be 0 or more.")
+        require((self.max_cost or 0) >= 0, "rescore.max_cost must be 0 or more.")
 
     @property
     def given(self) -> dict[str, float]:
@@ -47,8 +50,12 @@ class RescoreOptions:
 
     @property
     def for_causal_model(self) -> dict[str, float]:
-        """These are the keys for a causal model, with the defaults for those that were left out."""
-        return _CAUSAL_DEFAULTS | (_CAUSAL_DEFAULTS_AFTER_WHISPER if self._after_whisper else {}) | self.given
+        """These are the keys for a causal model, with the defaults for those that were left out.
+
+        A weight that is given holds for every list, unless `max_cost` is given too.
+        """
+        defaults = _CAUSAL_DEFAULTS | (_CAUSAL_DEFAULTS_AFTER_WHISPER if self._after_whisper else {})
+        return defaults | ({} if self.weight is None else {"max_cost": math.inf}) | self.given
 
     @property
     def for_ngram_model(self) -> dict[str, float]:

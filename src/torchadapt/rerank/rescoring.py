@@ -81,12 +81,10 @@ def model_log_probs(model: LanguageModel, lists: NbestLists, unknown_cost: float
     return math.log(10) * known.astype(np.float64) - unknown_cost * unknown
 
 
-def weighted_scores(
-    log_probs: Callable[[NbestLists], np.ndarray], weight: float, word_bonus: float, lists: NbestLists
-) -> np.ndarray:
-    """Return the scores [H] with a bare model's weighted `log_probs` added, and a bonus for each word."""
+def weighted_scores(lists: NbestLists, log_probs: np.ndarray, weight: float, word_bonus: float) -> np.ndarray:
+    """Return the scores [H] with a bare model's weighted `log_probs` [H] added, and a bonus for each word."""
     words = np.array([len(text.split()) for text in lists.texts])
-    return lists.scores + weight * log_probs(lists) + word_bonus * words
+    return lists.scores + weight * log_probs + word_bonus * words
 
 
 def _exchanged_scores(
