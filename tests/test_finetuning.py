@@ -235,7 +235,7 @@ def test_a_run_serves_wherever_its_base_does_and_a_reranker_outlives_it(cli, fil
             right, wrong = (f"w{number % 10} w{(number + 1) % 10} w{(number + last) % 10}" for last in (2, 5))
             hypotheses = [{"text": wrong, "score": 0}, {"text": right, "score": -0.01}]
             print(json.dumps({"id": f"u{number}", "ref": right, "hyps": hypotheses}), file=file)
-    assert ta.evaluate("tuned", nbest="lists.jsonl")["error_rate"] == 0
+    assert ta.evaluate("tuned", nbest="lists.jsonl", rescore={"weight": 0.5})["error_rate"] == 0
     reranker = ta.adapt("tuned", "lists.jsonl", method="perceptron", options={"epochs": 1}).model
     ta.save(reranker, "reranker.safetensors")
     expected = ta.load("tuned").score(["w1 w2 w3"])
