@@ -1,6 +1,6 @@
 """What word classes gain where the background is a finished model, and what they cost.
 
-python benchmarks/classes.py [tasks=game,course,estonian] [data=FOLDER] [overrides for torchadapt]
+python benchmarks/classes.py [tasks=game,estonian] [data=FOLDER] [overrides for torchadapt]
 
 game is adapted from stock:en. For the other tasks, the background is the ARPA file of their general text.
 """
@@ -40,7 +40,7 @@ def cpu_seconds() -> float:
 
 
 def main() -> None:
-    options, overrides = parse_args(__doc__, tasks="game,course,estonian")
+    options, overrides = parse_args(__doc__, tasks="game,estonian")
 
     def rows() -> Iterator[list[str]]:
         for name in options["tasks"].split(","):
