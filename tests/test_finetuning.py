@@ -126,6 +126,22 @@ def test_a_sampled_softmax_learns_as_much(files, tuned, monkeypatch):
     assert sampled == pytest.approx(exact, rel=0.15)
 
 
+def test_a_network_that_needs_all_its_logits_gets_the_exact_softmax(files, tuned, monkeypatch):
+    from transformers import GPT2LMHeadModel
+
+    def forward(self, *arguments, plain=GPT2LMHeadModel.forward, **keys):
+        return (plain(self, *arguments, **keys)[0] + torch.zeros(self.config.vocab_size),)
+
+    monkeypatch.setattr(GPT2LMHeadModel, "forward", forward)
+    monkeypatch.setattr("torchadapt.pretrained.finetuning._CANDIDATES", 11)
+    assert tune(files).metrics["dev"] == tuned.metrics["dev"]
+
+
+def test_a_pretrained_model_reads_a_text_as_the_keys_ask(files):
+    written, spoken = (ta.Corpus.from_documents([text]) for text in ("W1, 25.", "w one twenty five"))
+    assert ta.evaluate(files.base, written, spoken=True) == ta.evaluate(files.base, spoken)
+
+
 def test_an_epoch_has_each_pair_of_tokens_once_also_of_texts_that_are_cut():
     texts = [list(range(100 * length, 101 * length)) for length in range(1, 14)]
     cut, pairs = TokenTexts.of(texts, 4), []

@@ -255,7 +255,7 @@ def evaluate(
         source.require_text("evaluate")
         require_text_field([source])
         if isinstance(model, CausalModel):
-            return causal_figures(model, source, other)
+            return causal_figures(model, source, other, given)
         if isinstance(model, LanguageModel):
             fields = perplexity_figures(model, source, None if model.text.readings else other)
         if not model.text.readings:

@@ -13,6 +13,8 @@ from ..pretrained.causal import CausalModel
 from ..tensors.ops import to_numpy
 from ..text.corpus import Corpus
 from ..text.source import Source
+from .run_settings import text_for_model
+from .settings import Settings
 
 
 def sentences_of(corpus: Corpus) -> list[str]:
@@ -50,9 +52,9 @@ def fields_of_loss(loss: float, tokens: int, sentences: int, words: int) -> dict
     return Perplexity(-loss * tokens / math.log(10), 0, tokens, 0, sentences).fields(words)
 
 
-def causal_figures(model: CausalModel, source: Source, other: Any) -> dict[str, Any]:
+def causal_figures(model: CausalModel, source: Source, other: Any, given: Settings) -> dict[str, Any]:
     """Measure the model on a text, and compare it with any `other` model on the text as the first reads it."""
-    corpus = source.read(model.text)
+    corpus = source.read(text_for_model(model.text, given).in_words)
     require(
         other is None or isinstance(other, CausalModel),
         "compare: on a text, a causal model is compared only with another. Compare their errors on nbest= or audio=.",

@@ -17,7 +17,7 @@ from ..tensors.ops import to_device, to_numpy
 from .finetuning_options import FinetuningOptions
 from .kernels import quick_products
 from .loading import without_chatter
-from .low_rank import LowRank
+from .low_rank import LowRank, lay_out_by_rows
 from .token_batches import NO_TARGET, Candidates, TokenTexts
 
 CHECKPOINT_SECONDS = 30
@@ -68,6 +68,7 @@ class Finetuning:
     ) -> None:
         self._network, self._train, self._dev = network.requires_grad_(False), train, dev
         self._options, self._seed, self._observer = options, seed, observer
+        lay_out_by_rows(network)
         self._low_rank = LowRank(network, options.rank, torch.Generator().manual_seed(seed))
         self._optimiser = self._new_optimiser()
         self._best: dict[str, Tensor] = {}
@@ -98,6 +99,18 @@ class Finetuning:
         losses = [self._loss(self._logits(inputs), targets) for inputs, targets in batches]
         return float(torch.stack(losses).sum()) / self._dev.num_targets
 
+    @torch.no_grad()
+    def _takes_candidates(self, inputs: np.ndarray) -> bool:
+        """Try whether the network gives the same logits for some tokens alone as it does for them among all."""
+        whole = self._logits(inputs)
+        tokens = np.arange(1, whole.shape[1], 7)
+        try:
+            part = self._logits(inputs, tokens)
+        except (RuntimeError, IndexError):  # What follows the output layer may need the whole vocabulary.
+            return False
+        expected = whole.index_select(1, self._on_device(tokens))
+        return part.shape == expected.shape and bool((part - expected).abs().max() <= 1e-2 * whole.std())
+
     @cached_property
     def _candidates(self) -> Candidates | None:
         """These go by what the unchanged network predicts in the domain's text, and by what that text holds."""
@@ -105,7 +118,7 @@ class Finetuning:
         with torch.no_grad():
             rows = np.arange(len(sample.lengths))[:, None]
             predicted = sum(to_numpy(self._logits(sample.padded(row)[0]).softmax(1).sum(0)) for row in rows)
-        if not self._low_rank.takes_candidates or len(predicted) <= 2 * _CANDIDATES:
+        if len(predicted) <= 2 * _CANDIDATES or not self._takes_candidates(sample.padded(rows[0])[0]):
             return None
         counts = np.bincount(self._train.ids, minlength=len(predicted))
         return Candidates(predicted / predicted.sum() + counts / counts.sum(), _CANDIDATES)
@@ -230,7 +243,9 @@ class Finetuning:
         for step, rows in enumerate(batches):
             rate = _HELD_OUT_RATE * min((step + 1) / _WARM_UP_STEPS, 1 - step / len(batches))
             self._step(texts, rows, rate, random)
-        self._best = self._low_rank.changes()
+        changes = self._low_rank.changes()
+        if torch.stack([values.sum() for values in changes.values()]).isfinite().all():
+            self._best = changes
 
     def run(self, checkpoints: Checkpoints, is_held_out: bool) -> tuple[dict[str, Tensor], Course, str]:
         """Return the best changes, the course that led to them, and what ended it.

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from torch.nn.functional import linear
 
 _DOWN, _UP = ".down", ".up"
-# These layers use their matrix without calling the module, so that no change would be trained.
-_UNCALLED = (nn.modules.linear.NonDynamicallyQuantizableLinear,)
+# Other subclasses of a linear layer, such as the routers of experts, may do more than multiply.
+_LINEAR_CLASSES = ("Linear", "FalconLinear", "Conv1D")
 
 
 def _is_transposed(layer: nn.Module) -> bool:
@@ -22,17 +22,20 @@ def _is_transposed(layer: nn.Module) -> bool:
 
 
 def _linear_layers(network: nn.Module) -> dict[str, nn.Module]:
-    return {
-        name: layer
-        for name, layer in network.named_modules()
-        if (isinstance(layer, nn.Linear) and not isinstance(layer, _UNCALLED)) or _is_transposed(layer)
-    }
+    return {name: layer for name, layer in network.named_modules() if type(layer).__name__ in _LINEAR_CLASSES}
 
 
 def _matrix(layer: nn.Module) -> Tensor:
     """Return a layer's matrix as [outputs, inputs]."""
     weight = layer.get_parameter("weight")
     return weight.T if _is_transposed(layer) else weight
+
+
+def lay_out_by_rows(network: nn.Module) -> None:
+    """Store GPT-2's matrices as other layers do, which saves oneDNN a copy in each product. No value changes."""
+    for layer in filter(_is_transposed, network.modules()):
+        if layer.get_parameter("weight").is_cpu:
+            layer.weight = nn.Parameter(_matrix(layer).detach().contiguous().T, requires_grad=False)
 
 
 @torch.no_grad()
@@ -76,14 +79,9 @@ class LowRank(nn.Module):
             self.down.append((torch.randn(rank, inputs, generator=generator) / (3 * inputs) ** 0.5).to(matrix.device))
             self.up.append(torch.zeros(outputs, rank).to(matrix.device))
 
-    @property
-    def takes_candidates(self) -> bool:
-        """This tells whether the output layer is a plain linear one, which can be cut down to `candidates`."""
-        return self._output_name is not None
-
     def _changed(self, place: int, _: nn.Module, inputs: tuple[Tensor, ...], outputs: Tensor) -> Tensor:
-        thin = linear(inputs[0].flatten(0, -2), self.down[place])
-        return torch.addmm(outputs.flatten(0, -2), thin, self.up[place].T).view(outputs.shape)
+        thin = linear(inputs[0].reshape(-1, inputs[0].shape[-1]), self.down[place])
+        return torch.addmm(outputs.reshape(-1, outputs.shape[-1]), thin, self.up[place].T).view(outputs.shape)
 
     def _logits(self, place: int, layer: nn.Linear, states: Tensor) -> Tensor:
         rows = [layer.weight, layer.bias, self.up[place]]
