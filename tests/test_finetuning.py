@@ -234,7 +234,8 @@ def test_a_run_serves_wherever_its_base_does_and_a_reranker_outlives_it(cli, fil
     use_hub_cache(monkeypatch, tmp_path / "hub")
     write_cached(tmp_path / "hub")
     keys = ["corpora.files=hf:example/tiny", f"domain.train={files.train}", f"domain.test={files.test}"]
-    printed = cli("train", "method=finetune", *keys, *(f"method.{key}={QUICK[key]}" for key in QUICK), "out=tuned")
+    options = ["method.epochs=6", "method.learning_rate=0.015", "method.batch_tokens=64", "method.join=0"]
+    printed = cli("train", "method=finetune", *keys, *options, "out=tuned")
     assert "unchanged" in printed.out
     assert COMMIT[:12] in Path("tuned/report.html").read_text("utf-8")
     assert b"dev/perplexity" in next(Path("tuned/tensorboard").iterdir()).read_bytes()
