@@ -198,6 +198,12 @@ def test_it_says_why_it_did_not_distil(keys, reason):
     assert result.model.kind == "backoff" and reason in result.metrics["parameters"]["skipped"][-1]
 
 
+def test_it_keeps_to_the_memory_budget(texts, monkeypatch):
+    monkeypatch.setattr(auto_distil, "_NGRAM_BYTES", 1 << 20)
+    parameters = ta.adapt(*map(as_corpus, texts), options={"distil": True}, memory="4G").metrics["parameters"]
+    assert "distillation" not in parameters and "distillation: it would need about" in parameters["skipped"][-1]
+
+
 def test_it_is_refused_without_an_arpa_file(cli, task):
     arguments = [f"domain.train={task.train}", "method.distil=true", "method.arpa=false"]
     assert "Leave one of them out" in cli("train", *arguments, ok=False).err

@@ -21,9 +21,20 @@ from ..models.base import LanguageModel
 from ..models.mixed import MixedModel
 from ..ngram.backoff import BackoffModel
 from ..ngram.prune import prune
+from ..scale.memory import LIBRARIES, shown
 from ..tensors.ops import wide
 from ..text.vocabulary import BOS, EOS, UNK
 from .maxent_domains import Adapted
+
+_NGRAM_BYTES = 950  # On the benchmark tasks, a whole run peaks at this much for each n-gram of the plain model.
+
+
+def distillation_obstacle(fitted: Fitted, workspace: Workspace) -> str | None:
+    """Say why the plain model of `fitted` cannot be distilled into, if there is a reason."""
+    if fitted.model.order == 1:
+        return "order=1 has no n-grams to add"
+    need = LIBRARIES + _NGRAM_BYTES * sum(fitted.model.backoff_part().sizes)
+    return f"it would need about {shown(need)}. Cut-offs lower that" if need > workspace.budget.limit else None
 
 
 class _Judge:

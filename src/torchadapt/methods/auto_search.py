@@ -29,7 +29,7 @@ from ..scale.memory import shown
 from ..tensors.ops import wide
 from ..text.vocabulary import BOS, UNK
 from . import registry
-from .auto_distil import with_distillation
+from .auto_distil import distillation_obstacle, with_distillation
 from .auto_leaning import Leaning, choose_leaning, leaning_fields
 from .maxent_domains import Adapted, adapt_maxent
 from .maxent_memory import bytes_needed
@@ -208,8 +208,8 @@ class Search:
 
     def _distilled(self, fitted: Fitted, best: Candidate, mixture: Mixture) -> Fitted:
         """Train class models while that leaves time to distil them, and distil them into the chosen back-off model."""
-        if self.dataset.settings.order == 1:
-            self.skipped.append("distillation: order=1 has no n-grams to add")
+        if obstacle := distillation_obstacle(fitted, self.workspace):
+            self.skipped.append(f"distillation: {obstacle}")
             return fitted
         if self.deadline is not None:  # Where text is held out, there are two students.
             self.deadline -= _COST["distil"] * self.counting_seconds * (1 if self.dataset.dev else 2)
