@@ -202,6 +202,7 @@ def parallel_sweep(cli, task, monkeypatch):
         write(Path("dev.txt"), "words that it has never seen\n" * 50)
         keys = ["method=kn", "order=1,0,2", "corpora.files=my text.txt", "domain.dev=dev.txt", "device=cpu"]
         output = cli("train", "-m", *launcher, *keys, "out=sweep", ok=False)
+        assert Path("sweep/sweep.json").exists(), output.err
         assert statuses() == ["crashed", "failed", "done"], output.err
         done, lost, refused = stored_jobs()
         assert "without a result" in lost["error"] and "order=0" in refused["error"]
