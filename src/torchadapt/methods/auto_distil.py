@@ -26,7 +26,7 @@ from ..tensors.ops import wide
 from ..text.vocabulary import BOS, EOS, UNK
 from .maxent_domains import Adapted
 
-_NGRAM_BYTES = 950  # On the benchmark tasks, a whole run peaks at this much for each n-gram of the plain model.
+_NGRAM_BYTES = 1000  # On the benchmark tasks, a run peaks at about this much for each n-gram of the plain model.
 
 
 def distillation_obstacle(fitted: Fitted, workspace: Workspace) -> str | None:
