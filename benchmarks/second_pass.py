@@ -9,6 +9,7 @@ remove it to make them again. A neural score is kept with its share of the CPU t
 """
 
 import json
+import logging
 import sys
 import time
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ from torchadapt.speech.reranking import reranking_for
 from torchadapt.speech.written import respeller_of_search
 
 ASR = SimpleNamespace(name="facebook/wav2vec2-base-960h", kind="ctc", labels=LABELS, blank=BLANK)
-TUNING_SECONDS = 420
+TUNING_EPOCHS = 1.5
 DEV_MARGIN = 8.0
 """No dev hypothesis that is further behind gets a neural score."""
 
@@ -192,15 +193,17 @@ def main() -> None:
         best = ta.load(trained(models / f"{name}-classes", [*keys, "method.arpa=false"]), "cpu")
     entries = {options["neural"].rpartition("/")[2]: options["neural"]} if "neural" in wanted else {}
     if "tuned" in wanted:
-        tuning = ["method=finetune", f"corpora.files={options['neural']}", f"method.budget={TUNING_SECONDS}"]
+        tuning = ["method=finetune", f"corpora.files={options['neural']}", f"method.epochs={TUNING_EPOCHS}"]
         entries["fine-tuned"] = str(trained(models / f"{name}-tuned", [*tuning, *keys]))
     causal = {label: ta.load(entry, "cpu") for label, entry in entries.items()}
     kept = [KeptScores(model, models / f"{name}-{label}.json") for label, model in causal.items()]
     dev, test = Speech.read(folder, "dev"), Speech.read(folder, "test")
     lists, errors = dev_lists(best, dev)
     if "weights" in tables:
+        logging.disable(logging.WARNING)  # Every cell of a table would give the same warning.
         for label, second in causal.items():
             print_weights(label, second, lists, errors)
+        logging.disable(logging.NOTSET)
     if "steps" not in tables:
         return
     first = searched("first pass", plain, test, 1)
