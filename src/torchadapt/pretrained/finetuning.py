@@ -117,7 +117,8 @@ class Finetuning:
         sample = self._train.sample(self._options.batch_tokens, self._random("shares"))
         with torch.no_grad():
             rows = np.arange(len(sample.lengths))[:, None]
-            predicted = sum(to_numpy(self._logits(sample.padded(row)[0]).softmax(1).sum(0)) for row in rows)
+            sums = [self._logits(sample.padded(row)[0]).softmax(1).sum(0) for row in rows]
+        predicted = to_numpy(torch.stack(sums).sum(0))
         if len(predicted) <= 2 * _CANDIDATES or not self._takes_candidates(sample.padded(rows[0])[0]):
             return None
         counts = np.bincount(self._train.ids, minlength=len(predicted))
