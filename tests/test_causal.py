@@ -231,3 +231,10 @@ def test_a_causal_model_is_no_text_and_no_list(task, folder):
     for method in ("perceptron", "kn"):
         with pytest.raises(ta.InputError, match="causal"):
             ta.adapt(task.background, folder, method=method)
+
+
+@pytest.mark.parametrize("prefix", ["", "hf:"])
+def test_no_output_replaces_a_file_of_the_model(folder, lists, tmp_path, prefix):
+    copy = shutil.copytree(folder, tmp_path / "lm")
+    with pytest.raises(ta.InputError, match="would be replaced"):
+        ta.evaluate(f"{prefix}{copy}", nbest=lists, output=copy / "config.json", overwrite=True)

@@ -9,6 +9,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..base.path_keys import is_path_key
 from ..base.results import Results
+from .hub import HUB_PREFIX, is_pretrained
 from .source import find_files
 from .stream import STDIN
 
@@ -24,7 +25,8 @@ def _entries(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
         for item in value:
             yield from _entries(item, key)
     elif isinstance(value, str | os.PathLike) and is_path_key(key) and key not in _WRITTEN_KEYS:
-        yield key, os.fspath(value)
+        entry = os.fspath(value)
+        yield key, entry.removeprefix(HUB_PREFIX) if is_pretrained(entry) else entry
 
 
 def _identity(path: Path) -> object:
@@ -39,7 +41,9 @@ def _identity(path: Path) -> object:
 def _places(key: str, entry: str) -> set[Path]:
     """Return the files of an entry, and the folders that they lie in."""
     files = [Path(os.path.expanduser(entry))]
-    if key != "cache":
+    if is_pretrained(entry) and files[0].is_dir():
+        files += files[0].iterdir()
+    elif key != "cache":
         with suppress(InputError):  # A wrong path is reported when it is read.
             files += find_files(entry)
     folders = {Path(os.path.realpath(file)).parent if os.path.islink(file) else file.parent for file in files}
