@@ -18,7 +18,7 @@ from common import Task, find_peer, lmplz, parse_args, print_table, scratch, sum
 
 TASKS = ["lectures", "course", "genres", "estonian", "lectures-arpa", "earnings"]
 # Trigram test perplexity without OOV words, in the order of TASKS: MITLM 0.4.2 and SRILM 1.7.3 with the same method.
-# docs/benchmarks.md says how they were set up.
+# docs/results/benchmarks.md says how they were set up.
 PEERS: dict[str, list[float | None]] = {
     "linear": [105.30, 108.96, 329.18, 1856.5, 105.19, None],  # MITLM; from ARPA files, SRILM at weight 0.7
     "count_merging": [101.63, 110.70, 338.59, 1864.6, None, None],  # MITLM

@@ -1,4 +1,4 @@
-"""These limits on input lie far above real use. `docs/input.md` states them."""
+"""These limits on input lie far above real use. `docs/reference/input.md` states them."""
 
 LINE_BYTES = 1 << 29
 WORD_BYTES = 1 << 20

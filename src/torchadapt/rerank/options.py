@@ -6,7 +6,7 @@ from typing import Self
 
 from ..base.errors import require
 
-# These were chosen on dev speech; docs/second_pass_results.md has the figures. Whisper has a neural model of its own,
+# These were chosen on dev speech; docs/results/second_pass.md has the figures. Whisper has a neural model of its own,
 # so a second one gets less weight.
 _CAUSAL_DEFAULTS = {"weight": 0.5, "word_bonus": 1.0, "margin": 4.0, "max_cost": 1.6}
 _CAUSAL_DEFAULTS_AFTER_WHISPER = {"weight": 0.2, "word_bonus": 0.5}
