@@ -1,12 +1,14 @@
 """No figure flatters: the background is judged on words that it has, and no model on text that it has counted."""
 
 import math
+import shlex
+from pathlib import Path
 
 import pytest
 from helpers import as_corpus, make_documents, sentences_of, words_of
 
 import torchadapt as ta
-from torchadapt.cli.summary import print_summary
+from torchadapt.cli.summary import print_next_command, print_summary
 
 GENERAL, TRAIN, DEV, TEST = (sentences_of(make_documents(seed, min(seed, 1))) for seed in range(4))
 
@@ -107,3 +109,17 @@ def test_the_sources_are_credited_and_not_what_was_made_of_them(tmp_path, capsys
     assert metrics["sources"]["weights"] == pytest.approx(linear["parameters"]["weights"], abs=1e-3)
     print_summary(tmp_path, metrics)
     assert capsys.readouterr().out.startswith("perplexity on words both know")
+
+
+@pytest.mark.parametrize(
+    ("metrics", "asr", "keys"),
+    [
+        ({"asr": "tiny"}, None, ["model=my run"]),
+        ({"parameters": {"finetuning": {}}}, "tiny", ["asr=tiny", "rerank=my run"]),
+        ({"parameters": {"finetuning": {}}}, None, None),
+    ],
+)
+def test_a_run_for_a_recogniser_ends_with_the_command_to_try(capsys, metrics, asr, keys):
+    print_next_command(Path("my run"), metrics, asr)
+    commands = [shlex.split(line) for line in capsys.readouterr().out.splitlines()[-1:]]
+    assert commands == ([["torchadapt", "transcribe", *keys, "audio=call.wav"]] if keys else [])

@@ -125,7 +125,7 @@ def test_the_command_says_the_cost_and_what_general_0_would_gain(texts, tmp_path
     )
     assert main(["train", f"corpora.files={background}", f"domain.train={commands}", f"out={tmp_path / 'run'}"]) == 0
     for shown in (" ".join(capsys.readouterr().out.split()), (tmp_path / "run" / "report.html").read_text()):
-        assert "perplexity of general text" in shown and "general=0" in shown
+        assert "perplexity on general text" in shown and "general=0" in shown
 
 
 @pytest.mark.parametrize("share", [-0.1, 1.5, "much"])

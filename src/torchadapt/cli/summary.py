@@ -1,5 +1,6 @@
 """This module prints the metrics of a run or an evaluation as short tables."""
 
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ from ..run.speech_figures import (
 from .terminal import plain, print_table
 
 _WORDS_SHOWN = 6
+_BASELINES = {"background": "the general model", "linear": "a plain mix", "unchanged": "the model it began as"}
 _SHOWN_APART = ("warnings", "unreadable", "comparison", "baseline_comparison", "first_pass_comparison", "terms")
 
 
@@ -57,6 +59,20 @@ def _print_shared_words(metrics: dict[str, Any]) -> None:
         for name, figures in shared_word_rows(metrics).items()
     ]
     print_table(["perplexity on words both know", *header], rows)
+
+
+def _print_legend(metrics: dict[str, Any], texts: list[str]) -> None:
+    """Explain the words that the tables of perplexities use."""
+    print("Perplexity: how hard the text is to predict. Lower is better.")
+    print("OOV (out of vocabulary): the share of the text's words that a model lacks.")
+    if any(metrics[text].get("held_out") for text in texts):
+        print("Held out: a part of domain.train, set aside to tune and measure on.")
+    models = {"background": _BASELINES["background"]} if "shared_words" in metrics else {}
+    models |= {name: _BASELINES[name] for name in fair_baselines(metrics) if name in _BASELINES}
+    if models:
+        others = ", ".join(f"{name} is {meaning}" for name, meaning in models.items())
+        print(f"Your model is {metrics['method']}; {others}.")
+    print()
 
 
 def _print_most_often(what: str, counts: Mapping[str, int]) -> None:
@@ -147,8 +163,9 @@ def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = 
         rows = [[name, *(f"{figures[text]['perplexity']:.2f}" for text in texts)] for name, figures in models.items()]
         header = [perplexity_title(metrics), *(_split_label(metrics, text) for text in texts)]
         print_table(header, [*rows, ["OOV rate", *(f"{oov_rate(metrics[text]):.2%}" for text in texts)]])
-    for remark in general_remarks(metrics):
-        print(remark)
+        _print_legend(metrics, texts)
+    if remarks := general_remarks(metrics):
+        print(*remarks, "", sep="\n")
     parameters = metrics["parameters"]
     if "finetuning" in parameters:
         print(finetuning_remark(parameters["finetuning"]))
@@ -157,7 +174,7 @@ def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = 
             [candidate["name"], f"{candidate['perplexity']:.2f}", "chosen" if candidate["chosen"] else ""]
             for candidate in candidates
         ]
-        print_table(["candidate", "on unseen text", ""], rows)
+        print_table(["method tried", "perplexity on unseen text", ""], rows)
     if sources := metrics.get("sources"):
         weights = zip(sources["names"], sources["weights"], strict=True)
         title = "weight" if sources["of"] == "model" else "weight in a linear mix"
@@ -181,3 +198,15 @@ def print_summary(folder: Path, metrics: dict[str, Any], has_vocab_file: bool = 
         print(plain(f"Wrote {folder / 'model.safetensors'}"))
     print(f"Device: {metrics['device']}")
     print(plain(f"Report: {folder / 'report.html'}"))
+
+
+def print_next_command(folder: Path, metrics: dict[str, Any], asr: str | None) -> None:
+    """Print the command that transcribes with a run, if the run was made for a recogniser. `asr` is the config's."""
+    if "asr" in metrics:
+        keys = [f"model={folder}"]
+    elif asr and "finetuning" in metrics["parameters"]:
+        keys = [f"asr={asr}", f"rerank={folder}"]
+    else:
+        return
+    command = shlex.join(["torchadapt", "transcribe", *keys, "audio=call.wav"])
+    print(plain(f"\nNext, try it on a recording of yours:\n  {command}"))

@@ -63,7 +63,7 @@ def general_remarks(metrics: Mapping[str, Any]) -> list[str]:
         return []
     cost = general["cost"]
     change = f"{cost + 1:.1f} times" if cost >= 1 else f"{abs(cost):.0%} {'above' if cost >= 0 else 'below'}"
-    remarks = [f"The perplexity of general text, sampled from the background, is {change} the background's."]
+    remarks = [f"The model's perplexity on general text, sampled from the background, is {change} the background's."]
     if general.get("gain_without", 0) >= 0.001:
         remarks.append(
             f"The model allows for {general['share']:.0%} of speech outside the domain. general=0 would lower the "
