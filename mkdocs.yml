@@ -83,6 +83,8 @@ nav:
       - results/ctc.md
       - results/second_pass.md
       - results/benchmarks.md
+      - results/speed.md
+      - results/text.md
       - The papers:
           - results/hsu_glass.md
           - results/chen_huang.md
