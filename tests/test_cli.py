@@ -190,11 +190,11 @@ def test_missing_arguments_and_commands(cli, task):
     assert "trian" in cli("trian", ok=False).err
 
 
-@pytest.mark.parametrize("command", [[], ["train"], ["evaluate"]], ids=str)
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
 def test_help_fits_a_screen_and_starts_with_an_example(cli, command):
     lines = cli(*command, "--help").out.splitlines()
-    assert len(lines) <= 40
-    assert any("torchadapt" in line and "=" in line for line in lines[:5])
+    assert len(lines) <= 40 and max(map(len, lines)) <= 80
+    assert lines[0].startswith("torchadapt ") and "=" in lines[0]
 
 
 def test_scripts_read_standard_input_and_set_the_exit_status(task, tmp_path):
