@@ -9,7 +9,7 @@ from steps import OPTIMISERS, SIZES, cost_of_a_step
 import torchadapt as ta
 from torchadapt.mixing import tuning
 
-# (synchronisations, transfers), as in docs/guides/gpu.md
+# (synchronisations, transfers), as in docs/results/speed.md
 EXPECTED = {
     "linear": (1, 2),
     "count_merging": (1, 2),
