@@ -1,6 +1,8 @@
+import inspect
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
@@ -98,3 +100,10 @@ def test_the_library_needs_no_hydra_and_leaves_no_trace(task, tmp_path):
     assert done.returncode == 0, done.stderr
     assert not done.stdout
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ta.__all__)
+def test_the_reference_has_each_public_name_with_its_arguments(name):
+    assert f"::: torchadapt.{name}\n" in (Path(__file__).parents[1] / "docs/reference/api.md").read_text()
+    if inspect.isfunction(function := getattr(ta, name)):
+        assert all(f"{argument}: " in function.__doc__ for argument in inspect.signature(function).parameters)

@@ -75,7 +75,15 @@ def _read_while_torch_loads(read: Callable[[], T], device: Any) -> "tuple[Future
 
 
 def read_corpus(source: Entry, **settings: Any) -> Corpus:
-    """Read a file, folder or glob of text. `settings` are the keys on reading, such as `verbatim` and `encoding`."""
+    """Read text into memory, so that several calls can use it without reading it again.
+
+    Args:
+        source: A file, a folder or a glob.
+        **settings: The keys of `torchadapt train` on reading text, such as `encoding`, `text_field` and `lowercase`.
+
+    Returns:
+        The text, which `adapt`, `evaluate` and `similarity` take in place of a path.
+    """
     given = read_settings(settings)
     require(not given.subwords, "read_corpus gives words. Give subwords to adapt, which applies them.")
     found = Source(source, given.files)
@@ -96,10 +104,37 @@ def adapt(
     checkpoints: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> "Result":
-    """Train a model, as `torchadapt train` does, and write nothing but, into a folder, `checkpoints`.
+    """Train a model, as `torchadapt train` does, and return it without writing a run folder.
 
-    Each source is a path, a folder, a glob or a `Corpus`. `options` are the `method.*` keys, and `settings` the other
-    keys of the command: `order`, `vocab`, `device` and so on.
+    Each text is given as a file, a folder, a glob or a `Corpus`.
+
+    Example:
+        ```python
+        result = ta.adapt(train="docs/", asr="openai/whisper-base")
+        ta.save(result.model, "model.safetensors")
+
+        result = ta.adapt(["news.txt", "stock.arpa"], "mine.txt", test="heldout.txt", prune={"size": 500_000})
+        print(result.metrics["test"]["perplexity"])
+        ```
+
+    Args:
+        corpora: The background, which is the general text or models to adapt. Each entry gets a weight of its own. With
+            `asr`, the default is the stock model of the language.
+        train: Your own text. For a reranker, this and the next two are N-best lists.
+        dev: Text to tune on. By default, parts of `train` are held out for that.
+        test: Text that the model is only measured on.
+        method: The name of the method. `auto` tries several and keeps the best.
+        options: The method's own keys, without `method.` before them, such as `{"distil": True}`.
+        observer: An `Observer` that is told of the progress.
+        checkpoints: A folder for checkpoints, from which an interrupted training can resume.
+        **settings: The command's other keys, such as `asr`, `terms`, `language`, `order` and `device`. The groups
+            `prune`, `subwords`, `speech` and `search` are dicts.
+
+    Returns:
+        The model, with its metrics and the other files of a run.
+
+    Raises:
+        InputError: A file or a setting cannot be used.
     """
     driver, method_options = registry.module(method), registry.options(method, options)
     entries = [corpora] if isinstance(corpora, str | os.PathLike | Corpus) else list(corpora)
@@ -176,10 +211,23 @@ def _load(path: str | os.PathLike[str], device: Any, given: Settings, plain: Tex
 
 
 def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **settings: Any) -> Any:
-    """Open a run folder, a stored model, anybody's ARPA file or Sphinx binary model, or a stock model: `stock:en`.
+    """Open a model.
 
-    `settings` are `encoding` and the keys on text, which add to the model's own text settings. An ARPA file has those
-    of the run folder that it lies in, or none.
+    Example:
+        ```python
+        model = ta.load("run")
+        model.score(["turn left", "turn lift"])
+        ```
+
+    Args:
+        path: A run folder, a stored model, any ARPA file or Sphinx binary model, a stock model such as `stock:en`, or a
+            causal neural model as `hf:NAME`.
+        device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
+        **settings: `encoding`, and keys on text such as `lowercase`, which add to the model's own text settings. An
+            ARPA file has the settings of the run folder that it lies in, or none.
+
+    Returns:
+        A `LanguageModel`, a `Reranker`, or a causal model to give to `transcribe` as `rerank`.
     """
     given = with_named_tokeniser(read_settings(settings))
     model = _load(path, device, given)
@@ -188,7 +236,16 @@ def load(path: str | os.PathLike[str], device: "str | torch.device" = "auto", **
 
 
 def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
-    """Write our stored format if the name ends in `.safetensors`, else ARPA, compressed if the name says so."""
+    """Write a model to a file, in the format that the file's name asks for.
+
+    Args:
+        model: What `load` returns, or the `model` of a `Result`.
+        path: A name that ends in `.safetensors` gets torchadapt's own format, which holds any model with its settings.
+            Any other name gets an ARPA file, compressed if it ends in `.gz`, `.bz2`, `.xz` or `.zst`.
+
+    Raises:
+        InputError: The model has no ARPA form, or the file cannot be written.
+    """
     from .adaptation.store import write_stored
     from .ngram.arpa_write import write_arpa
     from .ngram.backoff import BackoffModel
@@ -218,10 +275,26 @@ def evaluate(
     compare: Any = None,
     **settings: Any,
 ) -> dict[str, Any]:
-    """Return the fields of `test` in `metrics.json` for a text or N-best lists, or of `speech.test` for `audio`.
+    """Measure a model on one of a text, N-best lists and audio, as `torchadapt evaluate` does.
 
-    `model` is a model, its path, or None for the first pass of the lists or the recogniser alone. `settings` are the
-    command's keys.
+    Example:
+        ```python
+        ta.evaluate("run", audio="test.jsonl")["error_rate"]
+        ta.evaluate("run", "heldout.txt")["perplexity"]
+        ```
+
+    Args:
+        model: A model or its path. None measures the recogniser alone on `audio`, or the first pass of `nbest`.
+        text: Text to measure the perplexity of: a file, a folder, a glob or a `Corpus`.
+        nbest: N-best lists, which the model reranks before their errors are counted.
+        audio: Speech with reference transcripts, to count errors on: a manifest, a folder or a glob.
+        compare: Another model, a file of transcripts or `"first_pass"`. The result then has `comparison`, with tests of
+            whether the difference could be chance.
+        **settings: The command's other keys, such as `asr`, `rerank`, `references` and `device`. The groups `search`
+            and `rescore` are dicts.
+
+    Returns:
+        The fields that `metrics.json` has under `test`, or for `audio` under `speech.test`.
     """
     if audio is not None:
         require(text is None and nbest is None, "Give only one of a text, N-best lists and audio to evaluate on.")
@@ -290,10 +363,26 @@ def transcripts_as_ready(
 
 
 def transcribe(model: Any, audio: Any, **settings: Any) -> "list[Transcript]":
-    """Return a transcript for each utterance of `audio`. `settings` are the keys of `torchadapt transcribe`.
+    """Turn speech into text, as `torchadapt transcribe` does.
 
-    `model` is a model, its path, or None for the recogniser alone or with `terms`. `audio` is a file, a folder, a glob,
-    a manifest or a pair of samples and their rate, or a list of these. A damaged file's transcript has an `error`.
+    Each call loads the recogniser, so give many files to one call. Nothing is written unless you give `output`.
+
+    Example:
+        ```python
+        for transcript in ta.transcribe("run", "calls/"):
+            print(transcript.id, transcript.text)
+
+        (transcript,) = ta.transcribe(None, (samples, 16000), asr="openai/whisper-base", terms=["Leeuwenhoek"])
+        ```
+
+    Args:
+        model: A model or its path. With None, the recogniser works alone or with `terms`.
+        audio: A file, a folder, a glob, a manifest, a pair of samples and their rate, or a list of these.
+        **settings: The command's other keys, such as `asr`, `terms`, `language`, `rerank` and `count`, and an
+            `observer`. The groups `search` and `rescore` are dicts.
+
+    Returns:
+        A transcript for each utterance. A damaged file raises nothing: its transcript has an `error`.
     """
     return list(transcripts_as_ready(model, audio, **settings))
 
@@ -301,14 +390,27 @@ def transcribe(model: Any, audio: Any, **settings: Any) -> "list[Transcript]":
 def fusion(
     model: Any, tokenizer: Any, terms: "Terms" = None, *, background: Any = None, **settings: Any
 ) -> "FusionProcessor":
-    """Return a logits processor that brings a model and terms into Whisper's `generate`.
-
-    `model` is a model, its path, or None for `terms` alone. `tokenizer` is Whisper's tokeniser or processor.
-    `background` is what the model is held against, if not the one that its run keeps. `settings` are `language`,
-    `device` and `encoding`, and the weights `weight`, `term_bonus` and `unknown_cost`.
+    """Make a logits processor that brings a model and terms into your own call of Whisper's `generate`.
 
     Use it with beams: a greedy search cannot go back on a word that only started like one of the domain. Unlike
     `transcribe`, it has no plain transcript to fall back on, so give it only audio with speech.
+
+    Example:
+        ```python
+        fusion = ta.fusion("run", processor.tokenizer)
+        tokens = whisper.generate(features, num_beams=5, language="en", logits_processor=[fusion])
+        ```
+
+    Args:
+        model: A model or its path, or None for `terms` alone.
+        tokenizer: Whisper's tokeniser or processor.
+        terms: Names and phrases to favour, as a file or a list of strings.
+        background: The general model that `model` is compared with, or its path. By default it is the one that the run
+            keeps, or else the stock model of the language.
+        **settings: `language`, `device` and `encoding`, and the weights `weight`, `term_bonus` and `unknown_cost`.
+
+    Returns:
+        An entry for the list `logits_processor` of `generate`.
     """
     from .speech.logits import processor_for
 
@@ -324,7 +426,19 @@ def similarity(
     observer: Observer | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
-    """Return what `torchadapt similarity json=true` prints. `train` is one more corpus, by which the others rank."""
+    """Measure how well a model of each text predicts the others, as `torchadapt similarity` does.
+
+    Args:
+        corpora: The texts to compare. Each is a file, a folder, a glob or a `Corpus`.
+        train: Your own text. The others are then ranked by how close they are to it.
+        words: The most words to sample from a text. All samples are of equal size.
+        observer: An `Observer` that is told of the progress.
+        **settings: The command's other keys, such as `order`, `lowercase` and `device`.
+
+    Returns:
+        What the command prints with `json=true`. It has `cross_entropy` and `oov_rate` for each pair of texts and, with
+        `train`, a `ranking` that begins with the closest.
+    """
     require(len(corpora) + (train is not None) > 1, "similarity compares two or more texts. Give corpora.files=[a,b].")
     require(isinstance(words, int) and words > 0, f"words={words} is not valid. Give a whole number above 0.")
     given, stage = with_named_tokeniser(read_settings(settings)), Stages(observer or Observer())

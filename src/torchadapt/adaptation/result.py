@@ -26,10 +26,13 @@ _PRUNING_BYTES = 80  # Pruning takes this much for each n-gram.
 
 @dataclass
 class Result:
-    """A result holds the model, and in `metrics` what `metrics.json` holds.
+    """A result is what `adapt` returns.
 
-    `files` has, by file name, a writer for each further file of the run folder. `details` holds the single words and
-    utterances that the report shows.
+    Attributes:
+        model: The trained model, which `save` writes to a file.
+        metrics: The figures that a run folder has in `metrics.json`.
+        files: The further files of a run folder, by name. Each is a function that writes to a binary file object.
+        details: The single words and utterances that the report shows.
     """
 
     model: StoredModel

@@ -27,22 +27,33 @@ _REMEDIES = {
 
 
 class Observer:
-    """An observer receives a run's progress. Every hook does nothing: override those that you need."""
+    """An observer receives a run's progress. Every hook does nothing: override those that you need.
+
+    Example:
+        ```python
+        class Printer(ta.Observer):
+            def progress(self, detail):
+                print(detail)
+
+
+        ta.adapt("news.txt", "mine.txt", observer=Printer())
+        ```
+    """
 
     def stage(self, name: str | None) -> None:
-        """The run is now in this stage, or in none."""
+        """The run is now in the stage `name`, such as `read` or `count`, or with None in no stage."""
 
     def progress(self, detail: str) -> None:
         """`detail` says in a few words how far the current stage is."""
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
-        """`values` holds one point of each named curve."""
+        """`values` holds, by name, the point at `step` of each curve, such as a loss."""
 
     def histogram(self, name: str, step: int, values: Any) -> None:
-        """`values` is a tensor whose distribution is worth showing."""
+        """`values` is a tensor whose distribution at `step` is worth showing under `name`."""
 
     def figure(self, name: str, draw: Callable[[], Any]) -> None:
-        """`draw()` makes a Matplotlib figure."""
+        """`draw()` makes a Matplotlib figure to show under `name`."""
 
 
 class Observers(Observer):

@@ -66,12 +66,25 @@ def _with_keys(options: SearchOptions, search: Mapping[str, Any]) -> SearchOptio
 class CTCDecoder:
     """A decoder searches a CTC recogniser's outputs for the best transcripts under a language model.
 
-    `labels` are the recogniser's, by id: characters or pieces, of which `|`, a space or a leading `▁` starts a word.
-    `blank` is the blank's id. The model may be of words, or of those same pieces; with None, the recogniser is alone.
-    One with classes rescores the lists that the search finds under its back-off part.
-    `terms` are a file or a list of names and phrases to favour, by default the model's own. They are read in the
-    `language`, by default the model's or else English, and come out as they were given unless `written` is false.
-    `search` are the keys `search.*`, such as `weight` and `beam`. The search runs on the model's device.
+    It takes the outputs of any CTC model, and runs on the language model's device.
+
+    Example:
+        ```python
+        decoder = ta.CTCDecoder(ta.load("run"), labels, blank=0)
+        for hypotheses in decoder.decode(log_probs, lengths):
+            print(hypotheses[0].text)
+        ```
+
+    Args:
+        model: A model of words, or of the recogniser's own pieces. With None, the recogniser is alone. A model with
+            word classes rescores the lists that the search finds under its back-off part.
+        labels: The recogniser's characters or pieces, as a list in the order of their ids or a dict of their ids. `|`,
+            a space or a leading `▁` starts a word.
+        blank: The id of the blank. It may count from the end.
+        terms: Names and phrases to favour, as a file or a list of strings. By default they are the model's own.
+        language: The language in which the terms are read. By default it is the model's, or else English.
+        written: Whether terms come out as they were given, rather than as they are said.
+        **search: The keys `search.*`, such as `weight` and `beam`.
     """
 
     def __init__(
@@ -118,10 +131,17 @@ class CTCDecoder:
 
     @torch.inference_mode()
     def decode(self, log_probs: Any, lengths: Any = None, count: int = 1, **search: Any) -> list[list[Hypothesis]]:
-        """Return, for each utterance, up to `count` different transcripts, the best first.
+        """Find the best transcripts of a batch of utterances.
 
-        `log_probs` is [batch, frames, labels] with the utterances' `lengths` in frames, or a list of [frames, labels].
-        Arrays, tensors and logits will do. `search` changes keys for this call alone.
+        Args:
+            log_probs: The recogniser's outputs, as [batch, frames, labels] or a list of [frames, labels]. They may be
+                arrays or tensors, and logits will do.
+            lengths: The number of frames in each utterance of a padded batch. By default, all frames count.
+            count: The most transcripts to return for an utterance.
+            **search: Keys `search.*` that hold for this call alone.
+
+        Returns:
+            For each utterance, up to `count` different transcripts, the best first.
         """
         require(isinstance(count, Integral) and 1 <= count <= MAX_COUNT, f"count must be from 1 to {MAX_COUNT}.")
         options = _with_keys(self.options, search)

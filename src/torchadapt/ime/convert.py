@@ -41,7 +41,17 @@ def decode(converter: Converter, text: Corpus, size: int) -> NbestLists:
 
 
 class InputMethod:
-    """An input method converts readings with a back-off model of `surface/reading` words, or a reranker on one."""
+    """An input method converts readings, such as kana, into written text.
+
+    Example:
+        ```python
+        ta.InputMethod(ta.load("run")).convert(["はしをわたる"], count=3)
+        ```
+
+    Args:
+        model: A model that was trained with `task=ime`: a back-off model of `surface/reading` words, or a reranker on
+            one.
+    """
 
     def __init__(self, model: Any) -> None:
         self.reranker = model if isinstance(model, Reranker) else None
@@ -52,7 +62,15 @@ class InputMethod:
 
     @torch.inference_mode()
     def convert(self, readings: Sequence[str], count: int = 1) -> list[list[str]]:
-        """Return up to `count` different conversions of each reading, best first."""
+        """Convert readings into written text.
+
+        Args:
+            readings: The readings, each of one sentence.
+            count: The most conversions to return for a reading.
+
+        Returns:
+            For each reading, up to `count` different conversions, the best first.
+        """
         if not readings:
             return []
         size = max(CANDIDATES, count) if self.reranker or count > 1 else 1

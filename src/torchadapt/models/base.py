@@ -55,7 +55,23 @@ class StoredModel(nn.Module):
 
 
 class LanguageModel(StoredModel):
-    """A language model is a distribution over the next word. Scores are log10 probabilities, on its device."""
+    """A language model gives the probability of each next word. Get one from `load` or `adapt`.
+
+    It is a `torch.nn.Module`. All scores are log10 probabilities, in tensors on the model's device. In their shapes, B
+    is the size of the batch and V that of the vocabulary.
+
+    Example:
+        ```python
+        model = ta.load("run")
+        model.score(["turn left", "turn lift"])  # [2]
+        best = model.next_word(["turn"])[0].argmax()
+        print(model.vocabulary.words[best])
+        ```
+
+    Attributes:
+        order: The length of the longest n-gram.
+        vocabulary (Vocabulary): Its `words` are listed by id. Ids 0, 1 and 2 are `</s>`, `<s>` and `<unk>`.
+    """
 
     order: int
     kept_part: "LanguageModel | None" = None
@@ -93,14 +109,25 @@ class LanguageModel(StoredModel):
         raise NotImplementedError
 
     def start(self, batch_size: int) -> Tensor:
-        """Return states [B, order - 1] at the start of a sentence. Index this plain tensor to reorder a beam."""
+        """Return the states [B, order - 1] of `batch_size` hypotheses at the start of a sentence.
+
+        A state is the last `order - 1` token ids, so you reorder a beam by indexing this plain tensor.
+        """
         states = torch.full((batch_size, self.order - 1), -1, dtype=torch.int32, device=self.device)
         states[:, -1:] = BOS
         return states
 
     @torch.no_grad()
     def step(self, states: Tensor, tokens: Tensor) -> tuple[Tensor, Tensor]:
-        """Advance `states` by `tokens` [B] of ids. Return the new states, and the next token's scores [B, V]."""
+        """Advance each hypothesis of a search by one token.
+
+        Args:
+            states: The states [B, order - 1] from `start` or the step before.
+            tokens: The id [B] of the token that each hypothesis takes.
+
+        Returns:
+            The new states, and the scores [B, V] of the next token.
+        """
         states = torch.cat([states, tokens[:, None].int()], 1)[:, 1:]
         return states, self.next_token(states)
 
@@ -133,19 +160,45 @@ class LanguageModel(StoredModel):
         return torch.cat([self._anchor, *self.over_batches(corpus, totals, bos)])
 
     def score(self, sentences: Sequence[str], bos: bool = True, eos: bool = True) -> Tensor:
-        """Return the score [B] of each sentence: after `<s>` if `bos`, and with `</s>` if `eos`."""
+        """Score whole sentences.
+
+        Args:
+            sentences: The sentences, which are read with the model's own text settings.
+            bos: Whether each sentence is scored after `<s>`, the start of a sentence.
+            eos: Whether `</s>`, the end of the sentence, is scored too.
+
+        Returns:
+            The total score [B] of each sentence.
+        """
         return self.score_corpus(corpus_of_sentences(sentences, self.text), bos, eos)
 
     @torch.no_grad()
     def word_scores(self, sentences: Sequence[str], bos: bool = True, eos: bool = True) -> list[Tensor]:
-        """Return, for each sentence, the score of each of its words, and of `</s>` if `eos`."""
+        """Score each word of some sentences.
+
+        Args:
+            sentences: The sentences, which are read with the model's own text settings.
+            bos: Whether each sentence is scored after `<s>`, the start of a sentence.
+            eos: Whether `</s>`, the end of the sentence, is scored too.
+
+        Returns:
+            For each sentence, the score of each of its words, and then of `</s>` if `eos`.
+        """
         corpus = corpus_of_sentences(sentences, self.text)
         scores = torch.cat([self._anchor, *self.over_batches(corpus, self, bos)])
         return [sentence[1:] if eos else sentence[1:-1] for sentence in scores.split((corpus.lengths + 2).tolist())]
 
     @torch.no_grad()
     def next_word(self, histories: Sequence[str], bos: bool = True) -> Tensor:
-        """Return the scores [B, V] of `vocabulary.words` after each history, which starts a sentence if `bos`."""
+        """Score every word that could come next.
+
+        Args:
+            histories: The texts so far. One may be empty.
+            bos: Whether each history starts a sentence.
+
+        Returns:
+            The scores [B, V] of `vocabulary.words` after each history.
+        """
         corpus = corpus_of_sentences(histories, self.text)
         steps_back = np.arange(1 - self.order, 0)
         positions = corpus.lengths[:, None] + steps_back  # In each history, `<s>` stands at -1.

@@ -42,9 +42,11 @@ def back_off(
 
 
 class BackoffModel(LanguageModel, LoadsBeforeChange):
-    """log10 p(w|h) is `log_probs` of hw if that is in the index, else `backoffs` of h plus log10 p(w|h').
+    """A back-off model is the kind of `LanguageModel` that an ARPA file holds, and that `save` can write as one.
 
-    Both lists are indexed by order, as the index is; `backoffs` stops before the top order.
+    The score of a word w after a history h is `log_probs` of the n-gram hw if the model has that. Otherwise it is
+    `backoffs` of h plus the score of w after h without its first word. Both lists are indexed by order, as the index
+    is, and `backoffs` stops before the top order.
     """
 
     kind = "backoff"

@@ -51,9 +51,17 @@ def feature_names(model: FeatureModel) -> tuple[str, ...]:
 
 
 class Reranker(StoredModel):
-    """The score is `dense` . (base score, length, each model's `feature_names`) + `sparse` . n-gram counts.
+    """A reranker sorts a recogniser's N-best lists anew. The methods `perceptron`, `boosting` and `msr` train one.
 
-    The n-grams are the rows of `index`, order after order. For an input method, `first_pass` makes the lists.
+    A hypothesis's score is a weighted sum. The weights `dense` apply to its first-pass score, its length and each
+    language model's features. The weights `sparse` apply to its counts of the n-grams in `index`, order after order.
+    For an input method, `first_pass` is the model that makes the lists.
+
+    Example:
+        ```python
+        reranker = ta.load("reranker_run")
+        reranker.rerank([[("turn lift", -4.1), ("turn left", -4.3)]])
+        ```
     """
 
     kind = "reranker"
@@ -117,7 +125,14 @@ class Reranker(StoredModel):
         ]
 
     def rerank(self, lists: Sequence[Sequence[tuple[str, float]]]) -> list[list[str]]:
-        """Return the texts of each list of (text, first-pass score), best first. An empty list stays empty."""
+        """Sort N-best lists by the reranker's scores.
+
+        Args:
+            lists: For each utterance, its hypotheses as pairs of a text and its first-pass score.
+
+        Returns:
+            For each utterance, the texts, the best first. An empty list stays empty.
+        """
         if not (filled := [hypotheses for hypotheses in lists if len(hypotheses)]):
             return [[] for _ in lists]
         texts, scores = zip(*chain.from_iterable(filled), strict=True)

@@ -34,10 +34,17 @@ class Alternative(NamedTuple):
 
 @dataclass(frozen=True)
 class Transcript:
-    """A transcript has the best `text` for the utterance `id`, which lasts `duration` seconds.
+    """A transcript is what was recognised in one utterance.
 
-    `alternatives` is the N-best list, which begins with `text` itself. `reference` is the manifest's text, if any.
-    `error` says why the audio could not be read, or not all of it, and is None otherwise.
+    Attributes:
+        id: The utterance's id.
+        text: The best text.
+        score: Its score, a natural logarithm that is higher for a better text.
+        words: Its words, each with `text`, `start` and `end` in seconds, and a `confidence` from 0 to 1.
+        alternatives: The N-best list, as pairs of `text` and `score`. It begins with `text` itself.
+        reference: The manifest's text, if it has one.
+        duration: The seconds of audio that were read.
+        error: Why the audio could not be read, or not all of it. Otherwise it is None.
     """
 
     id: str

@@ -37,10 +37,17 @@ def join_metadata(parts: Sequence[tuple[Metadata, int]]) -> Metadata:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Corpus:
-    """Word `i` of the text is `words[ids[i]]`, and sentence `s` is words `bounds[s]` to `bounds[s + 1]`.
+    """A corpus is text in memory, which can be given wherever a path to text can.
 
-    `opens[s]` tells whether sentence `s` is the first of a document. `metadata[field]` has a value, or None, for each
-    document that opens here.
+    Get one from `read_corpus` or `Corpus.from_documents`.
+
+    Attributes:
+        name: What messages and reports call the text.
+        words: The distinct words.
+        ids: The text itself: its word `i` is `words[ids[i]]`.
+        bounds: Sentence `s` is the words from `bounds[s]` to just before `bounds[s + 1]`.
+        opens: For each sentence, whether it is the first of a document.
+        metadata: For each field, a value or None for each document that opens here.
     """
 
     name: str
@@ -58,7 +65,22 @@ class Corpus:
         verbatim: bool = False,
         name: str = "text",
     ) -> "Corpus":
-        """Make a corpus of strings, each with a sentence a line, and optionally a dict of metadata for each."""
+        """Make a corpus of strings.
+
+        Example:
+            ```python
+            corpus = ta.Corpus.from_documents(["turn left", "stop here"], [{"topic": "route"}, {"topic": "halt"}])
+            ```
+
+        Args:
+            documents: The documents, each with one sentence on each line.
+            metadata: A dict of fields, such as a topic or a speaker, for each document.
+            verbatim: Whether to leave every character as it is, and split words on ASCII separators only.
+            name: What messages and reports call the text.
+
+        Returns:
+            The documents as one corpus.
+        """
         if isinstance(documents, str) or (metadata is not None and len(metadata) != len(documents)):
             raise InputError("Give a list of documents and, if any metadata, one dict for each document.")
         records = ((place + 1, text, metadata[place] if metadata else {}) for place, text in enumerate(documents))
@@ -94,14 +116,17 @@ class Corpus:
 
     @property
     def num_words(self) -> int:
+        """This is the number of words in the text, with repeats."""
         return len(self.ids)
 
     @property
     def num_sentences(self) -> int:
+        """This is the number of sentences."""
         return len(self.opens)
 
     @property
     def num_documents(self) -> int:
+        """This is the number of documents."""
         return int(np.count_nonzero(self.opens))
 
     @property
