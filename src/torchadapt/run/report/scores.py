@@ -21,6 +21,11 @@ _MEANINGS = {
     "random": "as much text, chosen at random",
 }
 
+_PERPLEXITY = (
+    "Perplexity tells how well a model predicts text, and lower is better. It leaves out the words that the model "
+    "lacks, which are called out of vocabulary (OOV)."
+)
+
 
 def _against(statement: str, value: float, baseline_value: float | None, baseline: str) -> str:
     """Add to the statement of `value` how it compares with the baseline's, if that has one."""
@@ -112,11 +117,11 @@ def result_section(run: FinishedRun) -> Section:
         yield _perplexity_table(run, perplexity_splits)
         names = [name for name in run.metrics["baselines"] if name != run.metrics["method"]]
         meanings = [f"“{name}” is {_MEANINGS[name]}." for name in names if name in _MEANINGS]
-        yield " ".join(["Lower is better. Perplexities leave out OOV words.", *meanings])
+        yield " ".join([_PERPLEXITY, *meanings])
     if not error_splits and not perplexity_splits:
         yield "There was no text to measure on. Give domain.dev or domain.test."
     elif "test" not in run.metrics:
-        yield "Text that was tuned on flatters a model. Give domain.test for a fair figure."
+        yield "The model was tuned on this text, so its figure is too good. Give domain.test for a fair one."
     if remarks := general_remarks(run.metrics):
         yield " ".join(remarks)
 
@@ -133,6 +138,6 @@ def candidates_section(run: FinishedRun) -> Section:
     ]
     if rows:
         yield Table(["model", "perplexity"], rows)
-        yield "Compared on in-domain text that they were not tuned on."
+        yield "These are the methods that were tried. They are compared on domain text that they were not tuned on."
     yield from distillation_remarks(run.parameters)
     yield from (f"Skipped: {reason}" for reason in run.parameters.get("skipped", ()))
