@@ -199,7 +199,7 @@ def _with_nan(folder):
 FAULTS = {
     "is a masked model": lambda folder: _configured(folder, architectures=["BertForMaskedLM"]),
     "looks at later words": lambda folder: write_causal(folder, "bert"),
-    "no causal language model": lambda folder: _configured(folder, is_encoder_decoder=True),
+    "not a causal language model": lambda folder: _configured(folder, is_encoder_decoder=True),
     "can run code": lambda folder: (folder / "model.safetensors").rename(folder / "pytorch_model.bin"),
     "code of its own": lambda folder: _configured(
         folder, model_type="own", auto_map={"AutoConfig": "own.Config", "AutoModelForCausalLM": "own.Model"}

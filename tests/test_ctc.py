@@ -272,7 +272,7 @@ def test_flat_outputs_stay_within_the_limits(model):
         (lambda model: ta.CTCDecoder(model, LETTERS, wieght=1), "search.weight"),
         (lambda model: ta.CTCDecoder(model, ["_", "a", "b"]), "No label starts a word"),
         (lambda _: ta.CTCDecoder("run", LETTERS), "torchadapt.load"),
-        (lambda _: ta.CTCDecoder(model_of(TEXT, subwords={"size": 9, "type": "bpe"}), ["_", "▁x", "y"]), "over pieces"),
+        (lambda _: ta.CTCDecoder(model_of(TEXT, subwords={"size": 9, "type": "bpe"}), ["_", "▁x", "y"]), "of subword"),
     ],
 )
 def test_bad_input_gets_a_message(model, call, message):

@@ -273,7 +273,7 @@ def test_changes_that_do_not_fit_the_network_are_refused(tuned, tmp_path):
     ("keys", "message"),
     [
         ({"corpora": []}, "starts from one causal model"),
-        ({"corpora": ta.Corpus.from_documents(["a b"])}, "is no causal model"),
+        ({"corpora": ta.Corpus.from_documents(["a b"])}, "is not a causal model"),
         ({"train": None}, "Give it as domain.train"),
         ({"train": ta.Corpus.from_documents(["w1 w2"]), "dev": None}, "has one sentence"),
         ({"prune": {"size": 5}}, "needs a back-off model"),

@@ -134,7 +134,7 @@ def test_a_stray_byte_is_reported_and_changes_nothing_else(tmp_path, caplog, mon
         ("a.lm", b"Trie Language Model\x03\x00", "is a model"),
         ("a.bin", bytes(range(256)) * 8, "binary"),
         ("a.gz", gzip.compress(os.urandom(3000).hex().encode())[:-200], "cut short"),
-        ("a.txt", "one </s> <s> two", "mid-line"),
+        ("a.txt", "one </s> <s> two", "middle of a line"),
         ("a.txt", table(",", ("id", "said")), "text_field="),
         ("a.txt", "".join(f"u{n}\t{line}\n" for n, line in enumerate(LINES)), "utterance_ids"),
         ("a.jsonl", json_lines(rows(field="body")), "'body'"),

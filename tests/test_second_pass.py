@@ -219,7 +219,7 @@ def test_keys_that_are_missing_or_idle_and_models_that_do_not_fit_are_named(stud
     ]:
         with pytest.raises(ta.InputError, match=message):
             ta.transcribe(None, audio, asr=studio.asr, **keys)
-    with pytest.raises(ta.InputError, match="goes into rerank="):
+    with pytest.raises(ta.InputError, match="as rerank="):
         ta.transcribe(causal, audio, asr=studio.asr)
     caplog.clear()
     ta.transcribe(None, audio, asr=studio.asr, rescore={"weight": 1})

@@ -129,7 +129,7 @@ def test_failed_jobs_cost_the_others_nothing(cli, files):
     assert statuses() == ["failed", "failed", "failed", "done"]
     best, *others = stored_jobs()
     assert best["job"] == 3 and Path("sweep/3/model.arpa").is_file()
-    assert "no key of this method" in others[0]["error"] and "order=0" in others[2]["error"]
+    assert "not a key of this method" in others[0]["error"] and "order=0" in others[2]["error"]
     assert all(job["error"] in output.out for job in others)
     assert "3 of 4 jobs failed" in output.err
 

@@ -196,7 +196,7 @@ def test_a_stored_model_brings_its_recogniser_and_nothing_is_overwritten(cli, as
         ("audio=a.wav", "Give a recogniser"),
         ("audio=a.wav model=model.arpa", "Give a recogniser"),
         ("audio=b.wav asr=.", "b.wav"),
-        ("audio=a.wav asr=./missing", "is no folder"),
+        ("audio=a.wav asr=./missing", "is not a folder"),
         ("audio=a.wav asr=. terms=names.txt", "names.txt: cannot be read"),
         ("audio=a.wav asr=. rerank=gpt2", "give rerank=hf:gpt2"),
         ("audio=a.wav asr=. weight=1", "search.weight or rescore.weight"),

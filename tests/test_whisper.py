@@ -224,10 +224,10 @@ def test_the_background_is_the_keys_then_the_runs_then_the_stock_model_then_none
 @pytest.mark.parametrize(
     ("text", "fault"),
     [
-        ("▁the ▁cat s", "is over subwords"),
+        ("▁the ▁cat s", "is made of subwords"),
         ("... --", "has no words"),
-        ("我们 今天 去 吃饭", "is over words of a script without spaces"),
-        ("t h e | q u i c k | b r o w n", "is over letters"),
+        ("我们 今天 去 吃饭", "is made of words, in a script without spaces"),
+        ("t h e | q u i c k | b r o w n", "is made of letters"),
         ("我 们 用 GPU", None),
         ("a", None),
     ],

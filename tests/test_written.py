@@ -149,7 +149,7 @@ def test_prepared_text_gives_the_same_model(here):
     [
         ([], "Give text="),
         (["text=stock.arpa"], "prepare needs text"),
-        (["text=prose.txt", "model=stock.txt"], "is no model"),
+        (["text=prose.txt", "model=stock.txt"], "is not a model"),
         (["text=prose.txt", "output=stock.txt"], "already exists"),
         (["text=prose.txt", "output=prose.txt", "overwrite=true"], "would be replaced"),
     ],

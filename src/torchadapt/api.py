@@ -311,7 +311,7 @@ def evaluate(
     check_output(settings | {"model": model, "text": text, "nbest": nbest, "compare": compare})
     model = model_of_keys(model, settings.pop("rerank", None), nbest is not None)
     if settings.pop("background", None) is not None:
-        log.warning("background= has no effect: it serves the fusion with Whisper, for audio=.")
+        log.warning("background= has no effect: it is used only with audio= and Whisper.")
     options = checked(ListOptions, {key: settings.pop(key) for key in vars(ListOptions()) if key in settings})
     given, entry = with_named_tokeniser(read_settings(settings)), text if nbest is None else nbest
     if entry is None or (nbest is not None and text is not None):

@@ -27,7 +27,7 @@ def check_held_out(figure: Perplexity) -> None:
     if share > MOST_OOV:
         alarm(
             f"{share:.0%} of the held-out words are unknown to the model that scored them. The held-out perplexity "
-            "leaves them out, so it says little. Mend any fault named before this one, or give more text."
+            "leaves them out, so it says little. Deal with any warning above, or give more text."
         )
 
 
@@ -35,7 +35,7 @@ def check_vocabulary(dataset: Dataset) -> None:
     """Check that a vocabulary that the settings restrict still has most of each training text."""
     settings = dataset.settings
     if settings.vocab or (settings.cutoffs and settings.cutoffs[0]):
-        remedy = "Give a vocab= that has more of them." if settings.vocab else "Begin cutoffs= with a lower count."
+        remedy = "Give a vocab= that has more of them." if settings.vocab else "Lower the first count of cutoffs=."
         for text in dataset.texts:
             words = dataset.vocabulary.respelt(text.words)
             check_oov(text.name, (words, text.counts), dataset.vocabulary.array, otherwise=remedy)

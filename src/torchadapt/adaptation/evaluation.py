@@ -103,7 +103,10 @@ def error_figures(
 def _checked_fields(model: LanguageModel, corpus: Corpus) -> dict[str, Any]:
     """Measure the model on a text, and raise an alarm if the figures cannot be right."""
     if isinstance(model, BackoffModel) and model.sum_fault:
-        alarm(f"{model.sum_fault} So its perplexity is not a true one. train scales a model in corpora.files to one.")
+        alarm(
+            f"{model.sum_fault} So its perplexity is not a true one. To repair the model, give it to train as "
+            "corpora.files."
+        )
     fields = perplexity(model, corpus).fields(spelt_words(corpus, model.text))
     check_text(model, corpus, fields["oov"])
     return fields

@@ -25,7 +25,8 @@ def model_of_keys(model: Any, rerank: Any, of_lists: bool) -> Any:
         return model
     require(of_lists, "rerank= reorders hypotheses, and a text has none. Give audio= or nbest=.")
     require(
-        model is None, "N-best lists have had their first pass. Give only what rescores them, as model= or rerank=."
+        model is None,
+        "N-best lists have had their first pass, so only one model is needed. Give it as model= or rerank=, not both.",
     )
     return rerank
 

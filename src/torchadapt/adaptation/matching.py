@@ -104,7 +104,7 @@ class FixedWords:
         if self.is_list and gain >= _USELESS_WITHOUT:
             raise InputError(f"{fault}, and would be unknown. Give {case}case=true.")
         if self.is_list or not fixed_case:
-            log.warning(f"{fault}. {case}case=true matches them.")
+            log.warning(f"{fault}. To match them, give {case}case=true.")
         elif not is_declined:
             log.warning(f"{fault}, so all text is put in {case} case, as with {case}case=true.")
             return self.kept_by(changed)

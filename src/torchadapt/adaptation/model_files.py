@@ -23,7 +23,10 @@ def _stored_listing(source: Source) -> Listing:
     model = read_stored(source.files[0].path, torch.device("cpu"))
     if not isinstance(model, BackoffModel):
         raise InputError.at(
-            source.name, None, f"holds a {model.kind} model. Only back-off models can be mixed, or be vocab=."
+            source.name,
+            None,
+            f"holds a {model.kind} model. Only back-off models can be mixed or serve as vocab=. Give an ARPA file, "
+            "or a run that has one.",
         )
     return model.listing(source.name)
 

@@ -60,7 +60,9 @@ def prepared(text: Entry, model: str | None, corpora: Sequence[Entry], settings:
     source = inputs.training_sources[-1]
     source.require_text("prepare")
     require_text_field([source])
-    require(not model or inputs.corpora[-1].kind != "text", f"model={model} is no model. Give a run or an ARPA file.")
+    require(
+        not model or inputs.corpora[-1].kind != "text", f"model={model} is not a model. Give a run or an ARPA file."
+    )
     run_text = stored_text(inputs.corpora[-1]) if model and not (corpora or settings.asr or settings.vocab) else None
     steps = text_for_model(run_text, settings) if run_text else _as_in_training(inputs, source)
     pieces = iter(at_least_one(source.name, (chunk.corpus for chunk in source.chunks(steps))))

@@ -22,7 +22,9 @@ def _inherited(inputs: Inputs) -> str | None:
         return None
     run, asr = list(names.items())[-1]
     if len(set(names.values())) > 1:
-        log.warning(f"The runs were made for different recognisers. {asr} is taken, from {run}. asr= chooses another.")
+        log.warning(
+            f"The runs were made for different recognisers. {asr} is taken, from {run}. To choose another, give asr=."
+        )
     return asr
 
 
@@ -39,14 +41,17 @@ def _in_spoken_form(settings: Settings) -> Settings:
         return settings
     for key, is_on in (("lowercase", settings.text.case), ("strip_punctuation", settings.strip_punctuation)):
         if key in settings.given_fields and not is_on:
-            log.warning(f"{key}=false has no effect on the model: asr= turns spoken on. spoken=false declines it.")
+            log.warning(
+                f"{key}=false has no effect on the model: asr= puts the text in spoken form. To keep it as written, "
+                "give spoken=false."
+            )
     return replace(settings, spoken=True)
 
 
 def _with_background(inputs: Inputs) -> Inputs:
     """Return the inputs with the stock model of their language, or say why there is none."""
     settings = inputs.settings
-    obstacle = "The stock models are not over subwords" if settings.subwords else stock_obstacle(settings.text)
+    obstacle = "The stock models have no subwords" if settings.subwords else stock_obstacle(settings.text)
     if not obstacle:
         return replace(inputs, corpora=[Source(f"stock:{settings.text.language}", settings.files)])
     remedy = "Give corpora.files, domain.train or terms."
@@ -101,4 +106,4 @@ def with_recogniser(inputs: Inputs, takes_models: bool) -> Inputs:
     try:
         return _made_for(inputs, name) if name else inputs
     except InputError as error:
-        raise InputError(f"{error} A run among the sources names this recogniser, and asr= replaces it.") from None
+        raise InputError(f"{error} A run among the sources names this recogniser. To use another, give asr=.") from None

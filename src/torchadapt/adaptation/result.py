@@ -54,7 +54,7 @@ def _pruned(fitted: Fitted, reserved: int, workspace: Workspace) -> Fitted:
     if not wanted or not isinstance(fitted.model, BackoffModel):
         return fitted
     with workspace.stage("prune"):
-        remedy = "It holds the whole model: cutoffs=[0,1,1] makes that smaller first."
+        remedy = "It holds the whole model in memory. To make that smaller first, give cutoffs=[0,1,1]."
         workspace.budget.note_excess(_PRUNING_BYTES * sum(fitted.model.sizes), "Pruning", remedy)
         in_domain = [workspace.counts.tokens(dataset, text) for text in (dataset.domain, dataset.dev) if text]
         size = wanted.size and max(wanted.size - reserved, min(wanted.size, fitted.model.sizes[0]))

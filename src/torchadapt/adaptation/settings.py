@@ -124,7 +124,7 @@ class Settings:
             "characters=true sets the units by itself. Leave subwords.* and task=ime out.",
         )
         require(self.asr != "", "asr= has no value. Give a recogniser's hub name or folder, or leave the key out.")
-        require(self.terms != "", "terms= has no value. Give a file with a term a line, or leave the key out.")
+        require(self.terms != "", "terms= has no value. Give a file with one term on each line, or leave the key out.")
         require(self.task == "lm" or not self.terms, "task=ime converts typed text, not speech. Leave terms out.")
         require(self.task == "lm" or not self.asr, "task=ime converts typed text, not speech. Leave asr out.")
         language_of(self.language)

@@ -80,7 +80,7 @@ def with_term_ngrams(fitted: Fitted, phrases: Phrases, workspace: Workspace) -> 
         return fitted
     with workspace.stage("add terms"):
         part = fitted.model.backoff_part()
-        remedy = "It holds the whole model: cutoffs=[0,1,1] makes that smaller first."
+        remedy = "It holds the whole model in memory. To make that smaller first, give cutoffs=[0,1,1]."
         workspace.budget.note_excess(_BYTES_PER_NGRAM * sum(part.sizes), "Adding the terms", remedy)
         shares = phrases.weights * min(_SHARE, _MOST_SHARE / (phrases.weights @ phrases.lengths))
         tokens = np.insert(phrases.ids, np.cumsum(phrases.lengths) - phrases.lengths, -1).astype(np.int32)

@@ -73,7 +73,10 @@ def choose_vocabulary(
     """Choose the words. Where they are chosen by count, `word_counts` stand in for those of the components."""
     if isinstance(settings.vocab, str):
         if settings.cutoffs and settings.cutoffs[0]:
-            log.warning(f"The first of cutoffs= drops no words: vocab={settings.vocab} fixes them.")
+            log.warning(
+                f"The first count of cutoffs= drops no words, since vocab={settings.vocab} decides which words are "
+                "kept."
+            )
         words, text = listed_words(settings), settings.text
         unknown = unknown_of(words, settings.closed_vocab) or "<unk>"
         if text.subwords and unknown == "<unk>":

@@ -42,7 +42,7 @@ def _start_hydra(command: str, config_path: str | None, config_dir: str | None) 
     search_path = create_config_search_path(f"file://{config_path}" if config_path else "pkg://torchadapt.conf")
     if config_dir is not None:
         if not os.path.isdir(config_dir):
-            raise InputError.at(config_dir, None, "is no folder. Give --config-dir the folder of your configs.")
+            raise InputError.at(config_dir, None, "is not a folder. Give --config-dir the folder of your configs.")
         search_path.prepend("command-line", f"file://{os.path.abspath(config_dir)}", SearchPathQuery(provider="schema"))
     return Hydra.create_main_hydra2(command, search_path)
 

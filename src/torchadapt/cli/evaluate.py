@@ -22,7 +22,7 @@ def _on_files(model_path: str | None, config: Config) -> dict[str, Any]:
     require(is_one_path, f"Give one path as text= or as nbest=, or else audio=. {_EXAMPLE}")
     find_files(nbest or text)
     would_overwrite = not config.pop("overwrite") and os.path.isfile(os.path.expanduser(config["output"] or ""))
-    require(not would_overwrite, f"{config['output']} exists already. Choose another output=, or overwrite=true.")
+    require(not would_overwrite, f"{config['output']} exists already. Choose another output=, or set overwrite=true.")
     return api.evaluate(model_path, text, nbest=nbest, **config)
 
 

@@ -55,13 +55,16 @@ def explain(error: Exception, command: str, overrides: Sequence[str]) -> InputEr
         if key in known:  # The user's config lacks it, or a config that an earlier version stored.
             return InputError(f"This config has no key {key}. Add it with a plus: +{key}=...")
         if "method" in known and (methods := _methods_with_key(key)):
-            return InputError(f"{key} is no key of this method. It belongs to method={', '.join(methods)}.")
+            return InputError(f"{key} is not a key of this method. It belongs to method={', '.join(methods)}.")
         return unknown_key(key, known, "key")
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         return unknown_key(name, list(error.options), group or "config")
     if isinstance(error, OverrideParseException):
-        return InputError(f"{error.override} cannot be parsed. Write key=value or key=[a,b], and quote odd values.")
+        return InputError(
+            f"{error.override} cannot be parsed. Write key=value or key=[a,b], and quote a value that has other "
+            "signs in it."
+        )
     if "Ambiguous value" in text:
         return InputError(f"{text.splitlines()[0]}. Write a list as [a,b], or add -m for a sweep.")
     return InputError(" ".join(text.splitlines()[:3]))

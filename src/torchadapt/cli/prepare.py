@@ -17,7 +17,7 @@ def execute(config: Config) -> None:
     from .terminal import plain
 
     example = "For example: torchadapt prepare text=docs/ spoken=true"
-    require(isinstance(config["text"], str), f"Give text=, one file, folder or quoted glob. {example}")
+    require(isinstance(config["text"], str), f"Give text= one file, folder or quoted glob. {example}")
     for key in ("model", "output"):
         require(isinstance(config[key], str | None), f"Give one path as {key}=.")
     check_output(config)

@@ -14,7 +14,9 @@ def execute(config: Config) -> None:
     model, audio = config.pop("model"), config.pop("audio")
     example = "For example: torchadapt transcribe model=run audio=call.mp3"
     paths = audio if isinstance(audio, list) else [audio]
-    require(all(isinstance(path, str) for path in paths), f"Give audio=, a file, folder, glob or manifest. {example}")
+    require(
+        all(isinstance(path, str) for path in paths), f"Give audio= a file, a folder, a glob or a manifest. {example}"
+    )
     require(isinstance(model, str | None), f"Give one path as model=. {example}")
     config["output"] = config["output"] or "-"
     with closing(Status(prints_results=True)) as status:

@@ -126,7 +126,8 @@ def _with_labels(model: BackoffModel, labels: Labels, tokens: np.ndarray, spelli
     least_share = 0.3 if model.text.characters or not any(labels.starts_word) else 0.8
     if (share := unigrams[reached].sum() / unigrams[len(MARKS) :].sum().clip(1e-30)) < least_share:
         raise InputError(
-            f"The model is over pieces, and the recogniser's labels are only {share:.0%} of them. Train it on words, "
+            f"The model is made of subword pieces, and the recogniser's labels are only {share:.0%} of them. Train "
+            "it on words, "
             "or with the recogniser's tokeniser as subwords.model."
         )
     is_space = np.array(labels.starts_word) & ~spells

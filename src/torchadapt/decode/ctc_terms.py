@@ -55,7 +55,8 @@ class SpeltTerms:
         if unspelt := [term for term, ways in self._given.items() if not ways]:
             log.warning(
                 f"The recogniser's labels cannot spell {len(unspelt):,} of the terms, such as "
-                f"{quote(unspelt[0].written)}. After a tab, give a way to say each in the recogniser's letters."
+                f"{quote(unspelt[0].written)}. After each such term, add a tab and a way to say it in the "
+                "recogniser's letters."
             )
         # Of terms that are said alike, the last counts: a given one before a found one, and then the heaviest.
         pairs = sorted(zip(terms, ways_by_term, strict=True), key=lambda pair: (not pair[0].found, pair[0].weight))

@@ -34,7 +34,11 @@ def distillation_obstacle(fitted: Fitted, workspace: Workspace) -> str | None:
     if fitted.model.order == 1:
         return "order=1 has no n-grams to add"
     need = LIBRARIES + _NGRAM_BYTES * sum(fitted.model.backoff_part().sizes)
-    return f"it would need about {shown(need)}. Cut-offs lower that" if need > workspace.budget.limit else None
+    return (
+        f"it would need about {shown(need)}. To need less, give cutoffs=[0,1,1]"
+        if need > workspace.budget.limit
+        else None
+    )
 
 
 class _Judge:

@@ -118,7 +118,7 @@ class Search:
         if len(self.counts.splits(dataset)[0].dev) < MAXENT_TOKENS:
             return "too little in-domain text to judge it by"
         need = bytes_needed(dataset, registry.options("maxent", overrides), self.counts)
-        return f"it would need about {shown(need)}" if need > self.workspace.budget.limit else None
+        return f"it would need about {shown(need)} of memory" if need > self.workspace.budget.limit else None
 
     def _maxent(self, label: str, text_alone: bool = False, **overrides: Any) -> Adapted:
         """Train a max-ent model. Its prior is searched only on text that no candidate is judged by."""
@@ -263,7 +263,9 @@ class Search:
         if not with_classes and not distil:
             return fitted
         if (self.dataset.settings.general and not distil) or self.leaning.cost_limit < math.inf:
-            self.skipped.append("class models: their weights cannot lean on the background. general=0 lets them in")
+            self.skipped.append(
+                "class models: they cannot allow for speech outside the domain. To try them, give general=0"
+            )
             return fitted
         with torch.no_grad():
             if distil:

@@ -34,7 +34,7 @@ def check(inputs: Inputs, options: Options) -> None:
     require(len(inputs.corpora) == 1, f"method=finetune starts from one causal model. Give {_EXAMPLE}, or another.")
     base, settings = inputs.corpora[0], inputs.settings
     if not is_causal(base):
-        raise InputError.at(base.name, None, f"is no causal model, and method=finetune needs one. Give {_EXAMPLE}.")
+        raise InputError.at(base.name, None, f"is not a causal model, and method=finetune needs one. Give {_EXAMPLE}.")
     require(inputs.train, "method=finetune needs the domain's text. Give it as domain.train.")
     for name in ("train", "dev", "test"):
         if source := getattr(inputs, name):

@@ -56,7 +56,11 @@ def _held_out(domain: Corpus, seed: int) -> np.ndarray:
     A long sentence that recurs in the rest is not held out, since learning it by heart would look like a gain.
     """
     if domain.num_sentences < 2:
-        raise InputError.at(domain.name, None, "has one sentence, and none can be held out. Give more, or domain.dev.")
+        raise InputError.at(
+            domain.name,
+            None,
+            "has one sentence, so none can be held out to tune on. Give more text, or give domain.dev.",
+        )
     folds = min(max(_LEAST_FOLDS, domain.num_words // _HELD_OUT_WORDS), domain.num_sentences)
     mask = assign_folds(domain, folds, seed) == 0
     held_out = domain.select(mask)

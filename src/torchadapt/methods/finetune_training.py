@@ -51,7 +51,10 @@ def _warn_of_outcome(course: Course, ending: str) -> None:
     if ending == "divergence":
         alarm(f"The training diverged by step {course.step}. Lower method.learning_rate.")
     if not course.step:
-        alarm("method.budget left no time to train, so the run keeps the unchanged model. Give more seconds.")
+        alarm(
+            "method.budget left no time to train, so the run keeps the unchanged model. Raise method.budget, which "
+            "is in seconds."
+        )
     elif not course.best_step:
         alarm(
             "Fine-tuning gained nothing on the dev text, so the run keeps the unchanged model. Lower "

@@ -27,7 +27,10 @@ def check(inputs: Inputs, options: RerankOptions) -> None:
             message = "is a causal neural model, and task=ime makes its first pass of all corpora.files. Leave it out."
             raise InputError.at(source.name, None, message)
     else:
-        require(options.first_pass == "background", "method.first_pass needs task=ime: a recogniser's is given.")
+        require(
+            options.first_pass == "background",
+            "method.first_pass needs task=ime. A recogniser's lists have had their first pass, so leave the key out.",
+        )
 
 
 def read(inputs: Inputs, options: RerankOptions, reader: Reader) -> Dataset | RecogniserLists:

@@ -99,7 +99,11 @@ def untrained_reranker(
 def _first_held_out(train: NbestLists) -> int:
     """Return where the last fifth of the training lists begins. It is kept whole: neighbours often share a speaker."""
     if len(train) < 2:
-        raise InputError.at(train.name, None, "has one utterance, and none can be held out. Give more, or domain.dev.")
+        raise InputError.at(
+            train.name,
+            None,
+            "has one utterance, so none can be held out to tune on. Give more lists, or give domain.dev.",
+        )
     return math.ceil(0.8 * (len(train) - 1))
 
 

@@ -70,7 +70,7 @@ def _pieces(file: TextFile) -> Iterator[tuple[int, bytes, int]]:
         rest = data[start:]
         yield order, rest, line
     if order is None:
-        raise InputError.at(file.name, 1, "no line holds just \\data\\, so this is no ARPA file. Check the path.")
+        raise InputError.at(file.name, 1, "no line holds just \\data\\, so this is not an ARPA file. Check the path.")
     last_line = line + rest.count(b"\n") - 1
     raise InputError.at(
         file.name, last_line, "the file stops without \\end\\, so it is cut short. Copy or make it again."

@@ -38,7 +38,7 @@ def note_fallback(table: NgramTable, size: int) -> None:
     if failed := [str(n) for n in table.index.orders if _estimate(table.tallies[n], size) is None]:
         log.warning(
             f"{table.name}: too little or too regular text to estimate the discounts of order {', '.join(failed)}; "
-            f"falling back to {', '.join(map(str, FALLBACK[:size]))} there."
+            f"falling back to {', '.join(map(str, FALLBACK[:size]))} there. This is usual for a small text."
         )
 
 

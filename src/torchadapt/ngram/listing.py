@@ -101,13 +101,13 @@ def component_of(listing: Listing, vocabulary: Vocabulary, order: int, device: t
     """
     if any(len(section.lines) for section in listing.sections[order:]):
         top = len(listing.sections)
-        log.warning(f"{listing.name}: its n-grams above order {order} are left out. order={top} keeps them.")
+        log.warning(f"{listing.name}: its n-grams above order {order} are left out. To keep them, give order={top}.")
     ids = vocabulary.model_ids(listing.words)
     if vocabulary.closed:
         ids[ids == UNK] = -1
     index, log_probs, log_backoffs, listed = _arrange(listing, ids, len(vocabulary), order, device)
     if fault := sum_fault(listing, index, log_probs, log_backoffs):
-        alarm(f"{fault} It is scaled to one here, so it scores otherwise than in a decoder. Check how it was made.")
+        alarm(f"{fault} It is scaled to one here, so its scores differ from those in a decoder. Check how it was made.")
     probabilities = [10 ** values.clamp(max=_LOG_CEILING) for values in log_probs]
     backoffs = [10 ** values.clamp(LOG_ZERO, _LOG_CEILING) for values in log_backoffs]
     unigrams = listing.sections[0]

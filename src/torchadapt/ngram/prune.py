@@ -99,7 +99,8 @@ def prune(
     """
     require(
         size is None or size >= model.sizes[0],
-        f"prune.size={size} is below the {model.sizes[0]} unigrams, which all stay. Raise it, or set vocab=.",
+        f"prune.size={size} is below the {model.sizes[0]} unigrams, which are never pruned. Raise it, or keep fewer "
+        "words with vocab=.",
     )
     if model.order == 1 or (not threshold and sum(model.sizes) <= (size or torch.inf)):
         return model

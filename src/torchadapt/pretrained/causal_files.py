@@ -64,7 +64,7 @@ def _require_causal(name: str, folder: Path) -> None:
         raise InputError(f"{name} is a masked model, which gives no probability of a sentence. {_SUGGESTION}")
     if config.get("is_encoder_decoder") or architecture.endswith(("ForCTC", "Classification", "QuestionAnswering")):
         what = quote(architecture or str(config.get("model_type")))
-        raise InputError(f"{name} is a {what}, and no causal language model. {_SUGGESTION}")
+        raise InputError(f"{name} is a {what}, not a causal language model. {_SUGGESTION}")
     require(_has_tokeniser(folder), f"{name} has no tokenizer.json. Save the model's tokeniser into the same folder.")
 
 

@@ -126,7 +126,7 @@ def _require_parts(name: str, folder: Path, config: dict[str, Any]) -> None:
     architectures = str(config.get("architectures") or head)
     require(
         head in architectures or "WhisperModel" in architectures,
-        f"{name} is no CTC recogniser or Whisper model for transcription, but {architectures[:80]}. "
+        f"{name} is not a CTC recogniser or a Whisper model for transcription, but {architectures[:80]}. "
         "Choose one, such as openai/whisper-base or facebook/wav2vec2-base-960h.",
     )
     if is_whisper:

@@ -92,7 +92,7 @@ def _hub_error(name: str, revision: str | None, error: Exception) -> InputError:
         return InputError(f"{name}@{revision} is not on the Hugging Face Hub. Check the name and the revision.")
     if status in (401, 403, 404):
         return InputError(
-            f"{name} is no folder here, and no model that you may read on the Hugging Face Hub. Check the name. "
+            f"{name} is neither a folder here nor a model that you may read on the Hugging Face Hub. Check the name. "
             "For a private or gated model, run `hf auth login` first."
         )
     if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError | TimeoutError):
@@ -113,7 +113,7 @@ def _download(name: str, wanted: Callable[[str], bool], revision: str | None, ob
             # This request fails at once when offline, whereas a download would try again and again.
             listing = hub.model_info(name, revision=revision, timeout=_HUB_SECONDS).siblings or []
             files = {file.rfilename for file in listing if "/" not in file.rfilename}
-            require(CONFIG in files, f"{name} has no {CONFIG}, so it is no model of Transformers. Choose another.")
+            require(CONFIG in files, f"{name} has no {CONFIG}, so it is not a Transformers model. Choose another.")
             require(files & {_WEIGHTS, _WEIGHTS_INDEX}, f"{name} has no {_WEIGHTS}. {_ONLY_SAFETENSORS}")
             # The config comes last, so that a download which was cut short does not pass for whole.
             for file in sorted(filter(wanted, files - {CONFIG})):
@@ -133,7 +133,7 @@ def settings_folder(name: str, is_whole: Callable[[Path], bool], revision: str |
             raise InputError.at(name, None, f"has no {CONFIG}. Give the folder of a model of Transformers.")
         return folder
     if os.path.exists(name) or not _HUB_NAME.fullmatch(name):
-        raise InputError.at(name, None, "is no folder. Give a model's folder, or its name on the Hugging Face Hub.")
+        raise InputError.at(name, None, "is not a folder. Give a model's folder, or its name on the Hugging Face Hub.")
     require_library("huggingface_hub")
     from huggingface_hub import try_to_load_from_cache
 

@@ -62,7 +62,7 @@ class RescoreOptions:
         """These are the keys for an n-gram model, which has no default weight."""
         require(
             self.weight is not None,
-            "A language model needs a weight to rerank with. Give one, such as rescore.weight=0.5, or have it found: "
-            "train method=perceptron with the model in corpora.files.",
+            "A language model needs a weight to rerank with. Give one, such as rescore.weight=0.5, or to tune it, "
+            "run train method=perceptron with the model in corpora.files.",
         )
         return _NGRAM_DEFAULTS | self.given

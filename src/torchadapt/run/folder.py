@@ -44,7 +44,7 @@ def refuse_foreign_files(folder: Path, names: Sequence[str], kind: ResultKind) -
     if BOARD in earlier:
         foreign += [path for path in (folder / BOARD).glob("*") if not path.match(EVENT_FILES) and path.name[0] != "."]
     if foreign:
-        message = f"is no part of an earlier {kind.name}, and would be lost. Move it, or choose another out=."
+        message = f"is not part of an earlier {kind.name}, and would be lost. Move it, or choose another out=."
         raise InputError.at(foreign[0], None, message)
 
 
@@ -88,7 +88,9 @@ class RunFolder:
             protect_folder(self._config, self.path)
         refuse_foreign_files(self.path, self._names, self._kind)
         if earlier and self._config.get("overwrite") is not True:
-            raise InputError.at(self.path, None, f"already holds {earlier[0]}. Choose another out=, or overwrite=true.")
+            raise InputError.at(
+                self.path, None, f"already holds {earlier[0]}. Choose another out=, or set overwrite=true."
+            )
         self.partial.mkdir()
 
     def _move_into_place(self) -> None:

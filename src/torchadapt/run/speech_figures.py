@@ -84,5 +84,7 @@ def speech_remarks(metrics: Mapping[str, Any]) -> list[str]:
     elif "searches" in speech:
         remarks.append("speech.dev gave no reason to change the search's weights.")
     if figures.get("tuned_on"):
-        remarks.append("Speech that was tuned on flatters a model. Give speech.test for a fair figure.")
+        remarks.append(
+            "The search was tuned on this speech, so the figure may be too good. Give speech.test for a fair figure."
+        )
     return remarks

@@ -139,7 +139,7 @@ def evaluate_audio(
 
     That is a model, which has only its own terms, or else `FIRST_PASS`, transcripts by id, or None.
     """
-    require(options.count == 1, "count is a key of transcribe. Leave it out.")
+    require(options.count == 1, "count is a key of transcribe, not of evaluate. Leave it out.")
     with _output(options, utterances) as write, collected_alarms() as warnings:
         with stage("load"):
             info, keys = recogniser_and_keys(model, options.asr, options.search)

@@ -43,15 +43,15 @@ def _unfit_units(model: Any) -> str | None:
     """Say why fusion cannot follow a model's tokens, or return None. Anybody's ARPA file shows that by its words."""
     words = model.vocabulary.words[len(MARKS) :]
     if model.text.subwords or sum(word.startswith(_PIECE_MARKS) for word in words) > len(words) / 10:
-        return "is over subwords. Train it on whole words"
+        return "is made of subwords. Train it on whole words"
     if not any(character.isalnum() for word in words for character in word):
         return "has no words. Give another"
     unspaced = [word for word in words if not word.isascii() and _IS_UNSPACED.search(word)]
     if sum(len(word) > 1 for word in unspaced) > len(words) / 2:
-        return "is over words of a script without spaces. Fusion needs a model of its characters"
+        return "is made of words, in a script without spaces. Train it on characters"
     is_spelt = model.text.characters or sum(len(word) == 1 for word in words) > max(0.9 * len(words), 10)
     if is_spelt and not unspaced:
-        return "is over letters. Train it on whole words"
+        return "is made of letters. Train it on whole words"
     return None
 
 
@@ -63,7 +63,10 @@ def _background(model: Any, named: Any, given: Settings, load: Loader) -> Any:
         if not has_stock(model.text.language):
             return None
         named = f"stock:{model.text.language}"
-        log.info(f"The model keeps no background, so it is held against {named}. background= names another.")
+        log.info(
+            f"The model keeps no background, so its words are favoured relative to {named}. To use another general "
+            "model, give background=."
+        )
     if isinstance(named, str | os.PathLike):
         background = load(named, model.device, Settings(encoding=given.encoding), model.text)
     else:
@@ -87,17 +90,20 @@ def guidance_for(
     """
     require(
         model is None or _is_of_text(model),
-        "Speech needs a model of text with n-grams as model=, and none of task=ime. A reranker or a neural model goes "
-        "into rerank=.",
+        "For speech, model= must be an n-gram model that was not made with task=ime. Give a reranker or a neural model "
+        "as rerank=.",
     )
     terms = merged_terms(model.speech.terms if model else (), terms)
     language = model.text.language if model else given.text.language
     is_ctc = info is not None and info.kind == "ctc"
     if is_ctc or model is None:
         if background is not None:
-            log.warning("background= has no effect: it serves the fusion of a model with Whisper.")
+            log.warning("background= has no effect: it is used only with Whisper and a model=.")
     elif "language" in given.given_fields and given.text.language != language:
-        log.warning(f"Whisper listens for language={given.text.language} all the same, with only the model's terms.")
+        log.warning(
+            f"Whisper transcribes language={given.text.language}, but the model is for {language}, so only the "
+            "model's terms are used."
+        )
         model, language = None, given.text.language
     if is_ctc:
         return Guidance(language, model, None, terms)

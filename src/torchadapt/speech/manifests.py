@@ -113,7 +113,7 @@ def _at_path(entry: str, settings: FileSettings, is_one_of_many: bool) -> list[L
         raise InputError.at(entry, None, "is an address, and only local files are read. Download it first.")
     else:
         cause = "no file matches this pattern" if glob.has_magic(name) else "no such file or folder"
-        raise InputError.at(entry or "''", None, f"{cause}. Check the path; it starts from {Path.cwd()}.")
+        raise InputError.at(entry or "''", None, f"{cause}. Check the path; the current folder is {Path.cwd()}.")
     if not listed:
         raise InputError.at(entry, None, "holds no audio. Give audio files, or a manifest that lists some.")
     return listed

@@ -93,7 +93,7 @@ def recogniser_and_keys(
     require(asr or stored.asr, NO_RECOGNISER)
     info, keys = describe(str(asr or stored.asr)), stored.search
     if keys and not (_is_same(info.name, stored.asr) if stored.asr else info.kind == "ctc"):
-        log.info(f"The run's search keys are for {stored.asr or 'a CTC model'}, so {asr} gets the defaults.")
+        log.info(f"The run's search.* settings are for {stored.asr or 'a CTC model'}, so {asr} gets the defaults.")
         keys = {}
     return info, search_keys({**keys, **search_keys(search, info)}, info)
 

@@ -70,7 +70,7 @@ def check_apart(sets: Sets) -> None:
     if shared := len(dev & test):
         alarm(
             f"speech.test: {shared:,} of its {len(test):,} utterances are also in speech.dev, which is tuned on, so "
-            "its figures will be too good. Take them out of one of the two."
+            "its figures will be too good. Remove them from one of the two sets."
         )
 
 

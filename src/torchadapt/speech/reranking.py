@@ -91,7 +91,10 @@ def reranking_for(
     if second is None:
         return None
     rescorer = rescorer_of(second, options.after(info.kind))
-    require(not second.text.readings, "rerank= is a run of task=ime, which is not for speech. Give another.")
+    require(
+        not second.text.readings,
+        "rerank= is a run of task=ime, which is not for speech. Give hf:NAME, or a run that was made for speech.",
+    )
     require((options.count or 1) <= MAX_COUNT, f"rescore.count must be from 1 to {MAX_COUNT}.")
     depth = RESCORED_COUNT if info.kind == "ctc" else FusionOptions().with_keys(keys).beams
     is_written = not isinstance(second, LanguageModel)

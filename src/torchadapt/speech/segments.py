@@ -66,7 +66,9 @@ class _Reading:
         try:
             for block in audio_blocks(self.utterance, self._sample_rate):
                 if not np.abs(block).max(initial=0) < 1e12:
-                    raise InputError.at(self.utterance.name, None, "holds samples that are no sound. Save it again.")
+                    raise InputError.at(
+                        self.utterance.name, None, "holds samples that are no sound. Save it again, as WAV or FLAC."
+                    )
                 count += len(block)
                 self.seconds = count / self._sample_rate
                 self._show(self.seconds)

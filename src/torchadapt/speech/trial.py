@@ -118,7 +118,7 @@ def _check_gain(split: str, fields: Mapping[str, Any]) -> None:
     elif background is not None and rate > background:
         alarm(
             f"Adapting does not help {finding} {background:.2%} with the background. Give text that is more like what "
-            "is said, or a higher general=."
+            "is said, or raise general=, the share of speech outside the domain."
         )
 
 

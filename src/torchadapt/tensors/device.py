@@ -28,7 +28,7 @@ def _automatic() -> torch.device:
     if torch.cuda.is_available():
         if not (fault := _fault(torch.device("cuda"))):
             return torch.device("cuda")
-        log.warning(f"The GPU cannot be used ({fault}), so the CPU does the work. device=cpu skips this check.")
+        log.warning(f"The GPU cannot be used ({fault}), so the CPU does the work. To skip this check, give device=cpu.")
     return torch.device("cpu")
 
 

@@ -125,7 +125,7 @@ def _read_lines(head: Head) -> Iterator[Batch]:
     if settings.utterance_ids and not strip_ids:
         log.warning(f"{file.name}: its lines do not start with utterance ids, so all of its words are read.")
     elif not strip_ids and not settings.plain_text and transcripts.may_have_ids(head, 10):
-        log.warning(f"{file.name}: its lines seem to start with utterance ids. utterance_ids=true drops them.")
+        log.warning(f"{file.name}: its lines seem to start with utterance ids. To drop them, give utterance_ids=true.")
     for data, line in file.chunks():
         if strip_ids:
             data = _FIRST_FIELD.sub(b"", data).replace(b"\n ", b"\n").removeprefix(b" ")
@@ -141,7 +141,7 @@ _NO_IDS, _NO_TIMES = "without its ids", "without its times and labels"
 
 _json = partial(Format, under_plain_text=True, as_references=True, has_fields=True, revision=0)
 _table = partial(Format, read=_read_table, as_vocabulary=True, as_references=True, has_fields=True)
-_document = partial(Format, note="its prose alone", is_document=True)
+_document = partial(Format, note="keeping only its prose", is_document=True)
 _word_list = partial(_refused, as_vocabulary=True, as_references=True)
 
 GRAMMAR = Format("a JSGF grammar", markup.is_jsgf, read_grammars, "by drawing sentences from it")
@@ -234,7 +234,9 @@ def batches(files: Mapping[TextFile, Format], settings: FileSettings) -> Iterato
         head = Head(file, settings, alike=alike[format])
         if format.note and format.name not in noted:
             noted.add(format.name)
-            log.warning(f"{file.name}: read as {format.name}, {format.note}. plain_text=true reads all of it as words.")
+            log.warning(
+                f"{file.name}: read as {format.name}, {format.note}. To read all of it as words, give plain_text=true."
+            )
         try:
             yield from (replace(batch, may_wrap=format.may_wrap) for batch in format.read(head))
         except UnreadableDocument as error:

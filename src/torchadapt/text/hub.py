@@ -5,8 +5,8 @@ from pathlib import Path
 
 HUB_PREFIX = "hf:"
 NO_NGRAMS = (
-    "is a causal neural model, which scores whole sentences and has no text or n-grams. Give it to a "
-    "reranker (method=perceptron) in corpora.files, or to transcribe as rerank=. For general text, use stock:en."
+    "is a causal neural model, which scores whole sentences and has no text or n-grams. Give it to transcribe as "
+    "rerank=, or to method=finetune or a reranker (method=perceptron) in corpora.files. For general text, use stock:en."
 )
 
 _WEIGHTS = ("model*.safetensors", "pytorch_model*.bin", "tf_model.h5", "flax_model.msgpack")

@@ -56,7 +56,8 @@ def note_case(sources: Mapping[str, tuple[pa.Array, np.ndarray]]) -> None:
     if len(cases) > 1:
         found = ", ".join(f"{name} is in {case} case" for case, name in cases.items())
         log.warning(
-            f"The sources differ in case: {found}. lowercase=true or uppercase=true gives each word one spelling."
+            f"The sources differ in case: {found}. Give lowercase=true or uppercase=true, so that each word has one "
+            "spelling."
         )
 
 

@@ -54,9 +54,12 @@ class Overlap:
             finding = f"{text.name}: {seen.mean():.0%} of its sentences are also in the training text"
             if text is dev and seen.all() and (long.any() or len(seen) >= _MANY_SENTENCES):
                 dev_is_counted = True
-                alarm(f"{finding}, so the run goes on without it as dev text. Give other text as domain.dev, or none.")
+                alarm(
+                    f"{finding}, so the run goes on without it as dev text. Give other text as domain.dev, or leave "
+                    "that key out."
+                )
             elif seen[long].sum() > 0.05 * long.sum() or seen.mean() > 0.5:
-                alarm(f"{finding}, so its figures will be too good. Take them out of one of the two.")
+                alarm(f"{finding}, so its figures will be too good. Remove them from one of the two texts.")
         return dev_is_counted
 
 

@@ -27,7 +27,9 @@ def words_of(batch: Batch, settings: TextSettings) -> Lines:
     edge = np.where(lines.ids[marks] == begin_id, np.append(0, lines.ends)[line], lines.ends[line] - 1)
     if (marks != edge).any():
         number = int(batch.file_lines(line[marks != edge])[0])
-        raise InputError.at(batch.file, number, "<s> or </s> stands in mid-line. Put each sentence on its own line.")
+        raise InputError.at(
+            batch.file, number, "<s> or </s> stands in the middle of a line. Put each sentence on its own line."
+        )
     return lines.without(marks)
 
 

@@ -50,7 +50,7 @@ def find_files(entry: str) -> list[Path]:
     matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
     if not matches:
         cause = "no file matches this pattern" if glob.has_magic(name) else "no such file or folder"
-        raise InputError.at(entry or "''", None, f"{cause}. Check the path; it starts from {Path.cwd()}.")
+        raise InputError.at(entry or "''", None, f"{cause}. Check the path; the current folder is {Path.cwd()}.")
     files = list(dict.fromkeys(file for match in matches for file in _files_in(Path(match))))
     if not files:
         raise InputError.at(entry, None, "this folder is empty. Give one that holds text files.")
@@ -107,7 +107,9 @@ class Source:
         models = [(file, kind) for file in self.files if (kind := kind_of(file)) != "text"]
         if models and len(self.files) > 1:
             raise InputError.at(
-                models[0][0].name, None, f"is a model, and {self.name} pools text only. Give it as an entry of its own."
+                models[0][0].name,
+                None,
+                f"is a model, and only text is read from {self.name}. Give it as an entry of its own.",
             )
         if not (models or self._is_pooled or self.corpus or self.formats[self.files[0]].is_document):
             self.files[0].require_text()
@@ -124,7 +126,10 @@ class Source:
         """These are the files that are read as text, with their formats. A folder or a glob must have one."""
         readable, passed_over = self._sorted_out
         if passed_over and not readable:
-            message = f"holds no text, only files such as {examples_of(passed_over)}. Name one to learn how to use it."
+            message = (
+                f"holds no text, only files such as {examples_of(passed_over)}. Give one of them by itself to see "
+                "how it could be read."
+            )
             raise InputError.at(self.name, None, message)
         return readable
 
@@ -143,7 +148,7 @@ class Source:
         if self.formats and (passed_over := self._sorted_out[1]) and not self._has_noted:
             self._has_noted = True
             share = f"{len(passed_over):,} of {len(self.files):,} files"
-            log.warning(f"{self.name}: passed over {share} as not text, such as {examples_of(passed_over)}.")
+            log.warning(f"{self.name}: passed over {share} that are not text, such as {examples_of(passed_over)}.")
 
     def require_text(self, purpose: str) -> None:
         """Refuse a model, saying that `purpose` needs text."""

@@ -84,7 +84,8 @@ class _Reading:
             self.file.name,
             1,
             f"is a table without a column {self.field or 'text'}; it starts {quote(self.file.first_line.decode())}. "
-            "Name the column as text_field=, or set utterance_ids=true for ids before text, or plain_text=true.",
+            "Name the column as text_field=. If it is no table, set utterance_ids=true for ids before text, or "
+            "plain_text=true.",
         )
 
     def _holds_rows(self, row: list[str]) -> bool:

@@ -20,7 +20,10 @@ LONGEST_TERM = 200
 
 _MOST_WORDS = 16
 _FOUND = "found"
-_LAYOUT = "Give a term a line. After a tab may come ways to say it, between commas, and after another a weight."
+_LAYOUT = (
+    "Give one term on each line. You may add a tab and ways to say it, separated by commas, and then a tab and a "
+    "weight."
+)
 _HEADING = "# A term a line. Then, after tabs: ways to say it, its weight, and `found` if it was found in the text."
 _COMMENT = re.compile(r"\s*#+(?:\s|$)|\"# .*,.*\"\W*$")  # A spreadsheet quotes a comment that has a comma.
 _BULLET = re.compile(r"^[-*•] ")
@@ -62,7 +65,7 @@ def _checked(term: Term) -> Term:
     for text in (written, *said):
         if len(text) > LONGEST_TERM or text.count(" ") >= _MOST_WORDS:
             raise InputError(
-                f"{quote(text)} is too long for a term. Give a term a line, and sentences as domain.train."
+                f"{quote(text)} is too long for a term. Give one term on each line, and sentences as domain.train."
             )
     if not any(map(str.isalnum, "".join([written, *said]))):
         raise InputError(f"{quote(written)} has no letter or digit. Remove it, or add a tab and a way to say it.")

@@ -82,7 +82,7 @@ class SweepFolder:
         """Take over the jobs that the same sweep finished earlier. Refuse a complete sweep, or another one."""
         found = {path.parent.name for path in self.path.glob(f"*/{METRICS}") if path.parent.name.isdigit()}
         earlier = [job for job in self.configs if str(job) in found and self.configs[job]["overwrite"] is not True]
-        refusal = InputError.at(self.path, None, "already holds a sweep. Choose another out=, or overwrite=true.")
+        refusal = InputError.at(self.path, None, "already holds a sweep. Choose another out=, or set overwrite=true.")
         if len(earlier) == len(self.configs):
             raise refusal
         for job in earlier:
