@@ -210,6 +210,8 @@ def test_a_huge_bonus_brings_no_recital(whisper, encoded):
         ("a latte with milk with milk with milk", "a latte with milk", 0, True),
         ("hello orz yehat pkunk", "hello", 2, True),
         ("well orz yehat pkunk ur quan", "well that is your job not ours", 9, True),
+        ("yehat yehat", "and check the load", 9, True),
+        ("the orz orz are here", "the oars oars are here", 9, False),
         ("hello huffi muffi guffi", "hello huffy muffiguffy", 9, False),
         ("a latte with a lot of milk", "a latte", 12, True),
         ("a latte with a lot of milk", "a latte", 1, False),

@@ -66,6 +66,7 @@ def has_run_away(fused: Words, plain: Words, loss: float, term_words: Collection
         invents = added > _FEW_WORDS and is_unlike and loss > _LOSS_FOR_ADDED_WORD * added
         term_count = sum(word in term_words for word in after)
         recites = is_unlike and term_count >= max(_FEW_WORDS + (added <= 0), _RECITED_SHARE * len(after))
-        if stops_early or invents or recites:
+        repeats_term = is_unlike and any(word == later and word in term_words for word, later in pairwise(after))
+        if stops_early or invents or recites or repeats_term:
             return True
     return False
