@@ -107,3 +107,10 @@ def test_the_reference_has_each_public_name_with_its_arguments(name):
     assert f"::: torchadapt.{name}\n" in (Path(__file__).parents[1] / "docs/reference/api.md").read_text()
     if inspect.isfunction(function := getattr(ta, name)):
         assert all(f"{argument}: " in function.__doc__ for argument in inspect.signature(function).parameters)
+
+
+def test_saving_what_is_no_model_says_what_to_give(tmp_path):
+    result = ta.adapt(ta.Corpus.from_documents(["the cat sat"]), method="kn", device="cpu")
+    with pytest.raises(ta.InputError, match="not a Result"):
+        ta.save(result, tmp_path / "model.arpa")
+    assert not (tmp_path / "model.arpa").exists()

@@ -250,6 +250,9 @@ def save(model: "StoredModel", path: str | os.PathLike[str]) -> None:
     from .ngram.arpa_write import write_arpa
     from .ngram.backoff import BackoffModel
 
+    if not hasattr(model, "kind"):
+        given = type(model).__name__
+        raise InputError(f"save needs a model, not a {given}. Give what load returns, or the model of adapt's result.")
     path = Path(path).expanduser()
     kind: Any = path.suffix.lower().removeprefix(".")
     if kind != "safetensors" and not isinstance(model, BackoffModel):
