@@ -226,7 +226,7 @@ def test_numbers_of_numpy_and_keys_of_none_are_taken(model):
 
 def test_a_letter_as_the_blank_gets_a_warning(caplog):
     ta.CTCDecoder(None, "ab _")
-    assert "blank=-1" in caplog.text
+    assert "Give the id of the blank" in caplog.text
 
 
 @pytest.mark.parametrize(

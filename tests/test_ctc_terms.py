@@ -112,11 +112,21 @@ def test_a_term_that_the_labels_cannot_spell_is_named(caplog):
     assert decoder.decode(spoken("cat"))[0][0].text == "CAT"
 
 
-def test_a_models_own_terms_hold_unless_others_are_given():
+def test_a_models_own_terms_hold_unless_the_list_is_empty():
     model, outputs = model_of("the cat\nthe cut"), doubtful("the cut", "the cat", 1)
     model.speech = replace(model.speech, terms=(Term("Cut", found=True),))
     texts = [ta.CTCDecoder(model, LETTERS, terms=terms).decode(outputs)[0][0].text for terms in (None, [], ["Cut"])]
     assert texts == ["the cut", "the cat", "the Cut"]
+    assert ta.CTCDecoder(model, LETTERS, terms=["Orz"]).decode(outputs)[0][0].text == "the cut"
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [({"alpha": 0.5}, "give weight"), ({"hotwords": ["Orz"]}, "give terms"), ({"terms": ["Orz    oars"]}, "a tab")],
+)
+def test_a_slip_gets_its_remedy(keys, remedy):
+    with pytest.raises(ta.InputError, match=remedy):
+        ta.CTCDecoder(None, LETTERS, **keys)
 
 
 def test_an_accelerator_gives_the_same():

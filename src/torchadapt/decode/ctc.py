@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..base.errors import InputError, require
+from ..base.errors import InputError, log, require
 from ..models.base import LanguageModel
 from ..rerank.rescoring import in_place_of
 from ..text.spelling import language_of
-from ..text.terms import Terms, read_terms
+from ..text.terms import Term, Terms, merged_terms, read_terms
 from .beam import MAX_UTTERANCES, BeamSearch
 from .binding import bind, without_model
 from .ctc_terms import SpeltTerms, UnitsWithTerms
@@ -25,6 +25,16 @@ from .options import MAX_COUNT, RESCORED_COUNT, TERM_BONUS_ALONE, SearchOptions,
 _BATCH_SCORES = 1 << 24  # A batch has at most so many frames times labels,
 _BATCH_HYPOTHESES = 1 << 25  # and so many frames times hypotheses that may be kept.
 _LABEL_BEAM_ALONE = 0.7  # Without a model, a frame tries the labels within this share of the largest bonus.
+_KEYS_OF_PYCTCDECODE = {
+    "alpha": "weight",
+    "beta": "word_bonus",
+    "unk_score_offset": "unknown_cost, a positive number",
+    "beam_width": "max_hypotheses",
+    "beam_prune_logp": "beam, a positive number",
+    "token_min_logp": "label_beam, a positive number",
+    "hotwords": "terms, when you build the decoder",
+    "hotword_weight": "term_bonus",
+}
 
 
 def _as_tensor(values: Any) -> Tensor:
@@ -41,7 +51,12 @@ def _utterances(log_probs: Any, lengths: Any, label_count: int) -> list[Tensor]:
     is_single = getattr(log_probs, "ndim", None) in (0, 2) or not isinstance(log_probs, Iterable)
     utterances = list(map(_as_tensor, [log_probs] if is_single else log_probs))
     for outputs in utterances:
-        if outputs.ndim != 2 or outputs.shape[1] != label_count:
+        if outputs.ndim != 2:
+            raise InputError(
+                f"An utterance has the shape {list(outputs.shape)}, but needs two dimensions, for frames and labels. "
+                "Give [batch, frames, labels], or a list of [frames, labels]."
+            )
+        if outputs.shape[1] != label_count:
             raise InputError(
                 f"An utterance has the shape {list(outputs.shape)}, but there are {label_count} labels. Give "
                 "[batch, frames, labels], or a list of [frames, labels], and a label for the blank too."
@@ -60,7 +75,22 @@ def _utterances(log_probs: Any, lengths: Any, label_count: int) -> list[Tensor]:
 def _with_keys(options: SearchOptions, search: Mapping[str, Any]) -> SearchOptions:
     """Return the options with the keys that are not None. A sweep over an array gives numbers of NumPy's."""
     plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in search.items()}
-    return replace(options, **given_keys(plain))
+    given = {key for key, value in plain.items() if value is not None}
+    if key := min(given & _KEYS_OF_PYCTCDECODE.keys(), default=None):
+        raise InputError(f"{key} is a key of pyctcdecode. Here, give {_KEYS_OF_PYCTCDECODE[key]}.")
+    require("terms" not in given, "Give terms when you build the decoder, not to decode.")
+    options = replace(options, **given_keys(plain))
+    if "unknown_cost" in given and options.unknown_cost < 0:
+        log.warning("A negative unknown_cost rewards the words that the model lacks. To avoid them, make it positive.")
+    return options
+
+
+def _terms_of(model: LanguageModel | None, terms: Terms) -> tuple[Term, ...]:
+    """Return the model's own terms together with the given ones. An empty list stands for no terms at all."""
+    given = read_terms(terms)
+    if model is None or (terms is not None and not given):
+        return given
+    return merged_terms(model.speech.terms, given) if given else model.speech.terms
 
 
 class CTCDecoder:
@@ -81,7 +111,8 @@ class CTCDecoder:
         labels: The recogniser's characters or pieces, as a list in the order of their ids or a dict of their ids. `|`,
             a space or a leading `▁` starts a word.
         blank: The id of the blank. It may count from the end.
-        terms: Names and phrases to favour, as a file or a list of strings. By default they are the model's own.
+        terms: Names and phrases to favour, as a file or a list of strings. They add to the model's own, and an
+            empty list switches those off.
         language: The language in which the terms are read. By default it is the model's, or else English.
         written: Whether terms come out as they were given, rather than as they are said.
         **search: The keys `search.*`, such as `weight` and `beam`.
@@ -99,13 +130,13 @@ class CTCDecoder:
         **search: Any,
     ) -> None:
         if model is not None and not isinstance(model, LanguageModel):
-            raise InputError("CTCDecoder needs a language model. Give what torchadapt.load returns for a run.")
+            raise InputError("CTCDecoder needs a language model first, then the labels. torchadapt.load opens a model.")
         self._part: Any = model.backoff_part() if model else None
         self._rescoring = model if model and model.kind != "backoff" else None
         self.options = _with_keys(SearchOptions() if model else SearchOptions(term_bonus=TERM_BONUS_ALONE), search)
         self._labels, self._has_model = Labels.of(labels, blank), model is not None
         self._device = model.device if model else torch.device("cpu")
-        self.terms = model.speech.terms if terms is None and model else read_terms(terms)
+        self.terms = _terms_of(model, terms)
         language = model.text.language if model and language is None else language_of(language)
         self._terms = SpeltTerms(self.terms, self._labels, language, self._device) if self.terms else None
         self._respeller = self._terms.respeller() if written and self._terms is not None else None

@@ -49,7 +49,7 @@ class Labels:
             names.append("")
         blank = int(blank) % len(names)
         if len(name := names[blank]) == 1 and name in string.ascii_letters + " |▁'":
-            log.warning(f"blank={blank} makes the label {quote(name)} the blank. If that is the last, give blank=-1.")
+            log.warning(f"blank={blank} makes the label {quote(name)} the blank. Give the id of the blank label.")
         spaces = [name in ("<space>", "<sp>") for name in names]
         others = [i for i, name in enumerate(names) if i != blank and SPECIAL.fullmatch(name) and not spaces[i]]
         silent = [blank, *others]

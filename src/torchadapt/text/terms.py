@@ -30,7 +30,8 @@ _BULLET = re.compile(r"^[-*•] ")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _COMMAS = re.compile(r"(?<!\d)[,;]|[,;](?!\d)|[，、；]")
-_COLUMNS_WITHOUT_TABS = re.compile(r"\S {3,}\S|(?:  |\D[,;] ?)[\d.]+$|;")
+_WIDE_GAP = re.compile(r"\S {3,}\S")
+_COLUMNS_WITHOUT_TABS = re.compile(rf"{_WIDE_GAP.pattern}|(?:  |\D[,;] ?)[\d.]+$|;")
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _COLUMN_TITLES = re.compile(r"(?:term|name|phrase|word|written)s?\t.*\b(?:said|way|spoken|sounds|pronunc|weight|boost)")
 
@@ -148,6 +149,8 @@ def _terms_in_list(entries: Iterable[object]) -> Iterator[Term]:
                 yield _checked(entry)
             elif entry.endswith((".txt", ".tsv", ".csv")) and os.path.isfile(entry):
                 raise InputError(f"{quote(entry)} is a file, but a list holds the terms themselves. Give one file.")
+            elif "\t" not in entry and _WIDE_GAP.search(entry):
+                raise InputError(f"{quote(entry)} has spaces where a tab may be meant. Put \\t before a way to say it.")
             elif entry.strip():
                 yield _checked(_term_of(entry.split("\t")))
         except InputError as error:
