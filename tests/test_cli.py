@@ -251,3 +251,15 @@ def test_reading_starts_before_the_slow_imports(task, tmp_path):
     ]
     statuses, modules = imported(commands, tmp_path, stop)
     assert statuses == {7} and not modules & LATE
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        (["train", "domain=handbook/"], "domain.train=PATH"),
+        (["train", "--lexicon", "words.dict"], "lexicon=... without dashes"),
+        (["transcribe", "model=openai/whisper-base", "audio=call.wav"], "asr=openai/whisper-base"),
+    ],
+)
+def test_a_newcomers_slip_gets_its_remedy(cli, arguments, remedy):
+    assert remedy in cli(*arguments, ok=False).err

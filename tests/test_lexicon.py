@@ -182,6 +182,21 @@ def test_keys_that_do_not_go_with_a_dictionary_are_refused(tmp_path, task, keys,
         ta.adapt(train=task.train, method="kn", **{"lexicon": written(tmp_path / "words.dict", PLAIN)} | keys)
 
 
+def test_a_dictionary_in_capitals_beside_a_stock_model_is_named_before_training(tmp_path, caplog):
+    pytest.importorskip("pocketsphinx")
+
+    class Stopped(Exception):
+        pass
+
+    class Stop(ta.Observer):
+        def stage(self, name):
+            raise Stopped
+
+    with pytest.raises(Stopped):
+        ta.adapt("stock:en", lexicon=written(tmp_path / "words.dict", PLAIN.upper()), method="linear", observer=Stop())
+    assert "Put the dictionary's words in lower case" in caplog.text
+
+
 def test_text_takes_the_case_of_the_dictionary_or_an_alarm_says_that_it_differs(tmp_path):
     keys = {"train": written(tmp_path / "text", f"{NEW[0]} {KNOWN[0]}\n"), "method": "kn"}
     keys["lexicon"] = written(tmp_path / "words.dict", PLAIN.upper())

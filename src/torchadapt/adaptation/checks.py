@@ -27,7 +27,8 @@ def check_held_out(figure: Perplexity) -> None:
     if share > MOST_OOV:
         alarm(
             f"{share:.0%} of the held-out words are unknown to the model that scored them. The held-out perplexity "
-            "leaves them out, so it says little. Deal with any warning above, or give more text."
+            "leaves them out, so it says little. Deal with any warning above, or give more text. If the run has no "
+            "general model to adapt, give one as corpora.files, or name your recogniser as asr."
         )
 
 

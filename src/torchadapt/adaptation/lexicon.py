@@ -40,6 +40,12 @@ def find_dictionary(inputs: Inputs, trains_on_lists: bool) -> Dictionary | None:
             f"{dictionary.name} is in {dictionary.case} case and the text is put in {text.case} case, so a recogniser "
             f"would find none of the model's words. Give {dictionary.case}case=true instead.",
         )
+    stock = next((source.name for source in inputs.training_sources if source.name.startswith("stock:")), None)
+    if stock and dictionary.case == "upper":
+        log.warning(
+            f"{stock} is in lower case and {dictionary.name} in capitals, so the model and {LEXICON} will not match. "
+            "Put the dictionary's words in lower case, and leave its phones as they are."
+        )
     return dictionary
 
 
@@ -61,8 +67,9 @@ def _check_case(words: list[str], dictionary: Dictionary, language: str, extensi
     if others := [word for word in words if word not in apart and cased(word) != word]:
         alarm(
             f"{LEXICON} is in {dictionary.case} case, and {len(others):,} of the model's words are not, such as "
-            f"{quote(others[0])}. A recogniser will not find those. Give {dictionary.case}case=true, with models and "
-            "a vocabulary in that case."
+            f"{quote(others[0])}. A recogniser will not find those. The words of an ARPA file, a stock model or a "
+            "vocabulary keep their case, so with one of those, put the dictionary's words in that case. With text "
+            f"alone, give {dictionary.case}case=true."
         )
 
 

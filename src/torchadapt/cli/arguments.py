@@ -76,7 +76,8 @@ def for_hydra(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         elif argument in _FLAGS:
             flags.append(argument)
         elif argument.startswith("-") or not (equals or argument.startswith("~")):
-            raise InputError(f"{argument} is not of the form key=value. See --help for an example.")
+            hint = f"Write {key[2:]}=... without dashes." if key.startswith("--") else "See --help for an example."
+            raise InputError(f"{argument} is not of the form key=value. {hint}")
         elif is_path_key(name := key.lstrip("+")):
             require(value, f"{key}= has no value. Give a path, or leave the key out.")
             choices = _split_at_commas(value) if is_sweep and name != "out" else [value]

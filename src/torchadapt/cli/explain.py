@@ -15,6 +15,7 @@ from .arguments import values_by_key
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
 _CONFIGS = resources.files("torchadapt.conf")
+_KEYS_FOR_FILES = {"domain": "domain.train", "corpora": "corpora.files"}
 _UNKNOWN_KEY = re.compile(r"Could not override '([^']*)'")
 
 
@@ -59,6 +60,9 @@ def explain(error: Exception, command: str, overrides: Sequence[str]) -> InputEr
         return unknown_key(key, known, "key")
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
+        if key := _KEYS_FOR_FILES.get(group.partition("/")[0]):
+            known = ", ".join(error.options)
+            return InputError(f"Unknown {error.missing_cfg_file}. Give files as {key}=PATH. Known configs: {known}.")
         return unknown_key(name, list(error.options), group or "config")
     if isinstance(error, OverrideParseException):
         return InputError(

@@ -40,7 +40,8 @@ Adapts a general language model, the background, to your text.
   speech.dev     audio with transcripts, to tune on; speech.test to measure on
   lexicon        a pronunciation dictionary or stock:en, to add the new words to
   order, vocab   the longest n-gram (3); a file or number of words to keep (all)
-  prune.size     the most n-grams that the model may have
+  prune.size     the most n-grams to keep; closed_vocab=true leaves out <unk>
+  general        the share of the speech that is outside your domain, 0 to 1
   subwords.size  train subword units; subwords.model takes a recogniser's own
   spoken         true: numbers and symbols become words (default with asr); also
                  lowercase, uppercase, strip_punctuation, characters, verbatim

@@ -43,6 +43,14 @@ def _shown(key: str, value: Any) -> str:
     return f"{value:.2f}" if 10 < value < 1e9 else f"{value:.4g}"
 
 
+def _with_points(fields: dict[str, Any]) -> dict[str, Any]:
+    """Write a difference of error rates, and its interval, in percentage points, to go with the rates beside it."""
+    if "difference" not in fields:
+        return fields
+    interval = " to ".join(f"{100 * bound:+.2f}" for bound in fields["bootstrap_interval"])
+    return fields | {"difference": f"{100 * fields['difference']:+.2f} points", "bootstrap_interval": interval}
+
+
 def _print_warnings(figures: dict[str, Any]) -> None:
     for warning in figures.get("warnings", ()):
         print(plain(f"Warning: {warning}\n"))
@@ -105,7 +113,9 @@ def _print_lexicon(folder: Path, counts: dict[str, int]) -> None:
     if counts["added"]:
         print(plain(f"Their pronunciations, least sure first: {folder / NEW_PRONUNCIATIONS}"))
     if counts["unpronounced"]:
-        print(plain(f"{counts['unpronounced']:,} words could not be pronounced: {folder / UNPRONOUNCED}"))
+        words = "1 word" if counts["unpronounced"] == 1 else f"{counts['unpronounced']:,} words"
+        print(plain(f"{words} could not be pronounced: {folder / UNPRONOUNCED}"))
+        print(plain(f"To have such a word recognised, add its pronunciation to {folder / LEXICON}."))
 
 
 def _print_both_models(figures: dict[str, Any]) -> None:
@@ -141,9 +151,8 @@ def print_figures(figures: dict[str, Any]) -> None:
         *((title, figures.get(key)) for title, key in comparisons.items()),
     ]:
         if fields:
-            print_table(
-                [title, "value"], [[key.replace("_", " "), _shown(key, value)] for key, value in fields.items()]
-            )
+            shown = _with_points(fields).items()
+            print_table([title, "value"], [[key.replace("_", " "), _shown(key, value)] for key, value in shown])
     if "terms" in figures:
         _print_terms(figures["terms"], "the audio", "with the terms")
 

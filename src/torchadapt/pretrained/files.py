@@ -91,9 +91,12 @@ def _hub_error(name: str, revision: str | None, error: Exception) -> InputError:
     if status == 404 and revision:
         return InputError(f"{name}@{revision} is not on the Hugging Face Hub. Check the name and the revision.")
     if status in (401, 403, 404):
+        remedy = "For a private or gated model, run `hf auth login` first."
+        if "/" not in name:
+            remedy = "It starts with the model's owner, as in openai/whisper-base."
         return InputError(
             f"{name} is neither a folder here nor a model that you may read on the Hugging Face Hub. Check the name. "
-            "For a private or gated model, run `hf auth login` first."
+            + remedy
         )
     if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError | TimeoutError):
         return InputError(f"{name} cannot be stored ({error.strerror}). Make room, or set HF_HOME to another folder.")

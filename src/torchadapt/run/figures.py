@@ -66,8 +66,8 @@ def general_remarks(metrics: Mapping[str, Any]) -> list[str]:
     remarks = [f"The model's perplexity on general text, sampled from the background, is {change} the background's."]
     if general.get("gain_without", 0) >= 0.001:
         remarks.append(
-            f"The model allows for {general['share']:.0%} of speech outside the domain. general=0 would lower the "
-            f"perplexity of the tuning text by {general['gain_without']:.1%}."
+            f"The model expects {general['share']:.0%} of the speech to be about other things. If none is, give "
+            f"general=0, which lowers your text's perplexity by {general['gain_without']:.1%}."
         )
     elif cost > 0.5:
         remarks.append("If your users also say other things, give their share of the speech, such as general=0.3.")
