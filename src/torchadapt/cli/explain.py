@@ -61,8 +61,8 @@ def explain(error: Exception, command: str, overrides: Sequence[str]) -> InputEr
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         if key := _KEYS_FOR_FILES.get(group.partition("/")[0]):
-            known = ", ".join(error.options)
-            return InputError(f"Unknown {error.missing_cfg_file}. Give files as {key}=PATH. Known configs: {known}.")
+            configs = ", ".join(error.options)
+            return InputError(f"Unknown {error.missing_cfg_file}. Give files as {key}=PATH. Known configs: {configs}.")
         return unknown_key(name, list(error.options), group or "config")
     if isinstance(error, OverrideParseException):
         return InputError(
