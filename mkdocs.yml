@@ -4,6 +4,7 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false  # It would load a script from another site.
+extra_css: [style.css]
 validation:
   omitted_files: warn
   absolute_links: warn
