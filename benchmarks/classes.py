@@ -6,12 +6,11 @@ game is adapted from stock:en. For the other tasks, the background is the ARPA f
 """
 
 import json
-import resource
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from common import Task, parse_args, print_table, scratch, tasks, train
+from common import Task, children_seconds, parse_args, print_table, scratch, tasks, train
 
 ROWS = {
     "`maxent`": ["method=maxent"],
@@ -34,11 +33,6 @@ def over_model(name: str, data: str, folder: Path) -> Task:
     return Task([Path("stock:en")], speech / "train.txt", folder / "dev.txt", folder / "test.txt")
 
 
-def cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def main() -> None:
     options, overrides = parse_args(__doc__, tasks="game,estonian")
 
@@ -47,10 +41,10 @@ def main() -> None:
             with scratch() as folder:
                 task = over_model(name, options["data"], folder)
                 for label, keys in ROWS.items():
-                    before = cpu_seconds()
+                    before = children_seconds()
                     metrics, usage = train([*keys, *task.overrides(), *overrides])
                     figures = [f"{metrics[split]['perplexity']:.2f}" for split in ("dev", "test")]
-                    yield [name, label, *figures, f"{cpu_seconds() - before:.0f}", f"{usage.peak_mib:.0f}"]
+                    yield [name, label, *figures, f"{children_seconds() - before:.0f}", f"{usage.peak_mib:.0f}"]
 
     print_table(["Task", "Method", "Dev", "Test", "CPU seconds", "Peak MiB"], rows(), labels=2)
 

@@ -136,6 +136,12 @@ def _watching_spill(process: int) -> Iterator[list[int]]:
         thread.join()
 
 
+def children_seconds() -> float:
+    """Return the CPU seconds that all finished child processes have taken so far."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def measure(
     command: Sequence[str | Path], stdin: Path | None = None, stdout: Path | None = None, status: int = 0
 ) -> Usage:

@@ -1,14 +1,13 @@
 """Whole `transcribe` commands are timed here beside Transformers' beam search, whose text the plain one should give."""
 
 import json
-import os
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from common import measure, print_table, scratch
+from common import children_seconds, measure, print_table, scratch
 from whisper_sets import SpeechSet
 
 from torchadapt.decode.fusion.options import FusionOptions
@@ -40,15 +39,10 @@ def _command(speech: SpeechSet, name: str, manifest: Path, search: Mapping[str, 
     return [sys.executable, "-m", "torchadapt", "transcribe", *keys, "output=-", "output_format=text"]
 
 
-def _children_seconds() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
-
-
 def _timed(command: list[str], output: Path) -> Timing:
-    before = _children_seconds()
+    before = children_seconds()
     usage = measure(command, stdout=output)
-    return Timing(_children_seconds() - before, usage.seconds, output.read_text("utf-8").splitlines())
+    return Timing(children_seconds() - before, usage.seconds, output.read_text("utf-8").splitlines())
 
 
 def _timings(speech: SpeechSet, search: Mapping[str, Any]) -> dict[str, Timing]:
