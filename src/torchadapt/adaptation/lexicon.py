@@ -9,6 +9,7 @@ from ..base.files import Writer, table_writer
 from ..base.results import LEXICON, NEW_PRONUNCIATIONS, UNPRONOUNCED
 from ..pronunciation.dictionary import Dictionary, read_dictionary
 from ..text.spelling import Spelling
+from ..text.stock import is_stock
 from ..text.symbols import MARKS
 from .inputs import Inputs
 
@@ -40,7 +41,7 @@ def find_dictionary(inputs: Inputs, trains_on_lists: bool) -> Dictionary | None:
             f"{dictionary.name} is in {dictionary.case} case and the text is put in {text.case} case, so a recogniser "
             f"would find none of the model's words. Give {dictionary.case}case=true instead.",
         )
-    stock = next((source.name for source in inputs.training_sources if source.name.startswith("stock:")), None)
+    stock = next((source.name for source in inputs.training_sources if is_stock(source.name)), None)
     if stock and dictionary.case == "upper":
         log.warning(
             f"{stock} is in lower case and {dictionary.name} in capitals, so the model and {LEXICON} will not match. "

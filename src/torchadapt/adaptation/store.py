@@ -58,12 +58,9 @@ def _flatten(model: StoredModel, prefix: str, tensors: dict[str, Tensor]) -> dic
 
 def _format_version(description: dict[str, Any]) -> int:
     """Return the earliest version that can hold the model, so that as many installations as possible can read it."""
-    if description.get("speech", {}).keys() & {"terms", "background", "first_pass"} or description["models"].keys() & {
-        BACKGROUND,
-        BACKOFF_PART,
-    }:
-        return 3
-    if description["kind"] not in _KINDS_OF_1:
+    has_speech_keys_of_3 = description.get("speech", {}).keys() & {"terms", "background", "first_pass"}
+    has_models_of_3 = description["models"].keys() & {BACKGROUND, BACKOFF_PART}
+    if has_speech_keys_of_3 or has_models_of_3 or description["kind"] not in _KINDS_OF_1:
         return 3
     has_keys_of_2 = "unknown" in description or "speech" in description
     fits_1 = not has_keys_of_2 and TextSettings.from_header(description["text"]).is_of_format_1

@@ -127,8 +127,7 @@ def _with_labels(model: BackoffModel, labels: Labels, tokens: np.ndarray, spelli
     if (share := unigrams[reached].sum() / unigrams[len(MARKS) :].sum().clip(1e-30)) < least_share:
         raise InputError(
             f"The model is made of subword pieces, and the recogniser's labels are only {share:.0%} of them. Train "
-            "it on words, "
-            "or with the recogniser's tokeniser as subwords.model."
+            "it on words, or with the recogniser's tokeniser as subwords.model."
         )
     is_space = np.array(labels.starts_word) & ~spells
     # Sentencepiece puts its mark before every word, where a recogniser of characters puts its own between words.

@@ -134,7 +134,7 @@ class CTCDecoder:
         self._part: Any = model.backoff_part() if model else None
         self._rescoring = model if model and model.kind != "backoff" else None
         self.options = _with_keys(SearchOptions() if model else SearchOptions(term_bonus=TERM_BONUS_ALONE), search)
-        self._labels, self._has_model = Labels.of(labels, blank), model is not None
+        self._labels = Labels.of(labels, blank)
         self._device = model.device if model else torch.device("cpu")
         self.terms = _terms_of(model, terms)
         language = model.text.language if model and language is None else language_of(language)
@@ -180,7 +180,7 @@ class CTCDecoder:
         most_bonus = options.term_bonus * self._terms.tree.largest_value if self._terms else 0
         if self._terms and most_bonus:
             units = UnitsWithTerms(units, self._terms, options)
-        if not self._has_model and count == 1:  # Only a term can outweigh the best label of a frame.
+        if self._part is None and count == 1:  # Only a term can outweigh the best label of a frame.
             options = replace(options, label_beam=min(options.label_beam, _LABEL_BEAM_ALONE * most_bonus))
         rescorer = in_place_of(self._rescoring, self._part, options.weight) if self._rescoring else None
         depth = max(count, RESCORED_COUNT) if rescorer else count

@@ -18,7 +18,7 @@ from ..models.base import StoredModel
 from ..tensors.ops import to_device
 from ..text.settings import TextSettings
 from ..text.vocabulary import Vocabulary
-from .causal_files import CausalInfo, CausalReference, find_again, find_causal
+from .causal_files import SUGGESTION, CausalInfo, CausalReference, find_again, find_causal
 from .causal_passes import Passes
 from .causal_text import as_sentence
 from .kernels import Precision, fuse_activations
@@ -84,7 +84,7 @@ class CausalModel(StoredModel):
             require(
                 passes.is_causal,
                 f"{info.name} looks at later words, as a masked model does, and so gives no probability of a sentence. "
-                "Choose a causal model, such as hf:distilbert/distilgpt2.",
+                + SUGGESTION,
             )
             self._loaded = _Loaded(tokeniser, start, passes)
         if self._loaded.passes.network.device != self.device:

@@ -14,7 +14,7 @@ from .files import CONFIG, MERGES, fetch_weights, is_folder, read_json, settings
 
 _DIGEST = "sha256:"
 _TOKENISERS = ("tokenizer.json", "tokenizer.model", "vocab.json", "spiece.model")
-_SUGGESTION = "Choose a causal model, such as hf:distilbert/distilgpt2."
+SUGGESTION = "Choose a causal model, such as hf:distilbert/distilgpt2."
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,10 @@ def _require_causal(name: str, folder: Path) -> None:
     architectures = config.get("architectures")
     architecture = str(architectures[0]) if architectures and isinstance(architectures, list) else ""
     if architecture.endswith(("ForMaskedLM", "ForPreTraining")):
-        raise InputError(f"{name} is a masked model, which gives no probability of a sentence. {_SUGGESTION}")
+        raise InputError(f"{name} is a masked model, which gives no probability of a sentence. {SUGGESTION}")
     if config.get("is_encoder_decoder") or architecture.endswith(("ForCTC", "Classification", "QuestionAnswering")):
         what = quote(architecture or str(config.get("model_type")))
-        raise InputError(f"{name} is a {what}, not a causal language model. {_SUGGESTION}")
+        raise InputError(f"{name} is a {what}, not a causal language model. {SUGGESTION}")
     require(_has_tokeniser(folder), f"{name} has no tokenizer.json. Save the model's tokeniser into the same folder.")
 
 
@@ -85,7 +85,7 @@ def find_causal(entry: str | os.PathLike[str]) -> CausalInfo:
         name = name.removeprefix(HUB_PREFIX)
     if not is_folder(name):
         name, _, revision = name.partition("@")
-        require(name, f"{HUB_PREFIX} lacks a name. {_SUGGESTION}")
+        require(name, f"{HUB_PREFIX} lacks a name. {SUGGESTION}")
         require(not is_folder(name), f"{name} is a folder here, which has no revisions. Leave @{revision} out.")
     folder = settings_folder(name, _has_tokeniser, revision or None)
     _require_causal(name, folder)

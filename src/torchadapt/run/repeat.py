@@ -1,6 +1,5 @@
 """A run stores its config so that the same model comes of it again, from any working folder."""
 
-import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +9,7 @@ import yaml
 from ..base.escape import escape_interpolations
 from ..base.path_keys import absolute, is_path_key
 from ..pretrained.files import is_folder
-from ..text.hub import HUB_PREFIX
+from ..text.hub import is_hub_entry
 from ..text.stock import is_stock
 from ..text.stream import STDIN
 from .config import upgraded
@@ -33,8 +32,7 @@ def portable(value: Any, key: str = "", escape: bool = True) -> Any:
         return [portable(item, key, escape) for item in value]
     if not isinstance(value, str):
         return value
-    is_name = value == STDIN or is_stock(value) or (key == "asr" and not is_folder(value))
-    is_name |= value.startswith(HUB_PREFIX) and not os.path.exists(value)
+    is_name = value == STDIN or is_stock(value) or is_hub_entry(value) or (key == "asr" and not is_folder(value))
     value = absolute(value) if is_path_key(key) and not is_name else value
     return escape_interpolations(value) if escape else value
 

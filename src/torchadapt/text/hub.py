@@ -12,9 +12,14 @@ NO_NGRAMS = (
 _WEIGHTS = ("model*.safetensors", "pytorch_model*.bin", "tf_model.h5", "flax_model.msgpack")
 
 
+def is_hub_entry(entry: str) -> bool:
+    """Tell whether an entry is `hf:NAME`. A file that happens to have such a name stays a file."""
+    return entry.startswith(HUB_PREFIX) and not os.path.exists(entry)
+
+
 def is_pretrained(entry: str) -> bool:
     """Tell whether an entry is `hf:NAME`, or a folder with the config and the weights of a model of Transformers."""
-    folder = Path(os.path.expanduser(entry))
-    if entry.startswith(HUB_PREFIX) and not os.path.exists(folder):
+    if is_hub_entry(entry):
         return True
+    folder = Path(os.path.expanduser(entry))
     return os.path.isfile(folder / "config.json") and any(any(folder.glob(pattern)) for pattern in _WEIGHTS)
